@@ -1,0 +1,17 @@
+//! Linear RF networks: conversions, file formats and units.
+//!
+//! Readers take bytes and writers take a sink, so nothing here opens a file.
+
+mod matrix2;
+pub mod mdif;
+mod network;
+mod option_line;
+pub mod text;
+pub mod touchstone;
+pub mod units;
+
+pub use matrix2::Matrix2;
+pub use network::{Network, NetworkError, Parameter, Reference, Waves};
+
+/// A double-precision complex number.
+pub type Complex = num_complex::Complex64;
