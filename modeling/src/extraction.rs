@@ -1,0 +1,84 @@
+//! The one shape in which every extraction reports.
+
+use indexmap::IndexMap;
+use serde::{Serialize, Serializer};
+
+/// The result of an extraction, in SI units. NaN means undetermined, and is `null` in JSON.
+#[derive(Debug, Clone, Default, Serialize)]
+#[non_exhaustive]
+pub struct Extraction {
+    /// The name of the method, as on the command line.
+    pub method: String,
+    /// Single values, by name.
+    pub parameters: IndexMap<String, Estimate>,
+    /// Tables, by name.
+    pub tables: IndexMap<String, Table>,
+    /// Figures about the fit itself.
+    pub metrics: IndexMap<String, f64>,
+    /// What a user must know before trusting the numbers.
+    pub warnings: Vec<String>,
+}
+
+impl Extraction {
+    pub(crate) fn new(method: &str) -> Self {
+        Self { method: method.into(), ..Self::default() }
+    }
+
+    pub(crate) fn set_parameter(
+        &mut self,
+        name: &str,
+        value: f64,
+        unit: &'static str,
+        stderr: f64,
+    ) {
+        self.parameters.insert(name.into(), Estimate { value, unit, stderr });
+    }
+}
+
+/// A value with its unit and standard error.
+#[derive(Debug, Clone, Copy, Serialize)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The value.
+    pub value: f64,
+    /// The unit's symbol.
+    pub unit: &'static str,
+    /// One standard error; NaN for a value that was given or read off, not fitted.
+    pub stderr: f64,
+}
+
+/// Columns of one length, by name.
+pub type Table = IndexMap<String, Column>;
+
+/// A column of a table. JSON has its values only.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Column {
+    /// The unit's symbol; empty for a pure number.
+    pub unit: &'static str,
+    /// A value for each row.
+    pub values: Vec<f64>,
+}
+
+impl Serialize for Column {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.values.serialize(serializer)
+    }
+}
+
+/// Builds a table from `rows`, a column at a time.
+pub(crate) struct TableBuilder<'a, Row> {
+    rows: &'a [Row],
+    pub(crate) table: Table,
+}
+
+impl<'a, Row> TableBuilder<'a, Row> {
+    pub(crate) fn new(rows: &'a [Row]) -> Self {
+        Self { rows, table: Table::new() }
+    }
+
+    pub(crate) fn column(&mut self, name: &str, unit: &'static str, cell: impl Fn(&Row) -> f64) {
+        self.table
+            .insert(name.into(), Column { unit, values: self.rows.iter().map(cell).collect() });
+    }
+}

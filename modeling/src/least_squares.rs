@@ -1,0 +1,215 @@
+//! Bounded Levenberg-Marquardt, the one solver behind every fit.
+//!
+//! A problem hands over its normal equations, not its Jacobian, so that it can use its own
+//! structure to form them. Damping is relative to the diagonal: farads and ohms need no scaling.
+
+use nalgebra::{DMatrix, DVector};
+
+const MAX_EVALUATIONS: usize = 300;
+const FIRST_DAMPING: f64 = 1e-6;
+const LEAST_DAMPING: f64 = 1e-12;
+
+/// A sum of squares and its Gauss-Newton model at one point.
+#[derive(Debug, Clone)]
+pub(crate) struct Quadratic {
+    /// rᵀr
+    pub(crate) cost: f64,
+    /// Jᵀr
+    pub(crate) gradient: DVector<f64>,
+    /// JᵀJ
+    pub(crate) curvature: DMatrix<f64>,
+}
+
+impl Quadratic {
+    pub(crate) fn zero(size: usize) -> Self {
+        Self { cost: 0.0, gradient: DVector::zeros(size), curvature: DMatrix::zeros(size, size) }
+    }
+
+    /// Adds a term whose parameter `k` is parameter `places[k]` here.
+    pub(crate) fn add(&mut self, term: &Self, places: &[usize]) {
+        self.cost += term.cost;
+        for (k, &row) in places.iter().enumerate() {
+            self.gradient[row] += term.gradient[k];
+            for (l, &column) in places.iter().enumerate() {
+                self.curvature[(row, column)] += term.curvature[(k, l)];
+            }
+        }
+    }
+
+    fn predicted_gain(&self, step: &DVector<f64>) -> f64 {
+        -2.0 * self.gradient.dot(step) - step.dot(&(&self.curvature * step))
+    }
+}
+
+/// The interval that a parameter must stay in.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Bounds {
+    pub(crate) lower: f64,
+    pub(crate) upper: f64,
+}
+
+impl Bounds {
+    /// The nearest allowed value; the lower bound for NaN.
+    fn admit(self, value: f64) -> f64 {
+        value.max(self.lower).min(self.upper)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Solution {
+    pub(crate) values: Vec<f64>,
+    pub(crate) cost: f64,
+    pub(crate) converged: bool,
+}
+
+/// Minimizes from `start` until no step promises more than `tolerance` times the cost.
+pub(crate) fn minimize(
+    start: &[f64],
+    bounds: &[Bounds],
+    tolerance: f64,
+    linearize: impl Fn(&[f64]) -> Quadratic,
+) -> Solution {
+    let mut values: Vec<f64> = start.iter().zip(bounds).map(|(x, b)| b.admit(*x)).collect();
+    let mut here = linearize(&values);
+    let (mut damping, mut growth) = (FIRST_DAMPING, 4.0);
+    let mut rejected = false;
+    for _ in 0..MAX_EVALUATIONS {
+        let Some(trial) = damped_trial(&here, &values, bounds, damping) else {
+            damping *= 100.0;
+            continue;
+        };
+        let step = DVector::from_fn(values.len(), |i, _| trial[i] - values[i]);
+        let promised = here.predicted_gain(&step);
+        if promised.abs() <= tolerance * here.cost {
+            // A small promise proves nothing while damping alone keeps the step short.
+            if rejected || damping <= LEAST_DAMPING {
+                return Solution { values, cost: here.cost, converged: true };
+            }
+            damping = (damping / 100.0).max(LEAST_DAMPING);
+            continue;
+        }
+        let there = linearize(&trial);
+        let gained = here.cost - there.cost;
+        rejected = gained.is_nan() || gained <= 0.0;
+        if rejected {
+            damping = damping.max(1e-9) * growth;
+            growth *= 2.0;
+        } else {
+            // Nielsen's rule, with a faster fall when the model has predicted well.
+            let factor = 1.0 - (2.0 * gained / promised - 1.0).powi(3);
+            damping = (damping * factor.clamp(0.1, 2.0)).max(LEAST_DAMPING);
+            (values, here, growth) = (trial, there, 4.0);
+        }
+    }
+    Solution { values, cost: here.cost, converged: false }
+}
+
+/// The damped step. A parameter that would cross a bound stops there and the rest is solved
+/// again, since merely clipping it would leave a narrow valley.
+fn damped_trial(
+    at: &Quadratic,
+    values: &[f64],
+    bounds: &[Bounds],
+    damping: f64,
+) -> Option<Vec<f64>> {
+    let pressed = |i: usize| {
+        let (value, slope) = (values[i], at.gradient[i]);
+        (value <= bounds[i].lower && slope >= 0.0) || (value >= bounds[i].upper && slope <= 0.0)
+    };
+    let mut free: Vec<usize> =
+        (0..values.len()).filter(|&i| at.curvature[(i, i)] > 0.0 && !pressed(i)).collect();
+    let mut trial = values.to_vec();
+    let mut gradient = at.gradient.clone();
+    loop {
+        let scale: Vec<f64> = free.iter().map(|&i| at.curvature[(i, i)].sqrt().recip()).collect();
+        let matrix = DMatrix::from_fn(free.len(), free.len(), |k, l| match k == l {
+            true => 1.0 + damping,
+            false => at.curvature[(free[k], free[l])] * scale[k] * scale[l],
+        });
+        let descent = DVector::from_fn(free.len(), |k, _| -gradient[free[k]] * scale[k]);
+        let step = matrix.cholesky()?.solve(&descent);
+        let mut inside = Vec::with_capacity(free.len());
+        for (k, &i) in free.iter().enumerate() {
+            let wanted = values[i] + step[k] * scale[k];
+            trial[i] = bounds[i].admit(wanted);
+            if trial[i] == wanted {
+                inside.push(i);
+            } else {
+                gradient.axpy(trial[i] - values[i], &at.curvature.column(i), 1.0);
+            }
+        }
+        if inside.len() == free.len() {
+            return Some(trial);
+        }
+        free = inside;
+    }
+}
+
+/// The inverse of a curvature matrix. A direction that the data does not see comes out huge
+/// instead of failing, so that only the parameters along it are lost.
+pub(crate) fn inverse_curvature(curvature: &DMatrix<f64>) -> DMatrix<f64> {
+    let size = curvature.nrows();
+    let scale = curvature.diagonal().map(|d| if d > 0.0 { d.sqrt().recip() } else { 1e30 });
+    let rescaled =
+        |m: &DMatrix<f64>| DMatrix::from_fn(size, size, |k, l| m[(k, l)] * scale[k] * scale[l]);
+    let mut unit = rescaled(curvature);
+    unit.fill_diagonal(1.0 + 1e-12);
+    match unit.cholesky() {
+        Some(factors) => rescaled(&factors.inverse()),
+        None => DMatrix::from_element(size, size, f64::NAN),
+    }
+}
+
+/// The covariance A⁻¹ B A⁻¹ of a fit whose weights are not its noise.
+///
+/// `inverse` is A⁻¹, and `noise` is JᵀJ with each row of J scaled by its residual's deviation.
+pub(crate) fn sandwich(inverse: &DMatrix<f64>, mut noise: DMatrix<f64>) -> DMatrix<f64> {
+    // The same ridge as in `inverse_curvature`, or an unseen direction would look exact.
+    noise.set_diagonal(&noise.diagonal().map(|d| if d > 0.0 { d * (1.0 + 1e-12) } else { 1e-60 }));
+    inverse * noise * inverse
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FREE: Bounds = Bounds { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+
+    fn quadratic(residuals: &[f64], jacobian_rows: &[f64]) -> Quadratic {
+        let r = DVector::from_row_slice(residuals);
+        let j = DMatrix::from_row_slice(r.len(), jacobian_rows.len() / r.len(), jacobian_rows);
+        Quadratic { cost: r.norm_squared(), gradient: j.tr_mul(&r), curvature: j.tr_mul(&j) }
+    }
+
+    fn rosenbrock(p: &[f64]) -> Quadratic {
+        quadratic(&[10.0 * (p[1] - p[0] * p[0]), 1.0 - p[0]], &[-20.0 * p[0], 10.0, -1.0, 0.0])
+    }
+
+    #[test]
+    fn follows_rosenbrocks_valley_to_its_end() {
+        let found = minimize(&[-1.2, 1.0], &[FREE; 2], 1e-10, rosenbrock);
+        assert!(
+            found.converged && found.values.iter().all(|x| (x - 1.0).abs() < 1e-9),
+            "{found:?}"
+        );
+    }
+
+    #[test]
+    fn stops_at_a_bound_and_still_minimizes_the_rest() {
+        let found =
+            minimize(&[-1.2, 1.0], &[Bounds { upper: 0.5, ..FREE }, FREE], 1e-12, rosenbrock);
+        assert!(found.values[0] == 0.5 && (found.values[1] - 0.25).abs() < 1e-7, "{found:?}");
+    }
+
+    #[test]
+    fn a_problem_that_is_not_a_number_does_not_converge() {
+        assert!(!minimize(&[1.0], &[FREE], 1e-6, |_| quadratic(&[f64::NAN], &[1.0])).converged);
+    }
+
+    #[test]
+    fn only_parameters_that_cannot_be_told_apart_lose_their_precision() {
+        let curvature = quadratic(&[0.0, 0.0], &[1.0, 1.0, 0.0, 0.0, 0.0, 2.0]).curvature;
+        let variance = sandwich(&inverse_curvature(&curvature), curvature.clone()).diagonal();
+        assert!(variance[0] > 1e9 && variance[1] > 1e9 && (variance[2] - 0.25).abs() < 1e-9);
+    }
+}

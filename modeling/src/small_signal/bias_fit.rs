@@ -1,0 +1,60 @@
+//! The intrinsic elements of one hot bias, with their uncertainty.
+
+use super::circuit::Z0;
+use super::extrinsic_fit::ExtrinsicFit;
+use super::joint::{FINE_TOLERANCE, Member, refine_alone};
+use super::sensitivity::{Circuit, EXTRINSIC, Element, Element::*, INTRINSIC};
+use super::target::{Misfit, Target};
+use super::{BiasPoint, closed_form};
+use crate::least_squares::{inverse_curvature, sandwich};
+
+pub(super) struct HotFit {
+    pub(super) circuit: Circuit,
+    pub(super) misfit: Misfit,
+    /// In the order of `INTRINSIC`, as is `determined`.
+    pub(super) stderr: [f64; 8],
+    pub(super) determined: [bool; 8],
+    pub(super) has_gain: bool,
+    pub(super) converged: bool,
+}
+
+pub(super) fn fit(point: &BiasPoint, outer: &ExtrinsicFit) -> HotFit {
+    let target = Target::new(point, usize::MAX);
+    let mut member = Member::new(&target, closed_form::hot(point, &outer.extrinsic), &INTRINSIC);
+    let converged = refine_alone(&mut member, FINE_TOLERANCE);
+    let (circuit, misfit) = (member.circuit, member.misfit());
+
+    let both =
+        target.linearize(&circuit, &[INTRINSIC, EXTRINSIC].concat(), member.weights).curvature;
+    let inverse = inverse_curvature(&both.view((0, 0), (8, 8)).into());
+    let noise = target.linearize(&circuit, &INTRINSIC, member.noise_weights(&misfit)).curvature;
+    // An error in the extrinsic elements drags the intrinsic ones along.
+    let drag = &inverse * both.view((0, 8), (8, 8));
+    let covariance = sandwich(&inverse, noise) + &drag * &outer.covariance * drag.transpose();
+    let stderr: [f64; 8] = std::array::from_fn(|k| covariance[(k, k)].sqrt());
+
+    let has_gain = circuit[Gm] > 5.0 * stderr[Gm as usize - Cgs as usize];
+    let determined = std::array::from_fn(|k| {
+        let element = INTRINSIC[k];
+        is_determined(&circuit, element, stderr[k], target.highest_omega())
+            && (element != Tau || has_gain)
+    });
+    HotFit { circuit, misfit, stderr, determined, has_gain, converged }
+}
+
+/// An element is undetermined if its standard error exceeds its value, and is also large
+/// enough to matter in the band. The second condition lets an element be found to be zero.
+pub(super) fn is_determined(circuit: &Circuit, element: Element, stderr: f64, omega: f64) -> bool {
+    // About the change that moves an S-parameter, or a phase in radians, by a tenth.
+    let negligible = 0.1
+        * match element {
+            Tau => omega.recip(),
+            Rgs => (omega * circuit[Cgs]).recip().min(10.0 * Z0),
+            Rgd => (omega * circuit[Cgd]).recip().min(10.0 * Z0),
+            Rg | Rd | Rs | Rc => Z0,
+            Lg | Ld | Ls => Z0 / omega,
+            Gm | Gds | Ggs | Ggd | Gg => Z0.recip(),
+            Cpg | Cpd | Cgs | Cgd | Cds | Cg => (Z0 * omega).recip(),
+        };
+    stderr <= circuit[element].max(negligible)
+}

@@ -1,0 +1,176 @@
+//! Arithmetic on several frequencies at once, in a form that compiles to vector instructions.
+
+use std::array::from_fn;
+use std::ops::{Add, Mul, Neg, Sub};
+
+pub(super) const WIDTH: usize = 8;
+
+/// One real number for each of `WIDTH` frequencies.
+#[derive(Debug, Clone, Copy)]
+#[repr(align(64))]
+pub(super) struct Lanes(pub(super) [f64; WIDTH]);
+
+impl Lanes {
+    pub(super) const ZERO: Self = Self([0.0; WIDTH]);
+
+    #[inline(always)]
+    pub(super) fn splat(value: f64) -> Self {
+        Self([value; WIDTH])
+    }
+
+    #[inline(always)]
+    pub(super) fn sum(self) -> f64 {
+        self.0.iter().sum()
+    }
+
+    #[inline(always)]
+    fn zip(mut self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+        for lane in 0..WIDTH {
+            self.0[lane] = combine(self.0[lane], other.0[lane]);
+        }
+        self
+    }
+}
+
+/// One complex number for each of `WIDTH` frequencies.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Wide {
+    pub(super) re: Lanes,
+    pub(super) im: Lanes,
+}
+
+impl Wide {
+    pub(super) const ZERO: Self = Self { re: Lanes::ZERO, im: Lanes::ZERO };
+    pub(super) const ONE: Self = Self { re: Lanes([1.0; WIDTH]), im: Lanes::ZERO };
+
+    pub(super) fn from_fn(lane: impl Fn(usize) -> rf::Complex) -> Self {
+        Self { re: Lanes(from_fn(|k| lane(k).re)), im: Lanes(from_fn(|k| lane(k).im)) }
+    }
+
+    pub(super) fn lane(&self, lane: usize) -> rf::Complex {
+        rf::Complex::new(self.re.0[lane], self.im.0[lane])
+    }
+
+    /// `real` + jω `reactive`: the impedance of R and L, or the admittance of G and C.
+    #[inline(always)]
+    pub(super) fn immittance(real: f64, reactive: f64, omega: Lanes) -> Self {
+        Self { re: Lanes::splat(real), im: omega * reactive }
+    }
+
+    /// exp(j `angle`), to rounding for angles within ±π. The library's sine takes one number
+    /// at a time, so this sums the series for an eighth of the angle and squares three times.
+    #[inline(always)]
+    pub(super) fn rotation(angle: Lanes) -> Self {
+        let eighth = angle * 0.125;
+        let mut sum = Self::ONE;
+        for term in (1..=13).rev() {
+            sum = Self::ONE + sum.times_j(eighth * f64::from(term).recip());
+        }
+        for _ in 0..3 {
+            sum = sum * sum;
+        }
+        sum
+    }
+
+    #[inline(always)]
+    pub(super) fn times_j(self, factor: Lanes) -> Self {
+        Self { re: -(self.im * factor), im: self.re * factor }
+    }
+
+    #[inline(always)]
+    pub(super) fn inverse(self) -> Self {
+        let scale = Lanes::splat(1.0).zip(self.dot(self), |one, norm| one / norm);
+        Self { re: self.re * scale, im: -(self.im * scale) }
+    }
+
+    /// The scalar product, of the two as pairs of real numbers.
+    #[inline(always)]
+    pub(super) fn dot(self, other: Self) -> Lanes {
+        self.re * other.re + self.im * other.im
+    }
+}
+
+macro_rules! operator {
+    ($name:ident::$method:ident($a:ident: $left:ty, $b:ident: $right:ty) => $body:expr) => {
+        impl $name<$right> for $left {
+            type Output = $left;
+            #[inline(always)]
+            fn $method(self, $b: $right) -> $left {
+                let $a = self;
+                $body
+            }
+        }
+    };
+}
+
+operator!(Add::add(a: Lanes, b: Lanes) => a.zip(b, |x, y| x + y));
+operator!(Sub::sub(a: Lanes, b: Lanes) => a.zip(b, |x, y| x - y));
+operator!(Mul::mul(a: Lanes, b: Lanes) => a.zip(b, |x, y| x * y));
+operator!(Mul::mul(a: Lanes, b: f64) => a * Lanes::splat(b));
+operator!(Add::add(a: Wide, b: Wide) => Wide { re: a.re + b.re, im: a.im + b.im });
+operator!(Sub::sub(a: Wide, b: Wide) => Wide { re: a.re - b.re, im: a.im - b.im });
+operator!(Mul::mul(a: Wide, b: Lanes) => Wide { re: a.re * b, im: a.im * b });
+operator!(Mul::mul(a: Wide, b: f64) => a * Lanes::splat(b));
+operator!(Mul::mul(a: Wide, b: Wide) => Wide {
+    re: a.re * b.re - a.im * b.im,
+    im: a.re * b.im + a.im * b.re,
+});
+
+impl Neg for Lanes {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self::ZERO - self
+    }
+}
+
+/// A 2×2 matrix, row by row, for each of `WIDTH` frequencies.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct WideMatrix(pub(super) [Wide; 4]);
+
+impl WideMatrix {
+    pub(super) const ZERO: Self = Self([Wide::ZERO; 4]);
+    pub(super) const IDENTITY: Self = Self([Wide::ONE, Wide::ZERO, Wide::ZERO, Wide::ONE]);
+
+    /// A column times a row.
+    #[inline(always)]
+    pub(super) fn outer([top, bottom]: [Wide; 2], [left, right]: [Wide; 2]) -> Self {
+        Self([top * left, top * right, bottom * left, bottom * right])
+    }
+
+    #[inline(always)]
+    pub(super) fn inverse(self) -> Self {
+        let [a, b, c, d] = self.0;
+        Self([d, Wide::ZERO - b, Wide::ZERO - c, a]) * (a * d - b * c).inverse()
+    }
+
+    #[inline(always)]
+    pub(super) fn times_j(self, factor: Lanes) -> Self {
+        self.zip(
+            self,
+            #[inline(always)]
+            |entry, _| entry.times_j(factor),
+        )
+    }
+
+    #[inline(always)]
+    pub(super) fn zip(self, other: Self, combine: impl Fn(Wide, Wide) -> Wide) -> Self {
+        let ([a, b, c, d], [e, f, g, h]) = (self.0, other.0);
+        Self([combine(a, e), combine(b, f), combine(c, g), combine(d, h)])
+    }
+}
+
+operator!(Add::add(a: WideMatrix, b: WideMatrix) => a.zip(b, Wide::add));
+operator!(Sub::sub(a: WideMatrix, b: WideMatrix) => a.zip(b, Wide::sub));
+operator!(Mul::mul(m: WideMatrix, k: Wide) => {
+    let [a, b, c, d] = m.0;
+    WideMatrix([a * k, b * k, c * k, d * k])
+});
+operator!(Mul::mul(m: WideMatrix, k: f64) => {
+    let [a, b, c, d] = m.0;
+    WideMatrix([a * k, b * k, c * k, d * k])
+});
+operator!(Mul::mul(left: WideMatrix, right: WideMatrix) => {
+    let ([a, b, c, d], [e, f, g, h]) = (left.0, right.0);
+    WideMatrix([a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h])
+});

@@ -1,0 +1,196 @@
+//! One bias's measured S-parameters as the target of a fit.
+
+use super::BiasPoint;
+use super::lanes::{Lanes, WIDTH, Wide, WideMatrix};
+use super::sensitivity::{Circuit, EXTRINSIC, Element, NO_DERIVATIVES, evaluate};
+use crate::least_squares::Quadratic;
+use crate::statistics::spread;
+use multiversion::multiversion;
+use rf::{Complex, Matrix2};
+use std::array::from_fn;
+use std::f64::consts::TAU;
+
+/// A weight for each of S11, S12, S21 and S22.
+pub(super) type Weights = [f64; 4];
+
+#[derive(Debug, Clone)]
+struct Chunk {
+    omega: Lanes,
+    s: WideMatrix,
+    /// 1 for a frequency, 0 for the padding after the last.
+    present: Lanes,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Target {
+    chunks: Vec<Chunk>,
+    pub(super) count: usize,
+    /// The weights that define `s_error`: one over the RMS of each measured |Sij|.
+    pub(super) relative: Weights,
+}
+
+/// How a circuit misses each of the four S-parameters.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Misfit {
+    /// The RMS of |model − measurement|.
+    pub(super) rms: [f64; 4],
+    /// The residual's correlation between neighbouring frequencies: 0 for noise, near 1 for a
+    /// shape that the circuit cannot follow.
+    correlation: [f64; 4],
+    relative: Weights,
+    count: usize,
+}
+
+impl Misfit {
+    pub(super) fn s_error(&self) -> f64 {
+        self.relative_rms([1.0; 4])
+    }
+
+    /// The part of `s_error` that is not noise.
+    pub(super) fn systematic_error(&self) -> f64 {
+        self.relative_rms(self.correlation)
+    }
+
+    fn relative_rms(&self, share: [f64; 4]) -> f64 {
+        ((0..4).map(|k| share[k] * (self.rms[k] * self.relative[k]).powi(2)).sum::<f64>() / 4.0)
+            .sqrt()
+    }
+
+    /// Weights that suit both kinds of error: noise, which is the same size whatever the trace
+    /// holds, and the circuit's own shortcomings, which grow with it. Where those dominate,
+    /// these are the weights of `s_error`.
+    pub(super) fn weights(&self) -> Weights {
+        // The floor keeps data without noise from weighing its rounding errors.
+        let systematic = self.systematic_error().max(1e-7);
+        from_fn(|k| {
+            let noise = self.rms[k].powi(2) * (1.0 - self.correlation[k]);
+            (noise + (systematic / self.relative[k]).powi(2)).sqrt().recip()
+        })
+    }
+
+    /// The deviation that independent real residuals would need to be as uninformative as
+    /// these. Correlated residuals count as fewer points, down to four.
+    pub(super) fn effective_deviation(&self) -> [f64; 4] {
+        from_fn(|k| {
+            let repeats = (1.0 + self.correlation[k]) / (1.0 - self.correlation[k]);
+            self.rms[k] * (repeats.min(self.count as f64 / 4.0) / 2.0).sqrt()
+        })
+    }
+}
+
+impl Target {
+    /// Takes at most `most` frequencies of `point`, spread over its band.
+    pub(super) fn new(point: &BiasPoint, most: usize) -> Self {
+        let taken: Vec<usize> = spread(point.s.len(), most).collect();
+        let chunk = |rows: &[usize]| {
+            let row = |lane: usize| rows[lane.min(rows.len() - 1)];
+            Chunk {
+                omega: Lanes(from_fn(|lane| TAU * point.frequencies[row(lane)])),
+                s: WideMatrix(from_fn(|k| Wide::from_fn(|lane| point.s[row(lane)].entries()[k]))),
+                present: Lanes(from_fn(|lane| f64::from(lane < rows.len()))),
+            }
+        };
+        let power =
+            |k: usize| taken.iter().map(|&row| point.s[row].entries()[k].norm_sqr()).sum::<f64>();
+        Self {
+            chunks: taken.chunks(WIDTH).map(chunk).collect(),
+            count: taken.len(),
+            relative: from_fn(|k| (power(k) / taken.len() as f64).sqrt().recip()),
+        }
+    }
+
+    pub(super) fn highest_omega(&self) -> f64 {
+        self.chunks.iter().flat_map(|chunk| chunk.omega.0).fold(0.0, f64::max)
+    }
+
+    /// The weighted sum of squares, and its normal equations in the elements `free`.
+    pub(super) fn linearize(
+        &self,
+        circuit: &Circuit,
+        free: &[Element],
+        weights: Weights,
+    ) -> Quadratic {
+        let products = accumulate(&self.chunks, circuit, free, weights);
+        let mut sums = products.into_iter();
+        let mut quadratic = Quadratic::zero(free.len());
+        quadratic.cost = sums.next().unwrap_or_default();
+        for row in 0..free.len() {
+            quadratic.gradient[row] = sums.next().unwrap_or_default();
+            for (column, sum) in (0..=row).zip(&mut sums) {
+                quadratic.curvature[(row, column)] = sum;
+                quadratic.curvature[(column, row)] = sum;
+            }
+        }
+        quadratic
+    }
+
+    /// The circuit's S-parameters at these frequencies.
+    pub(super) fn modelled(&self, circuit: &Circuit) -> Vec<Matrix2> {
+        let mut modelled = Vec::with_capacity(self.chunks.len() * WIDTH);
+        for WideMatrix([a, b, c, d]) in &respond(&self.chunks, circuit) {
+            let lane = |k| Matrix2::new(a.lane(k), b.lane(k), c.lane(k), d.lane(k));
+            modelled.extend((0..WIDTH).map(lane));
+        }
+        modelled.truncate(self.count);
+        modelled
+    }
+
+    pub(super) fn misfit(&self, circuit: &Circuit) -> Misfit {
+        let (mut power, mut lagged) = ([0.0; 4], [0.0; 4]);
+        let mut previous = [Complex::ZERO; 4];
+        let responses = respond(&self.chunks, circuit);
+        for row in 0..self.count {
+            let (chunk, lane) = (row / WIDTH, row % WIDTH);
+            for k in 0..4 {
+                let residual =
+                    responses[chunk].0[k].lane(lane) - self.chunks[chunk].s.0[k].lane(lane);
+                power[k] += residual.norm_sqr();
+                lagged[k] += (residual * previous[k].conj()).re;
+                previous[k] = residual;
+            }
+        }
+        // Noise alone correlates by chance; only what exceeds three deviations of that counts.
+        let chance = 3.0 / (2.0 * self.count as f64 + 9.0).sqrt();
+        let correlation = |k: usize| Some(lagged[k] / power[k]).filter(|found| *found > chance);
+        Misfit {
+            rms: power.map(|sum| (sum / self.count as f64).sqrt()),
+            correlation: from_fn(|k| correlation(k).unwrap_or(0.0)),
+            relative: self.relative,
+            count: self.count,
+        }
+    }
+}
+
+fn respond(chunks: &[Chunk], circuit: &Circuit) -> Vec<WideMatrix> {
+    let mut unused = NO_DERIVATIVES;
+    chunks.iter().map(|chunk| evaluate(circuit, &chunk.omega, false, &mut unused)).collect()
+}
+
+/// The lower triangle, row by row, of MᵀM for M = [residual, derivative by each of `free`].
+///
+/// Every version does the same operations in the same order, so all give the same bits.
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn accumulate(chunks: &[Chunk], circuit: &Circuit, free: &[Element], weights: Weights) -> Vec<f64> {
+    let by_extrinsic = free.iter().any(|element| EXTRINSIC.contains(element));
+    let mut derivatives = NO_DERIVATIVES;
+    let mut sums = vec![Lanes::ZERO; (free.len() + 1) * (free.len() + 2) / 2];
+    for chunk in chunks {
+        let residual = evaluate(circuit, &chunk.omega, by_extrinsic, &mut derivatives) - chunk.s;
+        let mut sum = 0;
+        for row in 0..=free.len() {
+            let column =
+                |k: usize| if k == 0 { &residual } else { &derivatives[free[k - 1] as usize] };
+            let mut weighted = column(row).0;
+            for (entry, weight) in weighted.iter_mut().zip(weights) {
+                *entry = *entry * (chunk.present * (weight * weight));
+            }
+            let [a, b, c, d] = weighted;
+            for other in 0..=row {
+                let [e, f, g, h] = &column(other).0;
+                sums[sum] = sums[sum] + ((a.dot(*e) + b.dot(*f)) + (c.dot(*g) + d.dot(*h)));
+                sum += 1;
+            }
+        }
+    }
+    sums.into_iter().map(Lanes::sum).collect()
+}
