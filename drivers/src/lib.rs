@@ -1,1 +1,20 @@
-//! x
+//! Instrument links, one small trait for each role, and a driver for each instrument.
+//!
+//! No driver resets an instrument or changes an output by connecting to it: the bench may be
+//! biased, and the VNA calibrated. None has been tried on hardware.
+
+mod address;
+mod clock;
+mod error;
+mod keysight;
+mod registry;
+mod roles;
+mod scpi;
+mod socket;
+
+pub use address::{Address, AddressError};
+pub use clock::Clock;
+pub use error::DriverError;
+pub use registry::{Connection, DC_SOURCES, DcDriver, Driver, VNAS};
+pub use roles::{DcReading, DcSetup, DcSource, OutputState, SweepGrid, SweepSetup, Vna};
+pub use scpi::Scpi;

@@ -1,1 +1,15 @@
-//! x
+//! Simulated instruments on loopback sockets, all wired to one simulated transistor.
+//!
+//! This crate does not use `drivers`, so a misspelt command cannot agree with itself.
+
+mod device;
+mod fault;
+mod instruments;
+mod scpi;
+mod server;
+mod world;
+
+pub use device::Device;
+pub use fault::Fault;
+pub use server::{Role, Settings, Simulator};
+pub use world::Event;

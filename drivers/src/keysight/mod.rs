@@ -1,0 +1,5 @@
+//! Keysight (formerly Agilent) instruments.
+
+pub(crate) mod b2900;
+pub(crate) mod n6700;
+pub(crate) mod pna;

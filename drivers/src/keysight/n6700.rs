@@ -1,0 +1,111 @@
+//! N6700 and N6705 modular power systems.
+//!
+//! The commands are from the N6700C and N6705C guides and from the QCoDeS and SweepMe! drivers;
+//! `STAT:OPER:COND?` is from public lab scripts. Unconfirmed: TCP port 5025 on these models.
+//! N678xA modules may want `VOLT:PROT:REM`, and are not supported.
+
+use crate::{DcReading, DcSetup, DcSource, DriverError, OutputState, Scpi};
+use async_trait::async_trait;
+
+/// Bits of the operation register.
+const CONSTANT_CURRENT: u32 = 2;
+const OFF: u32 = 4;
+
+/// The bits of the questionable register that mean a dead output.
+const TRIPS: [(u32, &str); 7] = [
+    (1, "its over-voltage protection has tripped"),
+    (2, "its over-current protection has tripped"),
+    (4, "its mains supply has failed"),
+    (16, "it has overheated"),
+    (512, "its inhibit input is active"),
+    (2048, "its watchdog or a coupled channel has switched it off"),
+    (4096, "it has detected oscillation"),
+];
+
+struct N6700 {
+    scpi: Scpi,
+    /// Such as `(@1)`.
+    channel: String,
+}
+
+pub(crate) fn open(scpi: Scpi, channel: u8) -> Box<dyn DcSource> {
+    Box::new(N6700 { scpi, channel: format!("(@{channel})") })
+}
+
+/// The ratings depend on the module, which refuses what it cannot do; none goes negative.
+pub(crate) fn most_current(volts: f64) -> Option<f64> {
+    (volts >= 0.0).then_some(f64::INFINITY)
+}
+
+impl N6700 {
+    async fn number(&mut self, header: &str) -> Result<f64, DriverError> {
+        self.scpi.number(&format!("{header}? {}", self.channel)).await
+    }
+
+    async fn limit(
+        &mut self,
+        name: &'static str,
+        header: &str,
+        value: f64,
+    ) -> Result<(), DriverError> {
+        let c = &self.channel;
+        self.scpi
+            .limit(name, &format!("{header} {value:e},{c}"), &format!("{header}? {c}"), value)
+            .await
+    }
+}
+
+#[async_trait]
+impl DcSource for N6700 {
+    async fn identify(&mut self) -> Result<String, DriverError> {
+        self.scpi.identify(&["N670"], "an N6700 or N6705 power system").await
+    }
+
+    async fn state(&mut self) -> Result<OutputState, DriverError> {
+        match self.scpi.is_on(&format!("OUTP? {}", self.channel)).await? {
+            true => Ok(OutputState::Voltage(self.number("VOLT").await?)),
+            false => Ok(OutputState::Off),
+        }
+    }
+
+    async fn prepare(&mut self, setup: DcSetup) -> Result<(), DriverError> {
+        // Clearing a trip restores the former output, so that must be off first.
+        self.set_output(false).await?;
+        let c = &self.channel;
+        let commands = [
+            format!("VOLT 0,{c}"),
+            format!("OUTP:PROT:CLE {c}"),
+            format!("CURR:PROT:STAT OFF,{c}"),
+            format!("VOLT:SENS:SOUR {},{c}", if setup.remote_sense { "EXT" } else { "INT" }),
+        ];
+        self.scpi.commands(&commands).await?;
+        DriverError::verify("its voltage", 0.0, self.number("VOLT").await?, 0.05)?;
+        self.limit("its over-voltage protection", "VOLT:PROT", setup.trip_voltage).await
+    }
+
+    async fn set_current_limit(&mut self, amperes: f64) -> Result<(), DriverError> {
+        self.limit("its current limit", "CURR", amperes).await
+    }
+
+    async fn set_voltage(&mut self, volts: f64) -> Result<(), DriverError> {
+        self.scpi.command(&format!("VOLT {volts:.6},{}", self.channel)).await
+    }
+
+    async fn set_output(&mut self, on: bool) -> Result<(), DriverError> {
+        let (c, state) = (&self.channel, if on { "ON" } else { "OFF" });
+        self.scpi.switch(&format!("OUTP {state},{c}"), &format!("OUTP? {c}"), on).await
+    }
+
+    async fn read(&mut self) -> Result<Result<DcReading, &'static str>, DriverError> {
+        let voltage = self.number("MEAS:VOLT").await?;
+        let current = self.number("MEAS:CURR").await?;
+        // `OUTP?` cannot show a trip: the programmed state stays on.
+        let questionable = self.number("STAT:QUES:COND").await? as u32;
+        let operation = self.number("STAT:OPER:COND").await? as u32;
+        Ok(match TRIPS.iter().find(|(bit, _)| questionable & bit != 0) {
+            Some((_, why)) => Err(why),
+            None if operation & OFF != 0 => Err("its output is off"),
+            None => Ok(DcReading { voltage, current, limited: operation & CONSTANT_CURRENT != 0 }),
+        })
+    }
+}

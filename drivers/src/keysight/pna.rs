@@ -1,0 +1,217 @@
+//! PNA, PNA-X and PNA-L network analyzers.
+//!
+//! The commands are from Keysight's VNA help for the B models. The sources disagree on the
+//! column order of the `SNP` query, so each S-parameter is a named measurement, read by itself.
+
+use crate::{DriverError, Scpi, SweepGrid, SweepSetup, Vna};
+use async_trait::async_trait;
+use rf::{Complex, Matrix2};
+use std::time::Duration;
+
+/// In the order of [`Matrix2::new`].
+const PARAMETERS: [&str; 4] = ["S11", "S12", "S21", "S22"];
+
+struct Pna {
+    scpi: Scpi,
+    channel: u8,
+    points: usize,
+    corrected: bool,
+}
+
+pub(crate) fn open(scpi: Scpi, channel: u8) -> Box<dyn Vna> {
+    Box::new(Pna { scpi, channel, points: 0, corrected: false })
+}
+
+impl Pna {
+    /// Names are unique in the whole instrument, hence the channel.
+    fn name(&self, parameter: &str) -> String {
+        format!("fetbench{}_{parameter}", self.channel)
+    }
+
+    async fn select(&mut self, parameter: &str) -> Result<(), DriverError> {
+        self.scpi.command(&format!("CALC{}:PAR:SEL '{}'", self.channel, self.name(parameter))).await
+    }
+
+    /// Adds our four measurements, and leaves the user's alone.
+    async fn define_measurements(&mut self) -> Result<(), DriverError> {
+        let c = self.channel;
+        let catalogue = self.scpi.query(&format!("CALC{c}:PAR:CAT:EXT?")).await?;
+        for parameter in PARAMETERS {
+            let name = self.name(parameter);
+            if !catalogue.contains(&format!("{name},{parameter}")) {
+                self.scpi.command(&format!("CALC{c}:PAR:DEF:EXT '{name}','{parameter}'")).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The commands that would put the present stimulus back.
+    async fn present_stimulus(&mut self) -> Result<Vec<String>, DriverError> {
+        let mut commands = Vec::new();
+        for setting in ["SWE:TYPE", "FREQ:STAR", "FREQ:STOP", "SWE:POIN"] {
+            let header = format!("SENS{}:{setting}", self.channel);
+            commands.push(format!("{header} {}", self.scpi.query(&format!("{header}?")).await?));
+        }
+        Ok(commands)
+    }
+
+    async fn set_stimulus(&mut self, setup: &SweepSetup) -> Result<(), DriverError> {
+        let c = self.channel;
+        let commands = [
+            format!("SENS{c}:SWE:TYPE {}", if setup.logarithmic { "LOG" } else { "LIN" }),
+            format!("SENS{c}:FREQ:STAR {:e}", setup.start),
+            format!("SENS{c}:FREQ:STOP {:e}", setup.stop),
+            format!("SENS{c}:SWE:POIN {}", setup.points),
+            format!("SENS{c}:BWID {:e}", setup.if_bandwidth),
+            // Averaging by point needs one sweep, where averaging by sweep needs as many.
+            format!("SENS{c}:AVER:MODE POIN"),
+            format!("SENS{c}:AVER:COUN {}", setup.averages),
+            format!("SENS{c}:AVER:STAT {}", if setup.averages > 1 { "ON" } else { "OFF" }),
+            format!("SENS{c}:SWE:TRIG:MODE CHAN"),
+            format!("SENS{c}:SWE:GRO:COUN 1"),
+        ];
+        self.scpi.commands(&commands).await
+    }
+
+    async fn set_power(&mut self, dbm: f64) -> Result<(), DriverError> {
+        for port in 1..=2 {
+            let header = format!("SOUR{}:POW{port}", self.channel);
+            self.scpi
+                .commands(&[format!("{header} {dbm:.3}"), format!("{header}:MODE AUTO")])
+                .await?;
+            DriverError::verify(
+                "its power",
+                dbm,
+                self.scpi.number(&format!("{header}?")).await?,
+                0.05,
+            )?;
+        }
+        Ok(())
+    }
+
+    async fn apply_cal_set(&mut self, name: &str) -> Result<(), DriverError> {
+        // A quote or a line break would end the string, and the rest would run as commands.
+        if name.contains(|c: char| c == '"' || c.is_control())
+            || !self.scpi.is_on(&format!("CSET:EXIS? \"{name}\"")).await?
+        {
+            return Err(DriverError::Unable(format!("has no cal set named {name:?}")));
+        }
+        // 0 keeps our stimulus; 1 would replace it with the cal set's.
+        self.scpi.command(&format!("SENS{}:CORR:CSET:ACT \"{name}\",0", self.channel)).await
+    }
+
+    /// Whether the selected measurement is error-corrected.
+    async fn is_corrected(&mut self) -> Result<bool, DriverError> {
+        self.scpi.is_on(&format!("SENS{}:CORR?", self.channel)).await
+    }
+
+    async fn all_corrected(&mut self) -> Result<bool, DriverError> {
+        let mut all = true;
+        for parameter in PARAMETERS {
+            self.select(parameter).await?;
+            all &= self.is_corrected().await?;
+        }
+        Ok(all)
+    }
+
+    async fn read_grid(&mut self, setup: &SweepSetup) -> Result<SweepGrid, DriverError> {
+        let c = self.channel;
+        let points = self.scpi.number(&format!("SENS{c}:SWE:POIN?")).await?;
+        DriverError::verify("its number of points", setup.points as f64, points, 0.0)?;
+        self.points = setup.points;
+        let frequencies = self.scpi.block(&format!("CALC{c}:X?"), self.points).await?;
+        for (name, asked, found) in [
+            ("its start frequency", setup.start, frequencies.first()),
+            ("its stop frequency", setup.stop, frequencies.last()),
+        ] {
+            DriverError::verify(
+                name,
+                asked,
+                found.copied().unwrap_or(f64::NAN),
+                1.0 + 1e-9 * asked,
+            )?;
+        }
+        // A two-port measurement is a forward and a reverse sweep.
+        let seconds = 2.0 * self.scpi.number(&format!("SENS{c}:SWE:TIME?")).await?;
+        let calibration = match self.corrected {
+            true => Some(self.scpi.query(&format!("SENS{c}:CORR:CSET:ACT? NAME")).await?),
+            false => None,
+        };
+        Ok(SweepGrid {
+            frequencies,
+            duration: Duration::from_secs_f64(seconds.clamp(0.0, 86_400.0)),
+            calibration: calibration.map(|name| name.trim_matches('"').to_owned()),
+        })
+    }
+}
+
+#[async_trait]
+impl Vna for Pna {
+    async fn identify(&mut self) -> Result<String, DriverError> {
+        self.scpi.identify(&["N52", "E836"], "a PNA network analyzer").await
+    }
+
+    async fn configure(&mut self, setup: &SweepSetup) -> Result<SweepGrid, DriverError> {
+        // RF is switched for all channels at once: one left sweeping would apply its own power.
+        let common = ["SYST:CHAN:HOLD", "TRIG:SOUR IMM", "FORM REAL,64", "FORM:BORD SWAP"];
+        self.scpi.commands(&common.map(String::from)).await?;
+        self.define_measurements().await?;
+        let was_corrected = self.all_corrected().await?;
+        let mut restore = self.present_stimulus().await?;
+        restore.extend(was_corrected.then(|| format!("SENS{}:CORR ON", self.channel)));
+
+        let attempt = async {
+            self.set_stimulus(setup).await?;
+            self.set_power(setup.power_dbm).await?;
+            if let Some(name) = &setup.cal_set {
+                self.apply_cal_set(name).await?;
+            }
+            self.corrected = self.all_corrected().await?;
+            if !self.corrected && !setup.allow_uncalibrated {
+                return Err(DriverError::Uncalibrated);
+            }
+            self.read_grid(setup).await
+        };
+        let outcome = attempt.await;
+        // A band outside the calibration switches correction off.
+        if outcome.as_ref().is_err_and(|error| !error.is_link_failure())
+            && let Err(error) = self.scpi.commands(&restore).await
+        {
+            tracing::warn!("the VNA's former sweep could not be put back: it {error}");
+        }
+        outcome
+    }
+
+    async fn set_rf(&mut self, on: bool) -> Result<(), DriverError> {
+        self.scpi.switch(if on { "OUTP ON" } else { "OUTP OFF" }, "OUTP?", on).await
+    }
+
+    async fn start_sweep(&mut self) -> Result<(), DriverError> {
+        // Unlike `*OPC?`, polling leaves the link free for switching RF off.
+        self.scpi.command(&format!("SENS{}:SWE:MODE GRO", self.channel)).await
+    }
+
+    async fn sweep_finished(&mut self) -> Result<bool, DriverError> {
+        Ok(self.scpi.query(&format!("SENS{}:SWE:MODE?", self.channel)).await? == "HOLD")
+    }
+
+    async fn read_sweep(&mut self) -> Result<Vec<Matrix2>, DriverError> {
+        let mut traces = Vec::new();
+        for parameter in PARAMETERS {
+            self.select(parameter).await?;
+            traces.push(
+                self.scpi
+                    .block(&format!("CALC{}:DATA? SDATA", self.channel), 2 * self.points)
+                    .await?,
+            );
+        }
+        if self.corrected && !self.is_corrected().await? {
+            return Err(DriverError::Uncalibrated);
+        }
+        let entry =
+            |k: usize, point: usize| Complex::new(traces[k][2 * point], traces[k][2 * point + 1]);
+        Ok((0..self.points)
+            .map(|p| Matrix2::new(entry(0, p), entry(1, p), entry(2, p), entry(3, p)))
+            .collect())
+    }
+}

@@ -1,0 +1,63 @@
+//! Drivers by the names that bench profiles use.
+
+use crate::keysight::{b2900, n6700, pna};
+use crate::{Address, DcSource, Scpi, Vna};
+use std::time::Duration;
+
+/// The drivers for DC sources.
+pub const DC_SOURCES: &[DcDriver] = &[
+    DcDriver {
+        driver: Driver { name: "keysight-b2900", open: b2900::open },
+        most_current: b2900::most_current,
+    },
+    DcDriver {
+        driver: Driver { name: "keysight-n6700", open: n6700::open },
+        most_current: n6700::most_current,
+    },
+];
+
+/// The drivers for network analyzers.
+pub const VNAS: &[Driver<dyn Vna>] = &[Driver { name: "keysight-pna", open: pna::open }];
+
+/// How to reach one channel of an instrument.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Connection {
+    /// Where the instrument is.
+    pub address: Address,
+    /// The channel, from 1.
+    pub channel: u8,
+    /// How long to wait for a reply.
+    pub timeout: Duration,
+}
+
+impl Connection {
+    /// Channel 1, with a time-out of 5 s.
+    pub fn new(address: Address) -> Self {
+        Self { address, channel: 1, timeout: Duration::from_secs(5) }
+    }
+}
+
+/// A named way to operate an instrument in a role.
+#[derive(Debug)]
+pub struct Driver<Role: ?Sized> {
+    /// The name in bench profiles.
+    pub name: &'static str,
+    open: fn(Scpi, u8) -> Box<Role>,
+}
+
+impl<Role: ?Sized> Driver<Role> {
+    /// Makes the instrument's handle. Nothing is sent until its first call.
+    pub fn open(&self, connection: &Connection) -> Box<Role> {
+        (self.open)(Scpi::new(connection.address.clone(), connection.timeout), connection.channel)
+    }
+}
+
+/// A driver for a DC source, with what its family can deliver.
+#[non_exhaustive]
+pub struct DcDriver {
+    /// The driver.
+    pub driver: Driver<dyn DcSource>,
+    /// The most current at a voltage, or `None` for a voltage out of reach.
+    pub most_current: fn(f64) -> Option<f64>,
+}

@@ -1,0 +1,159 @@
+//! What the program asks of each kind of instrument.
+//!
+//! A call that returns `Ok` has been accepted by the instrument. After an `Err` it may or may
+//! not have taken effect: ask again, and assume nothing.
+
+use crate::DriverError;
+use async_trait::async_trait;
+use rf::Matrix2;
+use std::time::Duration;
+
+/// What a DC output is programmed to do.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum OutputState {
+    /// Switched off.
+    Off,
+    /// On, and set to this voltage.
+    Voltage(f64),
+    /// On, and forcing a current; someone else left it so.
+    Current,
+}
+
+/// How a DC source is set up before its output goes on.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct DcSetup {
+    /// Where an instrument with over-voltage protection switches off.
+    pub trip_voltage: f64,
+    /// Whether sense leads are connected.
+    pub remote_sense: bool,
+}
+
+impl DcSetup {
+    /// A setup with two-wire sensing.
+    pub fn new(trip_voltage: f64) -> Self {
+        Self { trip_voltage, remote_sense: false }
+    }
+}
+
+/// One measurement by a DC source.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct DcReading {
+    /// In volts.
+    pub voltage: f64,
+    /// In amperes, positive out of the source.
+    pub current: f64,
+    /// The current limit is holding the voltage back.
+    pub limited: bool,
+}
+
+impl DcReading {
+    /// A reading from its three parts.
+    pub fn new(voltage: f64, current: f64, limited: bool) -> Self {
+        Self { voltage, current, limited }
+    }
+}
+
+/// One channel of a supply or source-measure unit, used as a voltage source.
+#[async_trait]
+pub trait DcSource: Send {
+    /// Returns the identity, or an error if this driver does not suit the instrument.
+    async fn identify(&mut self) -> Result<String, DriverError>;
+
+    /// Reads the programmed state, and changes nothing.
+    async fn state(&mut self) -> Result<OutputState, DriverError>;
+
+    /// With the output off: selects 0 V, and a current limit that clamps instead of tripping.
+    async fn prepare(&mut self, setup: DcSetup) -> Result<(), DriverError>;
+
+    /// Sets the current limit, and fails unless it reads back.
+    async fn set_current_limit(&mut self, amperes: f64) -> Result<(), DriverError>;
+
+    /// Sets the voltage in one step. Ramps are the caller's work.
+    async fn set_voltage(&mut self, volts: f64) -> Result<(), DriverError>;
+
+    /// Switches the output, and fails unless it reads back.
+    async fn set_output(&mut self, on: bool) -> Result<(), DriverError>;
+
+    /// Measures, or returns why the output is dead: it is off, or a protection has tripped.
+    /// Never switches the output on.
+    async fn read(&mut self) -> Result<Result<DcReading, &'static str>, DriverError>;
+}
+
+/// A two-port frequency sweep.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SweepSetup {
+    /// The first frequency, in Hz.
+    pub start: f64,
+    /// The last frequency, in Hz.
+    pub stop: f64,
+    /// The number of frequencies.
+    pub points: usize,
+    /// Logarithmic spacing instead of linear.
+    pub logarithmic: bool,
+    /// The source power at both ports, in dBm.
+    pub power_dbm: f64,
+    /// The IF bandwidth, in Hz.
+    pub if_bandwidth: f64,
+    /// How many readings are averaged at each frequency.
+    pub averages: u32,
+    /// A stored calibration to apply, instead of the active one.
+    pub cal_set: Option<String>,
+    /// Whether to go on without error correction.
+    pub allow_uncalibrated: bool,
+}
+
+impl SweepSetup {
+    /// A linear sweep at 1 kHz bandwidth, without averaging, under the active calibration.
+    pub fn new(start: f64, stop: f64, points: usize, power_dbm: f64) -> Self {
+        Self {
+            start,
+            stop,
+            points,
+            logarithmic: false,
+            power_dbm,
+            if_bandwidth: 1e3,
+            averages: 1,
+            cal_set: None,
+            allow_uncalibrated: false,
+        }
+    }
+}
+
+/// What a VNA will really sweep.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SweepGrid {
+    /// The frequencies, in Hz.
+    pub frequencies: Vec<f64>,
+    /// About how long a sweep takes.
+    pub duration: Duration,
+    /// The name of the calibration in force; `None` if the data is uncorrected.
+    pub calibration: Option<String>,
+}
+
+/// A two-port vector network analyzer.
+#[async_trait]
+pub trait Vna: Send {
+    /// Returns the identity, or an error if this driver does not suit the instrument.
+    async fn identify(&mut self) -> Result<String, DriverError>;
+
+    /// With RF off: sets the sweep up, and fails unless the power and the band read back.
+    /// A calibration that does not cover the sweep is left as it was found.
+    async fn configure(&mut self, setup: &SweepSetup) -> Result<SweepGrid, DriverError>;
+
+    /// Switches all RF power, and fails unless it reads back.
+    async fn set_rf(&mut self, on: bool) -> Result<(), DriverError>;
+
+    /// Starts one sweep, and returns at once.
+    async fn start_sweep(&mut self) -> Result<(), DriverError>;
+
+    /// Whether that sweep has ended.
+    async fn sweep_finished(&mut self) -> Result<bool, DriverError>;
+
+    /// The S matrices of the last sweep. Fails if the calibration has gone since `configure`.
+    async fn read_sweep(&mut self) -> Result<Vec<Matrix2>, DriverError>;
+}

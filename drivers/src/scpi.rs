@@ -1,0 +1,175 @@
+//! A conversation with a SCPI instrument.
+
+use crate::socket::Socket;
+use crate::{Address, DriverError};
+use std::io;
+use std::time::Duration;
+use tokio::time::timeout;
+
+/// From this magnitude on, a number is SCPI's mark for "no value" or infinity.
+const NOT_A_NUMBER: f64 = 9e37;
+/// An instrument that keeps reporting errors must not hold the program for ever.
+const MOST_ERRORS: usize = 32;
+
+/// A link to one instrument.
+///
+/// After any failure of the link, and after a call that was dropped half-way, the next call
+/// connects anew. A late reply is thus never taken for the answer to a later query.
+pub struct Scpi {
+    address: Address,
+    timeout: Duration,
+    socket: Option<Socket>,
+}
+
+impl Scpi {
+    /// A link that connects at its first use, and waits `timeout` for each reply.
+    pub fn new(address: Address, timeout: Duration) -> Self {
+        Self { address, timeout, socket: None }
+    }
+
+    /// Sends a command, and returns once the instrument has accepted it.
+    pub async fn command(&mut self, command: &str) -> Result<(), DriverError> {
+        let asking = async |socket: &mut Socket| {
+            socket.send("SYST:ERR?").await?;
+            socket.read_line().await
+        };
+        let mut entry = self.exchange(command, asking).await?;
+        let mut errors = Vec::new();
+        while errors.len() < MOST_ERRORS {
+            match entry.split(',').next().and_then(|code| code.trim().parse::<i32>().ok()) {
+                Some(0) => break,
+                Some(_) => errors.push(entry.replace(char::is_control, "?")),
+                None => return Err(self.out_of_step("SYST:ERR?", &entry, "an error-queue entry")),
+            }
+            entry = self.query("SYST:ERR?").await?;
+        }
+        match errors.is_empty() {
+            true => Ok(()),
+            false => {
+                Err(DriverError::Refused { command: command.into(), errors: errors.join("; ") })
+            }
+        }
+    }
+
+    /// Sends each command in turn, and stops at the first that fails.
+    pub async fn commands(&mut self, commands: &[String]) -> Result<(), DriverError> {
+        for command in commands {
+            self.command(command).await?;
+        }
+        Ok(())
+    }
+
+    /// Sends a query, and returns its reply without the terminator.
+    pub async fn query(&mut self, query: &str) -> Result<String, DriverError> {
+        let reply =
+            self.exchange(query, async |socket: &mut Socket| socket.read_line().await).await?;
+        tracing::trace!(address = %self.address, ?reply);
+        Ok(reply)
+    }
+
+    /// Queries a list of exactly `N` numbers. "No value" is an error.
+    pub async fn numbers<const N: usize>(&mut self, query: &str) -> Result<[f64; N], DriverError> {
+        let reply = self.query(query).await?;
+        let number = |word: &str| word.trim().parse().ok().filter(|x: &f64| x.abs() < NOT_A_NUMBER);
+        let numbers: Option<Vec<f64>> = reply.split(',').map(number).collect();
+        let expected = if N == 1 { "a number" } else { "the expected list of numbers" };
+        numbers
+            .and_then(|list| list.try_into().ok())
+            .ok_or_else(|| self.out_of_step(query, &reply, expected))
+    }
+
+    /// Queries one number.
+    pub async fn number(&mut self, query: &str) -> Result<f64, DriverError> {
+        Ok(self.numbers::<1>(query).await?[0])
+    }
+
+    /// Queries a setting that is on or off.
+    pub async fn is_on(&mut self, query: &str) -> Result<bool, DriverError> {
+        match self.query(query).await?.trim_start_matches('+') {
+            "1" | "ON" => Ok(true),
+            "0" | "OFF" => Ok(false),
+            other => Err(self.out_of_step(query, other, "0 or 1")),
+        }
+    }
+
+    /// Queries a block of `count` little-endian 64-bit numbers. "No value" becomes NaN.
+    pub async fn block(&mut self, query: &str, count: usize) -> Result<Vec<f64>, DriverError> {
+        let length = count.saturating_mul(8);
+        let bytes = self
+            .exchange(query, async |socket: &mut Socket| socket.read_block(length).await)
+            .await?;
+        let numbers = bytes.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes));
+        Ok(numbers.map(|x| if x.abs() < NOT_A_NUMBER { x } else { f64::NAN }).collect())
+    }
+
+    /// Switches an output with `command`, and confirms it with `query`.
+    pub(crate) async fn switch(
+        &mut self,
+        command: &str,
+        query: &str,
+        on: bool,
+    ) -> Result<(), DriverError> {
+        self.command(command).await?;
+        DriverError::verify("its output", on.into(), self.is_on(query).await?.into(), 0.0)
+    }
+
+    /// Sets a protective limit with `command`, and confirms it with `query`.
+    pub(crate) async fn limit(
+        &mut self,
+        name: &'static str,
+        command: &str,
+        query: &str,
+        value: f64,
+    ) -> Result<(), DriverError> {
+        self.command(command).await?;
+        DriverError::verify(name, value, self.number(query).await?, 0.02 * value)
+    }
+
+    /// Returns the identity, if its model field begins with one of `models`.
+    pub(crate) async fn identify(
+        &mut self,
+        models: &[&str],
+        expected: &'static str,
+    ) -> Result<String, DriverError> {
+        let identity = self.query("*IDN?").await?;
+        let model = identity.split(',').nth(1).unwrap_or_default().trim();
+        match models.iter().any(|prefix| model.starts_with(prefix)) {
+            true => Ok(identity.replace(char::is_control, "?")),
+            false => Err(DriverError::bad_reply("*IDN?", &identity, expected)),
+        }
+    }
+
+    /// A reply of the wrong kind may belong to another query, so the link starts afresh.
+    fn out_of_step(&mut self, query: &str, reply: &str, expected: &'static str) -> DriverError {
+        self.socket = None;
+        DriverError::bad_reply(query, reply, expected)
+    }
+
+    async fn exchange<T>(
+        &mut self,
+        message: &str,
+        read: impl AsyncFnOnce(&mut Socket) -> io::Result<T>,
+    ) -> Result<T, DriverError> {
+        tracing::trace!(address = %self.address, sent = message);
+        let mut socket = match self.socket.take() {
+            Some(socket) => socket,
+            None => self.connect().await.map_err(DriverError::Unreachable)?,
+        };
+        let talk = async {
+            socket.send(message).await?;
+            read(&mut socket).await
+        };
+        let reply = (timeout(self.timeout, talk).await)
+            .map_err(|_| DriverError::Timeout { command: message.into(), waited: self.timeout })?
+            .map_err(|source| DriverError::Link { command: message.into(), source })?;
+        self.socket = Some(socket);
+        Ok(reply)
+    }
+
+    async fn connect(&self) -> io::Result<Socket> {
+        let mut socket = timeout(self.timeout, Socket::connect(&self.address)).await??;
+        // Errors left by an earlier client would be blamed on our first command.
+        socket.send("*CLS").await?;
+        Ok(socket)
+    }
+}

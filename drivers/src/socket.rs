@@ -1,0 +1,76 @@
+//! Framing on a raw SCPI socket: lines that end in LF, and IEEE 488.2 blocks.
+
+use crate::Address;
+use std::io;
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::net::TcpStream;
+
+/// The longest line or block that is accepted, in bytes.
+const MAX_REPLY: usize = 64 << 20;
+
+pub(crate) struct Socket(BufReader<TcpStream>);
+
+impl Socket {
+    pub(crate) async fn connect(address: &Address) -> io::Result<Self> {
+        let stream = TcpStream::connect((address.host.as_str(), address.port)).await?;
+        // Otherwise a write followed by a query waits for a delayed acknowledgement.
+        stream.set_nodelay(true)?;
+        Ok(Self(BufReader::new(stream)))
+    }
+
+    pub(crate) async fn send(&mut self, message: &str) -> io::Result<()> {
+        self.0.write_all(format!("{message}\n").as_bytes()).await
+    }
+
+    pub(crate) async fn read_line(&mut self) -> io::Result<String> {
+        self.skip_terminators().await?;
+        let mut line = Vec::new();
+        (&mut self.0).take(MAX_REPLY as u64).read_until(b'\n', &mut line).await?;
+        match line.last() {
+            Some(b'\n') => Ok(String::from_utf8_lossy(&line).trim().to_owned()),
+            _ if line.len() >= MAX_REPLY => Err(malformed("the reply has no end".into())),
+            _ => Err(io::ErrorKind::UnexpectedEof.into()),
+        }
+    }
+
+    /// Reads a block that must hold `length` bytes. A socket has no end flag, so knowing the
+    /// length is also the only way to read the open-ended `#0` form.
+    pub(crate) async fn read_block(&mut self, length: usize) -> io::Result<Vec<u8>> {
+        self.skip_terminators().await?;
+        let mut opening = [0; 2];
+        self.0.read_exact(&mut opening).await?;
+        let [b'#', digits @ b'0'..=b'9'] = opening else {
+            return Err(malformed("the reply is not a binary block".into()));
+        };
+        let mut declared = vec![0; usize::from(digits - b'0')];
+        self.0.read_exact(&mut declared).await?;
+        let declared = String::from_utf8_lossy(&declared);
+        if length > MAX_REPLY || (!declared.is_empty() && declared.parse() != Ok(length)) {
+            let declared = declared.escape_debug();
+            return Err(malformed(format!("the block declares {declared} bytes, not {length}")));
+        }
+        let mut bytes = vec![0; length];
+        self.0.read_exact(&mut bytes).await?;
+        Ok(bytes)
+    }
+
+    /// A block may or may not have a terminator after it, so the next read drops it.
+    async fn skip_terminators(&mut self) -> io::Result<()> {
+        loop {
+            match self.0.fill_buf().await?.first() {
+                Some(b'\n' | b'\r') => self.0.consume(1),
+                Some(_) => return Ok(()),
+                None => {
+                    return Err(io::Error::new(
+                        io::ErrorKind::UnexpectedEof,
+                        "the instrument hung up",
+                    ));
+                }
+            }
+        }
+    }
+}
+
+fn malformed(why: String) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, why)
+}

@@ -1,0 +1,52 @@
+//! Ways in which an instrument can be told to fail.
+
+use std::time::Duration;
+
+/// What goes wrong with a message.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fault {
+    /// It is not carried out, and no error says so.
+    Ignore,
+    /// It is not carried out, and an error is queued.
+    Refuse,
+    /// It is carried out this much later.
+    Delay(Duration),
+    /// The connection is closed instead.
+    Disconnect,
+    /// Neither it nor any later message is carried out, on any connection. Outputs stay.
+    Freeze,
+    /// The instrument returns to its power-on state first, as after a power cut.
+    Restart,
+    /// The transistor fails as a short circuit first.
+    DestroyDevice,
+}
+
+#[derive(Default)]
+pub(crate) struct Faults {
+    /// The text that sets a fault off, and how many messages with it pass first.
+    waiting: Vec<(String, usize, Fault)>,
+    frozen: bool,
+}
+
+impl Faults {
+    pub(crate) fn add(&mut self, containing: &str, after: usize, fault: Fault) {
+        self.waiting.push((containing.to_ascii_uppercase(), after, fault));
+    }
+
+    /// The fault, if any, that strikes `message`. Each strikes once.
+    pub(crate) fn strike(&mut self, message: &str) -> Option<Fault> {
+        let mut struck = None;
+        self.waiting.retain_mut(|(text, after, fault)| {
+            let matches = message.to_ascii_uppercase().contains(text.as_str());
+            if matches && *after == 0 && struck.is_none() {
+                struck = Some(*fault);
+                return false;
+            }
+            *after = after.saturating_sub(matches.into());
+            true
+        });
+        self.frozen |= struck == Some(Fault::Freeze);
+        if self.frozen { Some(Fault::Freeze) } else { struck }
+    }
+}

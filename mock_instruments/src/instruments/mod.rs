@@ -1,0 +1,105 @@
+//! The instruments, and what all of them have in common.
+
+mod b2900;
+mod n6700;
+mod pna;
+
+use crate::scpi::{self, Command, Outcome, QUEUE_OVERFLOW, ScpiError, UNDEFINED_HEADER, reply};
+use crate::world::World;
+use std::collections::VecDeque;
+pub(crate) use {b2900::B2900, n6700::N6700, pna::Pna};
+
+const QUEUE_LENGTH: usize = 20;
+/// The time that any command takes, in seconds.
+const COMMAND_TIME: f64 = 1e-3;
+
+pub(crate) trait Instrument: Send {
+    fn identity(&self) -> &'static str;
+
+    fn reset(&mut self);
+
+    fn execute(&mut self, command: &Command, world: &mut World) -> Outcome;
+
+    /// Applies the present settings to the device, and reacts to what it does.
+    fn drive(&mut self, world: &mut World);
+
+    /// Holds the reply back until overlapped work has ended.
+    fn wait(&self, _: &mut World) {}
+}
+
+/// An instrument with its error queue and the IEEE 488.2 commands.
+pub(crate) struct Mainframe {
+    instrument: Box<dyn Instrument>,
+    errors: VecDeque<ScpiError>,
+}
+
+impl Mainframe {
+    pub(crate) fn new(instrument: impl Instrument + 'static) -> Self {
+        Self { instrument: Box::new(instrument), errors: VecDeque::new() }
+    }
+
+    pub(crate) fn queue(&mut self, error: ScpiError) {
+        let full = self.errors.len() >= QUEUE_LENGTH;
+        self.errors.truncate(QUEUE_LENGTH - 1);
+        self.errors.push_back(if full { QUEUE_OVERFLOW } else { error });
+    }
+
+    /// Returns the reply with its terminator. A faulty query gets none.
+    pub(crate) fn execute(&mut self, message: &str, world: &mut World) -> Vec<u8> {
+        let mut answers = Vec::new();
+        for command in scpi::parse(message) {
+            world.spend(COMMAND_TIME);
+            match self.execute_one(&command, world) {
+                Ok(answer) => answers.extend(answer),
+                Err(error) => self.queue(error),
+            }
+            self.instrument.drive(world);
+        }
+        let mut reply = answers.join(&b';');
+        reply.extend((!answers.is_empty()).then_some(b'\n'));
+        reply
+    }
+
+    fn execute_one(&mut self, command: &Command, world: &mut World) -> Outcome {
+        match command {
+            c if c.asks("*IDN") => return reply(self.instrument.identity()),
+            c if c.asks("SYSTem:ERRor:[NEXT]") => {
+                let ScpiError(code, text) =
+                    self.errors.pop_front().unwrap_or(ScpiError(0, "No error"));
+                return reply(format!("{code:+},\"{text}\""));
+            }
+            c if c.asks("*OPC") => {
+                self.instrument.wait(world);
+                return reply("1");
+            }
+            c if c.orders("*WAI") => self.instrument.wait(world),
+            c if c.orders("*CLS") => self.errors.clear(),
+            c if c.orders("*RST") => self.instrument.reset(),
+            c => return self.instrument.execute(c, world),
+        }
+        Ok(None)
+    }
+}
+
+/// Lets a client spend simulated time.
+pub(crate) struct Clock;
+
+impl Instrument for Clock {
+    fn identity(&self) -> &'static str {
+        "fetbench,simulated clock,0,1"
+    }
+
+    fn reset(&mut self) {}
+
+    fn execute(&mut self, command: &Command, world: &mut World) -> Outcome {
+        if !command.orders("WAIT") {
+            return Err(UNDEFINED_HEADER);
+        }
+        let mut seconds = 0.0;
+        command.number(&mut seconds, 0.0, 86_400.0)?;
+        world.spend(seconds);
+        Ok(None)
+    }
+
+    fn drive(&mut self, _: &mut World) {}
+}

@@ -1,0 +1,348 @@
+//! A Keysight PNA-X with one channel and two ports.
+
+use super::Instrument;
+use crate::scpi::{
+    Command, EXECUTION, ILLEGAL_VALUE, Outcome, SETTINGS_CONFLICT, ScpiError, UNDEFINED_HEADER,
+    reply, scientific,
+};
+use crate::world::World;
+use rf::{Complex, Matrix2};
+use std::f64::consts::TAU;
+use std::time::Instant;
+
+const LOWEST: f64 = 10e6;
+const HIGHEST: f64 = 50e9;
+/// The one stored calibration, which is perfect within its band.
+const CAL_SET: &str = "ProbeTips";
+const CALIBRATED: std::ops::RangeInclusive<f64> = 50e6..=40e9;
+/// In the order of [`Matrix2::entries`].
+const PARAMETERS: [&str; 4] = ["S11", "S12", "S21", "S22"];
+
+pub(crate) struct Pna {
+    rf_on: bool,
+    sweep_type: &'static str,
+    start: f64,
+    stop: f64,
+    points: usize,
+    bandwidth: f64,
+    power: [f64; 2],
+    power_coupled: bool,
+    port_mode: [&'static str; 2],
+    averaging: bool,
+    average_mode: &'static str,
+    average_count: usize,
+    group_count: usize,
+    trigger_source: &'static str,
+    trigger_mode: &'static str,
+    sweep_mode: &'static str,
+    sweep_ends: Instant,
+    cal_set_active: bool,
+    corrected: bool,
+    /// Names, and which S-parameter each measures.
+    measurements: Vec<(String, usize)>,
+    selected: Option<String>,
+    binary_bits: Option<u8>,
+    byte_order: &'static str,
+    data: Vec<Matrix2>,
+}
+
+impl Default for Pna {
+    /// The preset: RF on, sweeping, and uncorrected.
+    fn default() -> Self {
+        Self {
+            rf_on: true,
+            sweep_type: "LIN",
+            start: LOWEST,
+            stop: HIGHEST,
+            points: 201,
+            bandwidth: 100e3,
+            power: [-5.0; 2],
+            power_coupled: true,
+            port_mode: ["AUTO"; 2],
+            averaging: false,
+            average_mode: "SWE",
+            average_count: 1,
+            group_count: 1,
+            trigger_source: "IMM",
+            trigger_mode: "CHAN",
+            sweep_mode: "CONT",
+            sweep_ends: Instant::now(),
+            cal_set_active: false,
+            corrected: false,
+            measurements: vec![("CH1_S11_1".into(), 0)],
+            selected: None,
+            binary_bits: None,
+            byte_order: "NORM",
+            data: Vec::new(),
+        }
+    }
+}
+
+impl Pna {
+    /// As an operator leaves it after calibrating.
+    pub(crate) fn calibrated() -> Self {
+        let (start, stop) = CALIBRATED.into_inner();
+        Self { rf_on: false, start, stop, cal_set_active: true, corrected: true, ..Self::default() }
+    }
+
+    fn frequencies(&self) -> Vec<f64> {
+        let at = |point: usize| {
+            let part = point as f64 / (self.points - 1).max(1) as f64;
+            match self.sweep_type {
+                "LOG" => self.start * (self.stop / self.start).powf(part),
+                _ => self.start + (self.stop - self.start) * part,
+            }
+        };
+        (0..self.points).map(at).collect()
+    }
+
+    fn readings_per_point(&self) -> f64 {
+        if self.averaging && self.average_mode == "POIN" { self.average_count as f64 } else { 1.0 }
+    }
+
+    /// The time of a sweep in one direction.
+    fn sweep_time(&self) -> f64 {
+        self.points as f64 * (self.readings_per_point() / self.bandwidth + 20e-6)
+    }
+
+    fn sweep(&mut self, world: &mut World) {
+        let noise = [0, 1].map(|port| {
+            let level = 10f64.powf((self.power[port] + 15.0) / 20.0);
+            1e-4 + 4e-4 * (self.bandwidth / 1e3 / self.readings_per_point()).sqrt() / level
+        });
+        let measure = |frequency: f64| {
+            let mut s = world.s_parameters(frequency);
+            if !self.corrected {
+                // The loss and delay of a cable to each port.
+                s = s * Complex::from_polar(
+                    1.0 - 0.05 * (frequency / 1e9).sqrt(),
+                    -TAU * frequency * 6e-9,
+                );
+            }
+            let [s11, s12, s21, s22] =
+                [(s.m11, 0), (s.m12, 1), (s.m21, 0), (s.m22, 1)].map(|(value, source)| {
+                    match self.rf_on && self.port_mode[source] != "OFF" {
+                        true => value + world.complex_noise(noise[source]),
+                        // Without a source, the ratio is of noise to noise.
+                        false => world.complex_noise(1.0),
+                    }
+                });
+            Matrix2::new(s11, s12, s21, s22)
+        };
+        self.data = self.frequencies().into_iter().map(measure).collect();
+        self.sweep_ends = Instant::now() + world.real_time(2.0 * self.sweep_time());
+    }
+
+    fn sweep_mode(&mut self, command: &Command, world: &mut World) -> Outcome {
+        let counted = |mode| matches!(mode, "SING" | "GRO");
+        if counted(self.sweep_mode)
+            && self.trigger_source == "IMM"
+            && Instant::now() >= self.sweep_ends
+        {
+            self.sweep_mode = "HOLD";
+        }
+        let outcome =
+            command.keyword(&mut self.sweep_mode, &["HOLD", "CONTinuous", "SINGle", "GROups"])?;
+        if !command.is_query && counted(self.sweep_mode) && self.trigger_source == "IMM" {
+            self.sweep(world);
+        }
+        Ok(outcome)
+    }
+
+    fn numbers(&self, values: &[f64]) -> Outcome {
+        let Some(bits) = self.binary_bits else {
+            return reply(
+                values.iter().map(|value| scientific(*value)).collect::<Vec<_>>().join(","),
+            );
+        };
+        let encode = |value: &f64| {
+            let mut bytes = if bits == 64 {
+                value.to_be_bytes().to_vec()
+            } else {
+                (*value as f32).to_be_bytes().to_vec()
+            };
+            if self.byte_order == "SWAP" {
+                bytes.reverse();
+            }
+            bytes
+        };
+        let bytes: Vec<u8> = values.iter().flat_map(encode).collect();
+        let length = bytes.len().to_string();
+        Ok(Some([format!("#{}{length}", length.len()).into_bytes(), bytes].concat()))
+    }
+
+    fn selected_parameter(&self) -> Result<usize, ScpiError> {
+        let selected =
+            self.measurements.iter().find(|(name, _)| Some(name) == self.selected.as_ref());
+        selected.map(|(_, parameter)| *parameter).ok_or(EXECUTION)
+    }
+
+    fn calculate(&mut self, command: &Command, world: &mut World) -> Outcome {
+        let known = |name: &str| self.measurements.iter().position(|(known, _)| known == name);
+        match command {
+            c if c.orders("CALCulate1:PARameter:[DEFine]:EXTended") => {
+                let (name, parameter) = (c.string(0)?, c.string(1).or(c.argument(1))?);
+                let parameter =
+                    PARAMETERS.iter().position(|known| *known == parameter).ok_or(ILLEGAL_VALUE)?;
+                if known(name).is_some() {
+                    return Err(SETTINGS_CONFLICT);
+                }
+                self.measurements.push((name.into(), parameter));
+            }
+            c if c.orders("CALCulate1:PARameter:DELete:[NAME]") => {
+                self.measurements.remove(known(c.string(0)?).ok_or(ILLEGAL_VALUE)?);
+            }
+            c if c.orders("CALCulate1:PARameter:SELect") => {
+                self.selected =
+                    Some(self.measurements[known(c.string(0)?).ok_or(ILLEGAL_VALUE)?].0.clone());
+            }
+            c if c.asks("CALCulate1:PARameter:CATalog:EXTended") => {
+                let entries =
+                    self.measurements.iter().map(|(name, k)| format!("{name},{}", PARAMETERS[*k]));
+                return reply(format!("\"{}\"", entries.collect::<Vec<_>>().join(",")));
+            }
+            c if c.asks("CALCulate1:X:[VALues]") => {
+                return self.selected_parameter().and_then(|_| self.numbers(&self.frequencies()));
+            }
+            c if c.asks("CALCulate1:DATA") => {
+                c.choice(0, &["SDATA"])?;
+                let parameter = self.selected_parameter()?;
+                if self.sweep_mode == "CONT" {
+                    self.sweep(world);
+                } else if Instant::now() < self.sweep_ends {
+                    return self.numbers(&vec![0.0; 2 * self.points]);
+                }
+                self.data.resize(self.points, Matrix2::default());
+                let trace = self.data.iter().map(|s| s.entries()[parameter]);
+                return self.numbers(&trace.flat_map(|s| [s.re, s.im]).collect::<Vec<_>>());
+            }
+            _ => return self.correction(command),
+        }
+        Ok(None)
+    }
+
+    fn correction(&mut self, command: &Command) -> Outcome {
+        match command {
+            c if c.asks("CSET:CATalog") => reply(format!("\"{CAL_SET}\"")),
+            c if c.asks("CSET:EXISts") => c.switch(&mut (c.string(0)? == CAL_SET)),
+            c if c.asks("SENSe1:CORRection:CSET:ACTivate") => reply(format!(
+                "\"{}\"",
+                if self.cal_set_active { CAL_SET } else { "No Calset Selected" }
+            )),
+            c if c.orders("SENSe1:CORRection:CSET:ACTivate") => {
+                if c.string(0)? != CAL_SET {
+                    return Err(ILLEGAL_VALUE);
+                }
+                if matches!(c.choice(1, &["0", "OFF", "1", "ON"])?, "1" | "ON") {
+                    (self.start, self.stop) = CALIBRATED.into_inner();
+                }
+                (self.cal_set_active, self.corrected) = (true, true);
+                if self.can_correct() { Ok(None) } else { Err(SETTINGS_CONFLICT) }
+            }
+            c if c.is("SENSe1:CORRection:[STATe]") => {
+                let outcome = c.switch(&mut self.corrected);
+                if self.corrected && !self.can_correct() { Err(SETTINGS_CONFLICT) } else { outcome }
+            }
+            _ => Err(UNDEFINED_HEADER),
+        }
+    }
+
+    fn can_correct(&self) -> bool {
+        self.cal_set_active && CALIBRATED.contains(&self.start) && CALIBRATED.contains(&self.stop)
+    }
+
+    fn port_power(&mut self, command: &Command, port: usize) -> Outcome {
+        let outcome = command.number(&mut self.power[port], -90.0, 13.0);
+        if self.power_coupled {
+            self.power = [self.power[port]; 2];
+        }
+        outcome
+    }
+
+    fn data_format(&mut self, command: &Command) -> Outcome {
+        if command.is_query {
+            return reply(self.binary_bits.map_or("ASC,+0".into(), |bits| format!("REAL,+{bits}")));
+        }
+        self.binary_bits = match (command.choice(0, &["ASCii", "REAL"])?, command.argument(1)) {
+            ("ASC", _) => None,
+            (_, Ok("64")) => Some(64),
+            (_, Ok("32") | Err(_)) => Some(32),
+            _ => return Err(ILLEGAL_VALUE),
+        };
+        Ok(None)
+    }
+}
+
+impl Instrument for Pna {
+    fn identity(&self) -> &'static str {
+        "Keysight Technologies,N5245B,SIMULATED,A.13.95.09"
+    }
+
+    fn reset(&mut self) {
+        *self = Self::default();
+    }
+
+    fn execute(&mut self, command: &Command, world: &mut World) -> Outcome {
+        const PORT_MODES: [&str; 3] = ["AUTO", "ON", "OFF"];
+        match command {
+            c if c.is("OUTPut:[STATe]") => c.switch(&mut self.rf_on),
+            c if c.is("SENSe1:SWEep:MODE") => self.sweep_mode(c, world),
+            c if c.is("SENSe1:SWEep:TYPE") => {
+                c.keyword(&mut self.sweep_type, &["LINear", "LOGarithmic"])
+            }
+            c if c.is("SENSe1:SWEep:POINts") => c.count(&mut self.points, 100_001),
+            c if c.asks("SENSe1:SWEep:TIME") => reply(scientific(self.sweep_time())),
+            c if c.is("SENSe1:SWEep:GROups:COUNt") => c.count(&mut self.group_count, 2_000_000),
+            c if c.is("SENSe1:SWEep:TRIGger:MODE") => {
+                c.keyword(&mut self.trigger_mode, &["CHANnel", "SWEep", "POINt", "TRACe"])
+            }
+            c if c.is("SENSe1:FREQuency:STARt") => c
+                .number(&mut self.start, LOWEST, HIGHEST)
+                .inspect(|_| self.stop = self.stop.max(self.start)),
+            c if c.is("SENSe1:FREQuency:STOP") => c
+                .number(&mut self.stop, LOWEST, HIGHEST)
+                .inspect(|_| self.start = self.start.min(self.stop)),
+            c if c.is("SENSe1:BWIDth:[RESolution]") || c.is("SENSe1:BANDwidth:[RESolution]") => {
+                c.number(&mut self.bandwidth, 1.0, 15e6)
+            }
+            c if c.is("SENSe1:AVERage:[STATe]") => c.switch(&mut self.averaging),
+            c if c.is("SENSe1:AVERage:COUNt") => c.count(&mut self.average_count, 65_536),
+            c if c.is("SENSe1:AVERage:MODE") => {
+                c.keyword(&mut self.average_mode, &["POINt", "SWEep"])
+            }
+            c if c.is("SOURce1:POWer1:[LEVel]:[IMMediate]:[AMPLitude]") => self.port_power(c, 0),
+            c if c.is("SOURce1:POWer2:[LEVel]:[IMMediate]:[AMPLitude]") => self.port_power(c, 1),
+            c if c.is("SOURce1:POWer1:MODE") => c.keyword(&mut self.port_mode[0], &PORT_MODES),
+            c if c.is("SOURce1:POWer2:MODE") => c.keyword(&mut self.port_mode[1], &PORT_MODES),
+            c if c.is("SOURce1:POWer:COUPle") => c.switch(&mut self.power_coupled),
+            c if c.is("TRIGger:[SEQuence]:SOURce") => {
+                c.keyword(&mut self.trigger_source, &["IMMediate", "MANual", "EXTernal"])
+            }
+            c if c.is("FORMat:[DATA]") => self.data_format(c),
+            c if c.is("FORMat:BORDer") => c.keyword(&mut self.byte_order, &["NORMal", "SWAPped"]),
+            c if c.orders("SYSTem:CHANnels:HOLD") => {
+                self.sweep_mode = "HOLD";
+                Ok(None)
+            }
+            c if c.orders("SYSTem:PRESet") => {
+                *self = Self {
+                    binary_bits: self.binary_bits,
+                    byte_order: self.byte_order,
+                    ..Self::default()
+                };
+                Ok(None)
+            }
+            c => self.calculate(c, world),
+        }
+    }
+
+    fn drive(&mut self, world: &mut World) {
+        self.corrected &= self.can_correct();
+        world.rf_on = self.rf_on;
+        world.settle();
+    }
+
+    fn wait(&self, world: &mut World) {
+        world.busy_until = world.busy_until.max(self.sweep_ends);
+    }
+}
