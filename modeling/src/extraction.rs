@@ -50,6 +50,11 @@ pub struct Estimate {
 /// Columns of one length, by name.
 pub type Table = IndexMap<String, Column>;
 
+/// The number of rows of `table`.
+pub fn row_count(table: &Table) -> usize {
+    table.first().map_or(0, |(_, column)| column.values.len())
+}
+
 /// A column of a table. JSON has its values only.
 #[derive(Debug, Clone)]
 #[non_exhaustive]

@@ -7,4 +7,4 @@ mod least_squares;
 pub mod small_signal;
 mod statistics;
 
-pub use extraction::{Column, Estimate, Extraction, Table};
+pub use extraction::{Column, Estimate, Extraction, Table, row_count};

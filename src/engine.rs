@@ -1,0 +1,170 @@
+//! Runs a plan. The engine knows points, not recipes.
+
+use crate::error::{Error, Result};
+use crate::plan::{Bias, Gate, Plan};
+use crate::safety::{Gatekeeper, Halt, Overload};
+use crate::storage::{Flag, Journal, Point, Record, Status};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::task::Poll;
+use std::time::Instant;
+
+/// What the engine tells its watchers. Each event is in the journal before they hear of it.
+pub enum Event<'a> {
+    /// Point `number`, from 1, is on disk.
+    Point {
+        number: usize,
+        point: &'a Point,
+    },
+    Note(&'a str),
+}
+
+/// How a measurement ended. Whatever it says, the outputs have been taken down as far as the
+/// instruments allowed.
+pub struct Outcome {
+    pub status: Status,
+    pub errors: Vec<Error>,
+}
+
+pub struct Engine<'a> {
+    plan: &'a Plan,
+    keeper: Gatekeeper,
+    journal: &'a mut Journal,
+    watcher: &'a mut dyn FnMut(Event),
+    started: Instant,
+    /// The biases at which a limit was reached.
+    overloads: Vec<(Bias, Overload)>,
+}
+
+impl<'a> Engine<'a> {
+    pub fn new(
+        plan: &'a Plan,
+        keeper: Gatekeeper,
+        journal: &'a mut Journal,
+        watcher: &'a mut dyn FnMut(Event),
+    ) -> Self {
+        Self { plan, keeper, journal, watcher, started: Instant::now(), overloads: Vec::new() }
+    }
+
+    pub async fn run(mut self) -> Outcome {
+        let measured = unless_it_panics(self.measure_all()).await;
+        let (status, mut errors) = match measured {
+            Ok(()) => (Status::Complete, Vec::new()),
+            Err(Halt::Failed(error)) => (Status::Failed, vec![error]),
+            Err(Halt::Stopped | Halt::Overload(_)) => (Status::Aborted, Vec::new()),
+        };
+        errors.extend(self.keeper.take_down().await.err());
+        let time = self.time();
+        let notes =
+            errors.iter().map(|error| Record::Note { time, message: error.message().into() });
+        let closing: Vec<Record> = notes.chain([Record::End { time, status }]).collect();
+        let closed = closing.iter().try_for_each(|record| self.journal.append(record));
+        // A disk that failed a point fails here too, and once is enough to say so.
+        errors.extend(closed.err().filter(|_| status != Status::Failed));
+        Outcome { status, errors }
+    }
+
+    fn time(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    async fn measure_all(&mut self) -> std::result::Result<(), Halt> {
+        self.keeper.power_up().await?;
+        for (index, &bias) in self.plan.points.iter().enumerate() {
+            let known =
+                self.overloads.iter().find(|(reached, why)| is_beyond(bias, *reached, *why));
+            let point = match known {
+                Some(&(_, why)) => Point::skipped(index, self.time(), bias, why.into()),
+                None => self.measure_or_skip(index, bias).await?,
+            };
+            let record = Record::Point(point);
+            self.journal.append(&record)?;
+            if let Record::Point(point) = &record {
+                (self.watcher)(Event::Point { number: index + 1, point });
+            }
+        }
+        Ok(())
+    }
+
+    async fn measure_or_skip(
+        &mut self,
+        index: usize,
+        bias: Bias,
+    ) -> std::result::Result<Point, Halt> {
+        match self.measure(index, bias).await {
+            Err(Halt::Overload(why)) => {
+                self.keeper.retreat().await?;
+                self.overloads.push((bias, why));
+                self.note(format!(
+                    "skipping {bias} and the points beyond: {}",
+                    Flag::from(why).meaning()
+                ))?;
+                Ok(Point::skipped(index, self.time(), bias, why.into()))
+            }
+            other => other,
+        }
+    }
+
+    async fn measure(&mut self, index: usize, bias: Bias) -> std::result::Result<Point, Halt> {
+        self.keeper.move_to(bias).await?;
+        self.keeper.dwell(self.plan.settle).await?;
+        let (reading, time) = (self.keeper.read().await?, self.time());
+        let s = self.keeper.sweep().await?;
+        let short_of_current = matches!(bias.gate, Gate::Current(ig) if reading.ig < 0.9 * ig);
+        let flags = Vec::from_iter(short_of_current.then_some(Flag::GateCurrentNotReached));
+        Ok(Point { index, time, bias, reading: Some(reading), flags, s })
+    }
+
+    fn note(&mut self, message: String) -> Result<()> {
+        self.journal.append(&Record::Note { time: self.time(), message: message.clone() })?;
+        (self.watcher)(Event::Note(&message));
+        Ok(())
+    }
+}
+
+impl From<Overload> for Flag {
+    fn from(overload: Overload) -> Self {
+        match overload {
+            Overload::Power => Self::PowerLimit,
+            Overload::DrainCurrent => Self::DrainCurrentLimit,
+            Overload::GateCurrent => Self::GateCurrentLimit,
+        }
+    }
+}
+
+/// Whether `bias` must overload the device, given that `reached` did.
+fn is_beyond(bias: Bias, reached: Bias, why: Overload) -> bool {
+    let (Gate::Voltage(vgs), Gate::Voltage(reached_vgs)) = (bias.gate, reached.gate) else {
+        return false;
+    };
+    match why {
+        Overload::Power | Overload::DrainCurrent => vgs >= reached_vgs && bias.vds >= reached.vds,
+        // Leakage grows with the drain-gate voltage; forward current falls with it.
+        Overload::GateCurrent if reached_vgs <= 0.0 => {
+            vgs <= reached_vgs && bias.vds >= reached.vds
+        }
+        Overload::GateCurrent => vgs >= reached_vgs && bias.vds <= reached.vds,
+    }
+}
+
+/// A bug must still end in a ramp-down.
+async fn unless_it_panics(
+    work: impl Future<Output = std::result::Result<(), Halt>>,
+) -> std::result::Result<(), Halt> {
+    let mut work = std::pin::pin!(work);
+    std::future::poll_fn(|context| {
+        catch_unwind(AssertUnwindSafe(|| work.as_mut().poll(context))).unwrap_or_else(|_| {
+            Poll::Ready(Err(Error::failure("fetbench has met a bug of its own").into()))
+        })
+    })
+    .await
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_panic_becomes_a_failure_that_the_engine_can_clean_up_after() {
+        assert!(matches!(unless_it_panics(async { panic!("a bug") }).await, Err(Halt::Failed(_))));
+    }
+}

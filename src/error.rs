@@ -1,0 +1,117 @@
+//! The error that a user sees: a cause, the place in their file, and what to do next.
+
+use std::fmt;
+use std::io;
+use std::path::Path;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// A line of a user's file.
+#[derive(Debug, Clone)]
+pub struct Place {
+    pub file: String,
+    pub line: usize,
+    /// The line's text, and the characters of it that are meant.
+    pub excerpt: Option<(String, std::ops::Range<usize>)>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Error(Box<Details>);
+
+#[derive(Debug, Clone)]
+struct Details {
+    message: String,
+    place: Option<Place>,
+    help: Option<String>,
+    is_bad_input: bool,
+}
+
+impl Error {
+    /// Something that the user gave is wrong.
+    pub fn input(message: impl Into<String>) -> Self {
+        Self(Box::new(Details {
+            message: message.into(),
+            place: None,
+            help: None,
+            is_bad_input: true,
+        }))
+    }
+
+    /// Something else went wrong.
+    pub fn failure(message: impl Into<String>) -> Self {
+        let mut error = Self::input(message);
+        error.0.is_bad_input = false;
+        error
+    }
+
+    pub fn reading(path: &Path, cause: impl fmt::Display) -> Self {
+        Self::input(format!("cannot read {}: {cause}", path.display()))
+    }
+
+    pub fn writing(path: &Path, cause: impl fmt::Display) -> Self {
+        Self::failure(format!("cannot write {}: {cause}", path.display()))
+    }
+
+    pub fn parsing(path: &Path, error: rf::text::ParseError) -> Self {
+        Self::input(error.message).on_line(path, error.line)
+    }
+
+    pub fn at(mut self, place: Place) -> Self {
+        self.0.place = Some(place);
+        self
+    }
+
+    pub fn on_line(self, path: &Path, line: usize) -> Self {
+        self.at(Place { file: path.display().to_string(), line, excerpt: None })
+    }
+
+    pub fn help(mut self, help: impl Into<String>) -> Self {
+        self.0.help = Some(help.into());
+        self
+    }
+
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    pub fn exit_code(&self) -> u8 {
+        if self.0.is_bad_input { 2 } else { 1 }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "error: {}", self.0.message)?;
+        match &self.0.place {
+            Some(Place { file, line, excerpt: Some((text, meant)) }) => {
+                let marks = " ".repeat(meant.start) + &"^".repeat(meant.len().max(1));
+                write!(f, "\n  ┌─ {file}:{line}:{}\n  │ {text}\n  │ {marks}", meant.start + 1)?;
+            }
+            Some(Place { file, line, excerpt: None }) => write!(f, "\n  ┌─ {file}:{line}")?,
+            None => {}
+        }
+        self.0.help.iter().try_for_each(|help| write!(f, "\n  help: {help}"))
+    }
+}
+
+/// Reads a file that the user named.
+pub fn read_file(path: &Path) -> Result<Vec<u8>> {
+    std::fs::read(path).map_err(|cause| match cause.kind() {
+        io::ErrorKind::NotFound => Error::reading(path, "there is no such file"),
+        _ => Error::reading(path, cause),
+    })
+}
+
+/// "did you mean `x`?", if one of `known` is close to `word`.
+pub fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
+    let likeness = |name: &str| strsim::jaro_winkler(&word.to_lowercase(), &name.to_lowercase());
+    let closest = known.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))?;
+    (likeness(closest) > 0.8).then(|| format!("did you mean `{closest}`?"))
+}
+
+/// The error for a name that is not among `known`.
+pub fn unknown_name(kind: &str, name: &str, known: &[&str]) -> Error {
+    let listed = || format!("choose from: {}", known.join(", "));
+    Error::input(format!("there is no {kind} `{name}`"))
+        .help(suggestion(name, known.iter().copied()).unwrap_or_else(listed))
+}

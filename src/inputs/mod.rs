@@ -1,0 +1,186 @@
+//! Turns runs and users' files into the types that extractions take.
+
+mod bias_table;
+mod bias_text;
+pub mod extrinsics;
+mod mdif;
+mod touchstone;
+
+use crate::error::{Error, Result};
+use crate::plan::Gate;
+use crate::storage::{Flag, Point, Reading, Run, RunFolder, Status, run_file};
+use modeling::dc_iv::DcPoint;
+use modeling::small_signal::{BiasPoint, Z0};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+/// What was read from one or more inputs.
+#[derive(Default)]
+pub struct Measurements {
+    /// What the data is, for the head of a report.
+    pub facts: Vec<(String, String)>,
+    pub warnings: Vec<String>,
+    pub sweeps: Vec<BiasPoint>,
+    pub dc: Vec<DcPoint>,
+}
+
+/// Where the bias is, for files that do not make it plain.
+#[derive(Default)]
+pub struct BiasHints {
+    pub table: Option<PathBuf>,
+    pub vgs_name: Option<String>,
+    pub vds_name: Option<String>,
+}
+
+/// A bias as a user's file gives it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct FileBias {
+    vgs: f64,
+    vds: f64,
+    ig: Option<f64>,
+    id: Option<f64>,
+}
+
+impl FileBias {
+    fn with(
+        self,
+        label: String,
+        network: &rf::Network,
+    ) -> std::result::Result<BiasPoint, rf::NetworkError> {
+        let mut point = BiasPoint::new(
+            label,
+            self.vgs,
+            self.vds,
+            network.frequencies().to_vec(),
+            network.two_port(Z0)?,
+        );
+        (point.ig, point.id) = (self.ig, self.id);
+        Ok(point)
+    }
+}
+
+/// Reads each input: a run (its folder, its HDF5 file, or its id in `data`), an MDIF file, a
+/// folder of Touchstone files, a bias table, or one Touchstone file.
+pub fn load(inputs: &[PathBuf], data: &Path, hints: &BiasHints) -> Result<Measurements> {
+    let mut all = Measurements::default();
+    // Neighbouring Touchstone files are read together, and so in parallel.
+    for group in
+        inputs.chunk_by(|a, b| touchstone::is_named_like(a) && touchstone::is_named_like(b))
+    {
+        let path = &group[0];
+        if touchstone::is_named_like(path) {
+            touchstone::load_files(group, hints, &mut all)?;
+        } else if let Some(folder) = RunFolder::open(path)
+            .or_else(|| RunFolder::open(&data.join(path)).filter(|_| !path.exists()))
+        {
+            all.add_run(&folder.read(true)?);
+            continue;
+        } else if path.is_dir() {
+            touchstone::load_folder(path, hints, &mut all)?;
+        } else {
+            match &extension(path)[..] {
+                "h5" | "hdf5" if path.exists() => {
+                    all.add_run(&run_file::read(path)?);
+                    continue;
+                }
+                "mdif" | "mdf" => all.sweeps.extend(mdif::load(path, hints)?),
+                "csv" | "tsv" | "txt" => drop(touchstone::load_table(path, None, &mut all)?),
+                _ if !path.exists() => {
+                    return Err(Error::reading(path, "there is no such file, folder or run"));
+                }
+                _ => {
+                    return Err(Error::reading(path, "its extension is not a known one").help(
+                        "give a run, a .h5, .mdif, .mdf or .s2p file, a bias .csv, or a folder",
+                    ));
+                }
+            }
+        }
+        let others =
+            if group.len() > 1 { format!(" and {} more", group.len() - 1) } else { String::new() };
+        all.facts.push(("Input".into(), format!("{}{others}", path.display())));
+    }
+    Ok(all)
+}
+
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+impl Measurements {
+    pub fn add_run(&mut self, run: &Run) {
+        let header = &run.header;
+        let has_s = !header.frequencies.is_empty();
+        let progress = format!("{}, {} of {} points", run.status, run.points.len(), header.planned);
+        let facts = [
+            ("Run", &header.id[..]),
+            ("Sample", &header.sample),
+            ("Device", &header.device),
+            ("Started", &header.started),
+            ("Status", &progress),
+            ("Calibration", header.calibration.as_deref().unwrap_or_default()),
+            ("Reference plane", if has_s { &header.reference_plane } else { "" }),
+        ];
+        self.facts.extend(
+            facts
+                .into_iter()
+                .filter(|(_, text)| !text.is_empty())
+                .map(|(name, text)| (name.into(), text.into())),
+        );
+        self.facts.extend(
+            header
+                .instruments
+                .iter()
+                .map(|(role, identity)| (format!("Instrument ({role})"), identity.clone())),
+        );
+        self.warn_of(run, &progress);
+        for point in &run.points {
+            let Some(reading) = point.reading else { continue };
+            let (vgs, vds) = nominal_voltages(point, &reading);
+            self.dc.push(DcPoint { vgs, vds, ig: reading.ig, id: reading.id });
+            if has_s {
+                let mut sweep = BiasPoint::new(
+                    point.bias.to_string(),
+                    vgs,
+                    vds,
+                    header.frequencies.clone(),
+                    point.s.clone(),
+                );
+                (sweep.ig, sweep.id) = (Some(reading.ig), Some(reading.id));
+                self.sweeps.push(sweep);
+            }
+        }
+    }
+
+    fn warn_of(&mut self, run: &Run, progress: &str) {
+        if !run.header.frequencies.is_empty() && run.header.calibration.is_none() {
+            self.warnings
+                .push("the VNA was not calibrated, so the elements include its cables".into());
+        }
+        if run.status != Status::Complete {
+            self.warnings.push(format!("the run is not complete: {progress}"));
+        }
+        let mut flagged: BTreeMap<(Flag, bool), usize> = BTreeMap::new();
+        for point in &run.points {
+            point.flags.iter().for_each(|flag| {
+                *flagged.entry((*flag, point.reading.is_some())).or_default() += 1
+            });
+        }
+        for ((flag, measured), count) in flagged {
+            let fate = if measured { "measured" } else { "skipped as" };
+            self.warnings.push(format!(
+                "{count} of {} points were {fate} {}",
+                run.points.len(),
+                flag.meaning()
+            ));
+        }
+    }
+}
+
+/// The voltages that were set, which the gatekeeper has confirmed; without their noise, equal
+/// settings stay one curve.
+fn nominal_voltages(point: &Point, reading: &Reading) -> (f64, f64) {
+    match point.bias.gate {
+        Gate::Voltage(vgs) => (vgs, point.bias.vds),
+        Gate::Current(_) => (reading.vgs, point.bias.vds),
+    }
+}

@@ -1,0 +1,214 @@
+//! A plan: a finite list of points, checked against the limits and timed before any output is on.
+
+use crate::analysis::Method;
+use crate::error::{Error, Result};
+use crate::profiles::Source;
+use crate::profiles::bench::{Bench, SourceProfile};
+use crate::profiles::device::Device;
+use crate::profiles::quantity::{Dbm, Quantity};
+use crate::profiles::sweep::Step;
+use drivers::SweepSetup;
+use rf::units::format;
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+use std::time::Duration;
+
+const MOST_POINTS: usize = 1_000_000;
+
+/// What the gate source holds.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Gate {
+    Voltage(f64),
+    /// A forward current, with the drain at 0 V.
+    Current(f64),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Bias {
+    pub gate: Gate,
+    pub vds: f64,
+}
+
+impl std::fmt::Display for Bias {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self.gate {
+            Gate::Voltage(vgs) => write!(f, "vgs = {vgs} V, vds = {} V", self.vds),
+            Gate::Current(ig) => write!(f, "ig = {}, vds = {} V", format(ig, "A"), self.vds),
+        }
+    }
+}
+
+pub struct Plan {
+    /// The kind of recipe, such as "cold-fet".
+    pub kind: &'static str,
+    pub recipe: Source,
+    pub device: Device,
+    pub points: Vec<Bias>,
+    pub settle: Duration,
+    /// The S-parameter sweep at each point, if any.
+    pub sweep: Option<SweepSetup>,
+    /// What to extract when the measurement has ended.
+    pub method: Method,
+}
+
+impl Plan {
+    /// About how long the run takes on real instruments, if no point is skipped.
+    pub fn duration(&self, bench: &Bench) -> Duration {
+        /// A reading of both sources, and the commands round it.
+        const READING: f64 = 0.07;
+        /// Switching RF, and fetching four traces.
+        const VNA_OVERHEAD: f64 = 0.03;
+        /// Where a Schottky gate usually conducts.
+        const FORWARD_VGS: f64 = 1.0;
+        let ramp = |source: &SourceProfile, from: f64, to: f64| {
+            let watched_steps = if to > from { source.ramp.levels(from, to).count() } else { 0 };
+            (to - from).abs() / source.ramp.rate + READING * watched_steps as f64
+        };
+        let sweep = self.sweep.as_ref().map_or(0.0, |sweep| {
+            VNA_OVERHEAD
+                + READING
+                + 2.0 * sweep.points as f64 * f64::from(sweep.averages) / sweep.if_bandwidth
+        });
+        let (mut vgs, mut vds) = (self.device.pinch_off, 0.0);
+        let mut seconds = 2.0 * vgs.abs() / bench.gate.ramp.rate;
+        for bias in &self.points {
+            if vds == 0.0 && bias.vds > 0.0 {
+                seconds += ramp(&bench.gate, vgs, self.device.pinch_off);
+                vgs = self.device.pinch_off;
+            }
+            let next_vgs = if let Gate::Voltage(vgs) = bias.gate { vgs } else { FORWARD_VGS };
+            seconds += ramp(&bench.gate, vgs, next_vgs) + ramp(&bench.drain, vds, bias.vds);
+            seconds += self.settle.as_secs_f64() + READING + sweep;
+            (vgs, vds) = (next_vgs, bias.vds);
+        }
+        Duration::from_secs_f64(seconds)
+    }
+}
+
+/// Gathers a recipe's points, and refuses each one that the device or the bench cannot take.
+pub struct Planner<'a> {
+    pub recipe: &'a Source,
+    pub bench: &'a Bench,
+    pub device: &'a Device,
+    pub points: Vec<Bias>,
+}
+
+impl Planner<'_> {
+    /// A drain sweep at each gate voltage.
+    pub fn add_grid(&mut self, gate_voltages: &[Step], drain_voltages: &[Step]) -> Result<()> {
+        let count = self
+            .points
+            .len()
+            .saturating_add(gate_voltages.len().saturating_mul(drain_voltages.len()));
+        if count > MOST_POINTS {
+            return Err(Error::input(format!(
+                "{} has {count} points, and {MOST_POINTS} is the most",
+                self.recipe.name
+            )));
+        }
+        let device = self.device;
+        self.check_sweep(
+            "vgs",
+            gate_voltages,
+            ("vgs_min", device.vgs_min),
+            ("vgs_max", device.vgs_max),
+            &self.bench.gate,
+        )?;
+        if let Some((_, span)) = drain_voltages.iter().find(|(vds, _)| *vds < 0.0) {
+            return Err(self.recipe.error(span.clone(), "vds cannot be negative"));
+        }
+        self.check_sweep(
+            "vds",
+            drain_voltages,
+            ("", 0.0),
+            ("vds_max", device.vds_max),
+            &self.bench.drain,
+        )?;
+        for (vgs, _) in gate_voltages {
+            self.points.extend(
+                drain_voltages.iter().map(|(vds, _)| Bias { gate: Gate::Voltage(*vgs), vds: *vds }),
+            );
+        }
+        Ok(())
+    }
+
+    /// A point at vds = 0 for each forward gate current.
+    pub fn add_gate_currents(&mut self, currents: &[Step]) -> Result<()> {
+        for (ig, span) in currents {
+            if *ig <= 0.0 {
+                return Err(self.recipe.error(span.clone(), "a gate current must be above zero"));
+            }
+            self.check_limit("ig", *ig, "A", span, ("ig_max", self.device.ig_max), true)?;
+            if *ig > self.bench.gate.most_current(self.device.vgs_max) {
+                return Err(self.recipe.error(
+                    span.clone(),
+                    format!("the gate source cannot deliver {}", format(*ig, "A")),
+                ));
+            }
+            self.points.push(Bias { gate: Gate::Current(*ig), vds: 0.0 });
+        }
+        Ok(())
+    }
+
+    pub fn check_rf_power(&self, power: &Quantity<Dbm>) -> Result<f64> {
+        self.check_limit(
+            "power",
+            power.value,
+            "dBm",
+            &power.span,
+            ("rf_power_max", self.device.rf_power_max),
+            true,
+        )?;
+        Ok(power.value)
+    }
+
+    /// Checks the extremes, so that the message names how far the sweep really goes.
+    fn check_sweep(
+        &self,
+        name: &str,
+        steps: &[Step],
+        lower: (&str, f64),
+        upper: (&str, f64),
+        source: &SourceProfile,
+    ) -> Result<()> {
+        let by_value = |a: &&Step, b: &&Step| a.0.total_cmp(&b.0);
+        let extremes = [
+            (steps.iter().min_by(by_value), lower, false),
+            (steps.iter().max_by(by_value), upper, true),
+        ];
+        for (step, limit, is_upper) in extremes {
+            let Some((volts, span)) = step else { continue };
+            self.check_limit(name, *volts, "V", span, limit, is_upper)?;
+            source
+                .check_reach(*volts)
+                .map_err(|error| error.at(self.recipe.place(span.clone())))?;
+        }
+        Ok(())
+    }
+
+    fn check_limit(
+        &self,
+        name: &str,
+        value: f64,
+        unit: &str,
+        span: &Range<usize>,
+        (key, limit): (&str, f64),
+        is_upper: bool,
+    ) -> Result<()> {
+        let (inside, side, towards, away) = match is_upper {
+            true => (value <= limit, "above", "lower", "raise"),
+            false => (value >= limit, "below", "raise", "lower"),
+        };
+        if inside {
+            return Ok(());
+        }
+        let message = format!(
+            "{name} = {} is {side} this device's limit of {}",
+            format(value, unit),
+            format(limit, unit)
+        );
+        let help = format!("{towards} it, or {away} `{key}` in {}", self.device.source.name);
+        Err(self.recipe.error(span.clone(), message).help(help))
+    }
+}

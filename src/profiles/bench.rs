@@ -1,0 +1,266 @@
+//! The instruments of a bench, and how they are reached.
+
+use super::Source;
+use super::device::Device;
+use super::quantity::{Ampere, Quantity, Second, Volt, VoltPerSecond, or_default};
+use crate::error::{Error, Place, Result, unknown_name};
+use drivers::{Address, Connection, DC_SOURCES, DcDriver, Driver, VNAS, Vna};
+use serde::Deserialize;
+use std::num::NonZeroU8;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+use toml::Spanned;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct BenchFile {
+    device: Option<Spanned<PathBuf>>,
+    vna: Option<VnaSection>,
+    gate: SourceSection,
+    drain: SourceSection,
+    simulation: Option<SimulationSection>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct VnaSection {
+    driver: Spanned<String>,
+    address: Spanned<String>,
+    channel: Option<NonZeroU8>,
+    timeout: Option<Quantity<Second>>,
+    cal_set: Option<String>,
+    reference_plane: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SourceSection {
+    driver: Spanned<String>,
+    address: Spanned<String>,
+    channel: Option<NonZeroU8>,
+    timeout: Option<Quantity<Second>>,
+    current_max: Option<Quantity<Ampere>>,
+    ramp_step: Option<Quantity<Volt>>,
+    ramp_rate: Option<Quantity<VoltPerSecond>>,
+    #[serde(default)]
+    remote_sense: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SimulationSection {
+    clock: Spanned<String>,
+}
+
+/// One instrument's connection, and the line that gives its address.
+#[derive(Clone)]
+pub struct Link {
+    /// Such as "gate source".
+    pub role: &'static str,
+    pub connection: Connection,
+    pub place: Place,
+}
+
+pub struct VnaProfile {
+    pub link: Link,
+    pub driver: &'static Driver<dyn Vna>,
+    pub cal_set: Option<String>,
+    pub reference_plane: Option<String>,
+}
+
+#[derive(Clone)]
+pub struct SourceProfile {
+    pub link: Link,
+    pub driver: &'static DcDriver,
+    pub current_max: f64,
+    pub ramp: Ramp,
+    pub remote_sense: bool,
+}
+
+/// How a voltage changes: in steps of at most `step` volts, at `rate` volts a second.
+#[derive(Clone, Copy)]
+pub struct Ramp {
+    pub step: f64,
+    pub rate: f64,
+}
+
+impl Ramp {
+    /// The levels on the way, ending at exactly `to`.
+    pub fn levels(self, from: f64, to: f64) -> impl Iterator<Item = f64> {
+        let count = ((to - from).abs() / self.step * (1.0 - 1e-9)).ceil() as usize;
+        (0..count).rev().map(move |left| to - (to - from) * left as f64 / count as f64)
+    }
+}
+
+pub struct Bench {
+    pub source: Source,
+    pub vna: Option<VnaProfile>,
+    pub gate: SourceProfile,
+    pub drain: SourceProfile,
+    pub simulated_clock: Option<Address>,
+    device: Option<Spanned<PathBuf>>,
+    folder: PathBuf,
+}
+
+impl Bench {
+    pub fn load(path: &Path) -> Result<Self> {
+        Self::new(Source::read(path)?, path.parent().unwrap_or(Path::new("")))
+    }
+
+    /// `folder` is where the profile's own paths start.
+    pub fn new(source: Source, folder: &Path) -> Result<Self> {
+        let file: BenchFile = source.parse()?;
+        let bench = Self {
+            vna: file.vna.map(|section| section.resolve(&source)).transpose()?,
+            gate: file.gate.resolve("gate source", Ramp { step: 0.1, rate: 10.0 }, &source)?,
+            drain: file.drain.resolve("drain source", Ramp { step: 1.0, rate: 100.0 }, &source)?,
+            simulated_clock: file
+                .simulation
+                .map(|section| address(&section.clock, &source))
+                .transpose()?,
+            device: file.device,
+            folder: folder.to_owned(),
+            source,
+        };
+        let (gate, drain) = (&bench.gate.link.connection, &bench.drain.link.connection);
+        if (&gate.address, gate.channel) == (&drain.address, drain.channel) {
+            return Err(Error::input(
+                "the gate and the drain are on the same channel of one instrument",
+            )
+            .at(bench.drain.link.place));
+        }
+        // Simulated time would cut short the ramps and the settling of real instruments.
+        let remote = bench.links().find(|link| !link.connection.address.is_loopback());
+        if let (Some(link), Some(_)) = (remote, &bench.simulated_clock) {
+            return Err(Error::input(format!(
+                "the {} is not on this computer, but the bench is simulated",
+                link.role
+            ))
+            .at(link.place.clone())
+            .help("remove the [simulation] section from a real bench"));
+        }
+        Ok(bench)
+    }
+
+    pub fn links(&self) -> impl Iterator<Item = &Link> {
+        self.vna.iter().map(|vna| &vna.link).chain([&self.gate.link, &self.drain.link])
+    }
+
+    /// The device named on the command line, or else by the profile.
+    pub fn device(&self, chosen: Option<&Path>) -> Result<Device> {
+        let source = match (chosen, &self.device) {
+            (Some(path), _) => Source::find(path, Path::new(""), "devices")?,
+            (None, Some(path)) => Source::find(path.get_ref(), &self.folder, "devices")
+                .map_err(|error| error.at(self.source.place(path.span())))?,
+            (None, None) => {
+                return Err(Error::input(format!(
+                    "{} names no device, so there are no limits to keep",
+                    self.source.name
+                ))
+                .help("add `device = \"FILE\"` at its top, or give --device FILE"));
+            }
+        };
+        Device::new(source)
+    }
+}
+
+impl Link {
+    fn new(
+        role: &'static str,
+        text: &Spanned<String>,
+        channel: Option<NonZeroU8>,
+        timeout: &Option<Quantity<Second>>,
+        source: &Source,
+    ) -> Result<Self> {
+        let mut connection = Connection::new(address(text, source)?);
+        connection.channel = channel.map_or(connection.channel, u8::from);
+        let seconds =
+            or_default(timeout, connection.timeout.as_secs_f64(), 0.01..=600.0, "timeout", source)?;
+        connection.timeout = Duration::from_secs_f64(seconds);
+        Ok(Self { role, connection, place: source.place(text.span()) })
+    }
+
+    /// Such as "the gate source at TCPIP::…".
+    pub fn name(&self) -> String {
+        format!("the {} at {}", self.role, self.connection.address)
+    }
+
+    pub fn failed(&self, cause: drivers::DriverError) -> Error {
+        let error = Error::failure(format!("{} {cause}", self.name()));
+        match cause {
+            drivers::DriverError::Uncalibrated => error.help(
+                "calibrate over the recipe's band, name a `cal_set` in the bench, or set `allow_uncalibrated` in the recipe",
+            ),
+            _ if cause.is_link_failure() => error
+                .at(self.place.clone())
+                .help("check the address and the cable, and that the instrument is on with its SCPI socket enabled"),
+            _ => error.at(self.place.clone()),
+        }
+    }
+}
+
+fn address(text: &Spanned<String>, source: &Source) -> Result<Address> {
+    text.get_ref()
+        .parse()
+        .map_err(|cause: drivers::AddressError| source.error(text.span(), cause.to_string()))
+}
+
+fn find_driver<T>(
+    known: &'static [T],
+    name_of: fn(&T) -> &str,
+    wanted: &Spanned<String>,
+    role: &str,
+    source: &Source,
+) -> Result<&'static T> {
+    known.iter().find(|driver| name_of(driver) == wanted.get_ref()).ok_or_else(|| {
+        let names: Vec<_> = known.iter().map(name_of).collect();
+        unknown_name(&format!("{role} driver"), wanted.get_ref(), &names)
+            .at(source.place(wanted.span()))
+    })
+}
+
+impl VnaSection {
+    fn resolve(self, source: &Source) -> Result<VnaProfile> {
+        Ok(VnaProfile {
+            link: Link::new("VNA", &self.address, self.channel, &self.timeout, source)?,
+            driver: find_driver(VNAS, |driver| driver.name, &self.driver, "VNA", source)?,
+            cal_set: self.cal_set,
+            reference_plane: self.reference_plane,
+        })
+    }
+}
+
+impl SourceSection {
+    fn resolve(self, role: &'static str, usual: Ramp, source: &Source) -> Result<SourceProfile> {
+        Ok(SourceProfile {
+            link: Link::new(role, &self.address, self.channel, &self.timeout, source)?,
+            driver: find_driver(DC_SOURCES, |dc| dc.driver.name, &self.driver, role, source)?,
+            current_max: or_default(
+                &self.current_max,
+                f64::INFINITY,
+                1e-9..=1e3,
+                "current_max",
+                source,
+            )?,
+            ramp: Ramp {
+                step: or_default(&self.ramp_step, usual.step, 1e-3..=10.0, "ramp_step", source)?,
+                rate: or_default(&self.ramp_rate, usual.rate, 0.1..=1e4, "ramp_rate", source)?,
+            },
+            remote_sense: self.remote_sense,
+        })
+    }
+}
+
+impl SourceProfile {
+    /// The most current that this source may be asked for at `volts`.
+    pub fn most_current(&self, volts: f64) -> f64 {
+        (self.driver.most_current)(volts).unwrap_or(0.0).min(self.current_max)
+    }
+
+    pub fn check_reach(&self, volts: f64) -> Result<()> {
+        let refusal = || {
+            format!("the {} ({}) cannot reach {volts} V", self.link.role, self.driver.driver.name)
+        };
+        (self.driver.most_current)(volts).map(drop).ok_or_else(|| Error::input(refusal()))
+    }
+}

@@ -1,0 +1,27 @@
+//! `cold-fet`: S-parameters at vds = 0, for the extrinsic elements.
+
+use super::Procedure;
+use super::sections::{self, ColdSection, ExtractSection, VnaSection};
+use crate::error::Result;
+use crate::plan::Planner;
+use crate::profiles::quantity::{Quantity, Second};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ColdFet {
+    #[serde(rename = "recipe")]
+    _kind: IgnoredAny,
+    settle: Option<Quantity<Second>>,
+    vna: VnaSection,
+    cold: ColdSection,
+    #[serde(default)]
+    extract: ExtractSection,
+}
+
+pub fn plan(planner: &mut Planner) -> Result<Procedure> {
+    let file: ColdFet = planner.recipe.parse()?;
+    file.cold.add_to(planner)?;
+    sections::s_parameter_procedure(&file.settle, &file.vna, &file.extract, planner)
+}

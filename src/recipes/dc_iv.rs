@@ -1,0 +1,29 @@
+//! `dc-iv`: DC output curves.
+
+use super::Procedure;
+use super::sections::{self, GridSection};
+use crate::analysis::Method;
+use crate::error::Result;
+use crate::plan::Planner;
+use crate::profiles::quantity::{Quantity, Second};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct DcIv {
+    #[serde(rename = "recipe")]
+    _kind: IgnoredAny,
+    settle: Option<Quantity<Second>>,
+    sweep: GridSection,
+}
+
+pub fn plan(planner: &mut Planner) -> Result<Procedure> {
+    let file: DcIv = planner.recipe.parse()?;
+    file.sweep.add_to(planner)?;
+    Ok(Procedure {
+        settle: sections::settle(&file.settle, planner.recipe)?,
+        sweep: None,
+        method: Method::DcIv,
+    })
+}

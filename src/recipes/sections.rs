@@ -1,0 +1,147 @@
+//! The sections that several kinds of recipe share.
+
+use super::Procedure;
+use crate::analysis::Method;
+use crate::error::{Error, Result};
+use crate::plan::Planner;
+use crate::profiles::Source;
+use crate::profiles::quantity::{Ampere, Dbm, Hertz, Quantity, Second, Volt, or_default};
+use crate::profiles::sweep::Sweep;
+use drivers::SweepSetup;
+use modeling::small_signal::Options;
+use serde::Deserialize;
+use std::num::NonZeroU16;
+use std::time::Duration;
+use toml::Spanned;
+
+const FREQUENCIES: std::ops::RangeInclusive<f64> = 1.0..=2e12;
+
+pub fn settle(given: &Option<Quantity<Second>>, recipe: &Source) -> Result<Duration> {
+    or_default(given, 0.05, 0.0..=3600.0, "settle", recipe).map(Duration::from_secs_f64)
+}
+
+/// An S-parameter sweep at each point, and the small-signal extraction at the end.
+pub(super) fn s_parameter_procedure(
+    settling: &Option<Quantity<Second>>,
+    vna: &VnaSection,
+    extract: &ExtractSection,
+    planner: &Planner,
+) -> Result<Procedure> {
+    let sweep = vna.setup(planner)?;
+    let method = extract.method(&sweep, planner.recipe)?;
+    Ok(Procedure { settle: settle(settling, planner.recipe)?, sweep: Some(sweep), method })
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct VnaSection {
+    start: Quantity<Hertz>,
+    stop: Quantity<Hertz>,
+    points: Spanned<usize>,
+    power: Quantity<Dbm>,
+    if_bandwidth: Option<Quantity<Hertz>>,
+    averages: Option<NonZeroU16>,
+    spacing: Option<Spacing>,
+    #[serde(default)]
+    allow_uncalibrated: bool,
+}
+
+#[derive(Deserialize, PartialEq)]
+#[serde(rename_all = "snake_case")]
+enum Spacing {
+    Linear,
+    Log,
+}
+
+impl VnaSection {
+    fn setup(&self, planner: &Planner) -> Result<SweepSetup> {
+        let recipe = planner.recipe;
+        let vna = planner.bench.vna.as_ref().ok_or_else(|| {
+            Error::input(format!(
+                "{} measures S-parameters, but {} has no [vna]",
+                recipe.name, planner.bench.source.name
+            ))
+        })?;
+        let start = self.start.within(FREQUENCIES, "start", recipe)?;
+        let stop = self.stop.within(start + 1.0..=*FREQUENCIES.end(), "stop", recipe)?;
+        if !(5..=100_001).contains(self.points.get_ref()) {
+            return Err(recipe.error(self.points.span(), "`points` must be from 5 to 100001"));
+        }
+        let mut setup = SweepSetup::new(
+            start,
+            stop,
+            *self.points.get_ref(),
+            planner.check_rf_power(&self.power)?,
+        );
+        setup.if_bandwidth =
+            or_default(&self.if_bandwidth, setup.if_bandwidth, 1.0..=1e8, "if_bandwidth", recipe)?;
+        setup.averages = self.averages.map_or(1, |count| count.get().into());
+        setup.logarithmic = self.spacing == Some(Spacing::Log);
+        setup.allow_uncalibrated = self.allow_uncalibrated;
+        setup.cal_set.clone_from(&vna.cal_set);
+        Ok(setup)
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ColdSection {
+    pinched_vgs: Sweep<Volt>,
+    open_vgs: Option<Sweep<Volt>>,
+    gate_currents: Option<Sweep<Ampere>>,
+}
+
+impl ColdSection {
+    pub fn add_to(&self, planner: &mut Planner) -> Result<()> {
+        let recipe = planner.recipe;
+        if self.open_vgs.is_none() && self.gate_currents.is_none() {
+            let span = self.pinched_vgs.steps(recipe)?.swap_remove(0).1;
+            return Err(recipe
+                .error(span, "[cold] has no state with the channel open")
+                .help("add `gate_currents` or `open_vgs`"));
+        }
+        for voltages in [Some(&self.pinched_vgs), self.open_vgs.as_ref()].into_iter().flatten() {
+            planner.add_grid(&voltages.steps(recipe)?, &[(0.0, 0..0)])?;
+        }
+        self.gate_currents
+            .iter()
+            .try_for_each(|currents| planner.add_gate_currents(&currents.steps(recipe)?))
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GridSection {
+    vgs: Sweep<Volt>,
+    vds: Sweep<Volt>,
+}
+
+impl GridSection {
+    pub fn add_to(&self, planner: &mut Planner) -> Result<()> {
+        planner.add_grid(&self.vgs.steps(planner.recipe)?, &self.vds.steps(planner.recipe)?)
+    }
+}
+
+#[derive(Deserialize, Default)]
+#[serde(deny_unknown_fields)]
+pub struct ExtractSection {
+    fmin: Option<Quantity<Hertz>>,
+    fmax: Option<Quantity<Hertz>>,
+}
+
+impl ExtractSection {
+    fn method(&self, sweep: &SweepSetup, recipe: &Source) -> Result<Method> {
+        let mut options = Options::default();
+        let fmin = or_default(&self.fmin, sweep.start, 0.0..=sweep.stop, "fmin", recipe)?;
+        let fmax = or_default(
+            &self.fmax,
+            sweep.stop,
+            fmin.max(sweep.start)..=*FREQUENCIES.end(),
+            "fmax",
+            recipe,
+        )?;
+        (options.fmin, options.fmax) =
+            (self.fmin.as_ref().and(Some(fmin)), self.fmax.as_ref().and(Some(fmax)));
+        Ok(Method::SmallSignal(Box::new(options)))
+    }
+}

@@ -1,0 +1,108 @@
+//! The report: one HTML file that needs no network and runs no script.
+
+pub mod dc_iv;
+mod plot;
+pub mod small_signal;
+mod svg;
+
+use crate::wording::{self, Scale};
+use modeling::{Extraction, Table};
+use plot::{Panel, Section};
+
+/// Everything that came from a user or an instrument passes through here.
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+pub fn page(result: &Extraction, facts: &[(String, String)], sections: &[Section]) -> String {
+    let title = format!("{} extraction", escape(&result.method));
+    let warnings = match result.warnings.is_empty() {
+        true => "<p class=clear>No warnings.</p>".into(),
+        false => {
+            let items: String = result
+                .warnings
+                .iter()
+                .map(|warning| format!("<li>{}</li>", escape(warning)))
+                .collect();
+            format!("<section class=warnings><h2>Warnings</h2><ul>{items}</ul></section>")
+        }
+    };
+    let parameters =
+        result.parameters.iter().map(|(name, value)| (name.clone(), wording::estimate(value)));
+    let metrics =
+        result.metrics.iter().map(|(name, value)| (name.clone(), wording::metric(name, *value)));
+    let cards =
+        [card("Parameters", parameters), card("Fit", metrics), card("Data", facts.iter().cloned())]
+            .concat();
+    let sections: String = sections.iter().map(section).collect();
+    let tables: String = result.tables.iter().map(|(name, columns)| table(name, columns)).collect();
+    format!(
+        "<!doctype html>\n<html lang=en><head><meta charset=utf-8>\
+         <meta name=viewport content=\"width=device-width, initial-scale=1\">\
+         <title>{title}</title><style>{}</style></head>\n<body><h1>{title}</h1>\n{warnings}\n\
+         <div class=cards>{cards}</div>\n{sections}<h2>Tables</h2>{tables}\n\
+         <footer>fetbench {}. ± is one standard error; – is undetermined.</footer></body></html>\n",
+        include_str!("style.css"),
+        env!("CARGO_PKG_VERSION"),
+    )
+}
+
+fn card(title: &str, rows: impl Iterator<Item = (String, String)>) -> String {
+    let rows: String = rows
+        .map(|(name, text)| format!("<tr><th>{}<td>{}", escape(&name), escape(&text)))
+        .collect();
+    format!("<section><h2>{title}</h2><table>{rows}</table></section>")
+}
+
+fn section(section: &Section) -> String {
+    let panels: String = section.panels.iter().map(panel).collect();
+    format!("<h2>{}</h2><p>{}</p>\n{panels}", escape(&section.title), escape(&section.note))
+}
+
+fn panel(panel: &Panel) -> String {
+    let entry = |(label, colour): &(String, plot::Colour)| {
+        format!("<span><i style=\"background:{colour}\"></i>{}</span>", escape(label))
+    };
+    let legend: String = panel.legend.iter().map(entry).collect();
+    let plots: String = panel.plots.iter().map(svg::draw).collect();
+    let body = format!("<div class=legend>{legend}</div><div class=plots>{plots}</div>");
+    match &panel.title {
+        Some(title) => format!(
+            "<details{}><summary>{}</summary>{body}</details>\n",
+            if panel.open { " open" } else { "" },
+            escape(title)
+        ),
+        None => body + "\n",
+    }
+}
+
+/// A column's standard errors go beside its values.
+fn table(title: &str, table: &Table) -> String {
+    let columns = table.iter().filter(|(name, _)| !name.ends_with("_stderr"));
+    let columns: Vec<_> = columns
+        .map(|(name, column)| {
+            (name, Scale::of_column(name, column), column, table.get(&format!("{name}_stderr")))
+        })
+        .collect();
+    let head: String = columns
+        .iter()
+        .map(|(name, scale, ..)| format!("<th>{name}<br><small>{}</small>", scale.unit))
+        .collect();
+    let mut body = String::new();
+    for row in 0..modeling::row_count(table) {
+        body += "<tr>";
+        for (_, scale, column, errors) in &columns {
+            body += &format!("<td>{}", scale.cell(column.values[row]));
+            if let Some(error) =
+                errors.map(|errors| errors.values[row]).filter(|error| error.is_finite())
+            {
+                body +=
+                    &format!(" <small>±{}</small>", rf::units::significant(scale.apply(error), 2));
+            }
+        }
+    }
+    let rows = modeling::row_count(table);
+    format!(
+        "<details><summary>{title}, {rows} rows</summary><div class=wide><table class=numbers><tr>{head}{body}</table></div></details>\n"
+    )
+}

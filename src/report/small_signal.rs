@@ -1,0 +1,92 @@
+//! The plots of a `small-signal` result.
+
+use super::plot::{Axes, Colour, Panel, Plot, Section, Series, family};
+use modeling::Extraction;
+use modeling::small_signal::FittedBias;
+use rf::Matrix2;
+
+/// These keep the report of a large sweep to a few megabytes.
+const MOST_PANELS: usize = 100;
+const MOST_FREQUENCIES: usize = 120;
+
+const ELEMENTS: [&str; 12] =
+    ["Cgs", "Cgd", "Cds", "gm", "gds", "tau", "Rgs", "Rgd", "fT", "fmax", "K", "s_error"];
+
+pub fn sections(result: &Extraction, biases: &[FittedBias]) -> Vec<Section> {
+    let (cold, hot): (Vec<&FittedBias>, Vec<&FittedBias>) =
+        biases.iter().partition(|bias| bias.measured.is_cold());
+    let mut by_error = if hot.is_empty() { cold.clone() } else { hot.clone() };
+    by_error.sort_by(|a, b| a.s_error.total_cmp(&b.s_error));
+    let examples =
+        [("Median fit: ", by_error.get(by_error.len() / 2)), ("Worst fit: ", by_error.last())];
+    let mut sections = vec![Section {
+        title: "Measured against modelled".into(),
+        note: "Dots are measured, and lines are the model.".into(),
+        panels: examples
+            .into_iter()
+            .filter_map(|(rank, bias)| Some(comparison(rank, bias?, true)))
+            .collect(),
+    }];
+    if !hot.is_empty() {
+        let table = &result.tables["intrinsic"];
+        let k_frequency = rf::units::format(result.metrics["k_frequency"], "Hz");
+        sections.push(Section {
+            title: "Elements against bias".into(),
+            note: format!("Undetermined values are left out. fT and fmax are the model's, and K is at {k_frequency}."),
+            panels: vec![family(table, "vgs", "vds", &ELEMENTS), Panel { open: false, ..family(table, "vds", "vgs", &ELEMENTS) }],
+        });
+    }
+    for (title, biases) in [("Cold states", cold), ("Hot biases", hot)]
+        .into_iter()
+        .filter(|(_, biases)| !biases.is_empty())
+    {
+        let stride = biases.len().div_ceil(MOST_PANELS);
+        sections.push(Section {
+            title: title.into(),
+            note: if stride > 1 {
+                format!("One bias in {stride} is drawn; the tables have all.")
+            } else {
+                String::new()
+            },
+            panels: biases
+                .into_iter()
+                .step_by(stride)
+                .map(|bias| comparison("", bias, false))
+                .collect(),
+        });
+    }
+    sections
+}
+
+fn comparison(rank: &str, bias: &FittedBias, open: bool) -> Panel {
+    let (point, modelled) = (&bias.measured, bias.modelled());
+    let stride = point.s.len().div_ceil(MOST_FREQUENCIES);
+    let plot = |title: &str, axes: Axes, colour: Colour, pick: fn(&Matrix2) -> rf::Complex| {
+        let trace =
+            |s: &[Matrix2]| s.iter().step_by(stride).map(|s| (pick(s).re, pick(s).im)).collect();
+        let series = vec![
+            Series { points: trace(&point.s), colour, dots: true, line: false },
+            Series { points: trace(&modelled), colour: Colour::INK, dots: false, line: true },
+        ];
+        Plot { title: title.into(), axes, series }
+    };
+    let mut name = format!(
+        "vgs = {} V, vds = {} V",
+        rf::units::significant(point.vgs, 4),
+        rf::units::significant(point.vds, 4)
+    );
+    if !point.label.starts_with("vgs = ") {
+        name = format!("{name} ({})", point.label);
+    }
+    Panel {
+        title: Some(format!("{rank}{name}, s_error {:.2} %", 100.0 * bias.s_error)),
+        open,
+        legend: Vec::new(),
+        plots: vec![
+            plot("S11", Axes::Smith, Colour::BLUE, |s| s.m11),
+            plot("S22", Axes::Smith, Colour::BLUE, |s| s.m22),
+            plot("S21", Axes::Polar, Colour::ORANGE, |s| s.m21),
+            plot("S12", Axes::Polar, Colour::ORANGE, |s| s.m12),
+        ],
+    }
+}

@@ -1,0 +1,134 @@
+//! The bench's outputs, and the one way in which they go down.
+
+use super::supply::Supply;
+use crate::error::{Error, Result};
+use crate::profiles::bench::{Bench, Link};
+use drivers::{Clock, DriverError, OutputState, Vna};
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+/// Each step of a ramp-down is tried again, on a new connection, before it is given up.
+const ATTEMPTS: usize = 2;
+/// The time allowed for a drain to discharge when it was switched off without a ramp.
+const DISCHARGE: Duration = Duration::from_secs(1);
+
+pub struct Outputs {
+    pub(super) gate: Supply,
+    pub(super) drain: Supply,
+    pub(super) vna: Option<(Link, Box<dyn Vna>)>,
+    pub(super) clock: Clock,
+}
+
+impl Outputs {
+    /// Sends nothing yet.
+    pub fn new(bench: &Bench) -> Result<Self> {
+        if let Some(link) = bench.links().find(|link| link.connection.address.is_placeholder()) {
+            return Err(Error::input(format!(
+                "the {}'s address is still a placeholder",
+                link.role
+            ))
+            .at(link.place.clone())
+            .help("put in your instrument's address, or try `fetbench sim --write-bench FILE`"));
+        }
+        Ok(Self {
+            gate: Supply::new(&bench.gate, 0.03),
+            drain: Supply::new(&bench.drain, 0.15),
+            vna: bench
+                .vna
+                .as_ref()
+                .map(|vna| (vna.link.clone(), vna.driver.open(&vna.link.connection))),
+            clock: Clock::new(bench.simulated_clock.clone()),
+        })
+    }
+
+    /// Each instrument's identity, by its section in the bench profile. Changes nothing.
+    pub(super) async fn identify(&mut self) -> Result<BTreeMap<String, String>> {
+        let mut identities = BTreeMap::new();
+        if self.vna.is_some() {
+            identities.insert("vna".into(), self.ask_vna(async |vna| vna.identify().await).await?);
+        }
+        identities.insert("gate".into(), self.gate.identify().await?);
+        identities.insert("drain".into(), self.drain.identify().await?);
+        Ok(identities)
+    }
+
+    pub(super) async fn ask_vna<T>(
+        &mut self,
+        ask: impl AsyncFnOnce(&mut dyn Vna) -> std::result::Result<T, DriverError>,
+    ) -> Result<T> {
+        let (link, vna) =
+            self.vna.as_mut().ok_or_else(|| Error::input("this bench has no [vna]"))?;
+        ask(vna.as_mut()).await.map_err(|cause| link.failed(cause))
+    }
+
+    /// Takes RF, then the drain, then the gate down, from whatever state the instruments report.
+    ///
+    /// One instrument's failure does not spare the others, with one exception: unless the drain
+    /// is known to be down, the gate stays on, at `pinch_off` if that is known. At 0 V it would
+    /// open a normally-on channel. The error says what may still be on.
+    pub async fn take_down(&mut self, pinch_off: Option<f64>) -> Result<()> {
+        let mut problems = Vec::new();
+        if self.vna.is_some() {
+            let off = retry(async || self.ask_vna(async |vna| vna.set_rf(false).await).await).await;
+            problems
+                .extend(off.err().map(|cause| format!("RF may still be on: {}", cause.message())));
+        }
+        match switch_off(&mut self.drain, true, &mut self.clock).await {
+            Ok(()) => {
+                let off = switch_off(&mut self.gate, false, &mut self.clock).await;
+                problems.extend(
+                    off.err().map(|cause| format!("the gate may still be on: {}", cause.message())),
+                );
+            }
+            Err(cause) => {
+                problems.push(format!("the drain may still be on: {}", cause.message()));
+                problems.push(match retry(async || self.pinch(pinch_off).await).await {
+                    Ok(Some(vgs)) => format!("the gate was therefore left on, at {vgs} V"),
+                    Ok(None) => "the gate is not holding a voltage".into(),
+                    Err(cause) => format!("the gate could not be pinched off: {}", cause.message()),
+                });
+            }
+        }
+        match problems.is_empty() {
+            true => Ok(()),
+            false => Err(Error::failure(problems.join("; "))
+                .help("switch off by hand in the order RF, drain, gate, or mend the link and run `fetbench safe`")),
+        }
+    }
+
+    /// Returns the voltage at which the gate stays.
+    async fn pinch(&mut self, pinch_off: Option<f64>) -> Result<Option<f64>> {
+        let OutputState::Voltage(level) = self.gate.state().await? else { return Ok(None) };
+        self.gate.ramp_to(pinch_off.map_or(level, |vgs| vgs.min(level)), &mut self.clock).await?;
+        Ok(Some(self.gate.level))
+    }
+}
+
+/// Ramps to 0 V and switches off. If the ramp fails, off without a ramp is still better than on.
+async fn switch_off(supply: &mut Supply, must_discharge: bool, clock: &mut Clock) -> Result<()> {
+    let ramped = retry(async || {
+        if let OutputState::Voltage(_) = supply.state().await? {
+            supply.ramp_to(0.0, clock).await?;
+            if must_discharge {
+                supply.wait_for_fall(clock).await?;
+            }
+        }
+        Ok(())
+    })
+    .await;
+    retry(async || supply.switch(false).await).await?;
+    if let Err(cause) = ramped {
+        tracing::warn!("switched off without a ramp, because {}", cause.message());
+        clock.wait(DISCHARGE).await;
+    }
+    Ok(())
+}
+
+async fn retry<T>(mut attempt: impl AsyncFnMut() -> Result<T>) -> Result<T> {
+    for _ in 1..ATTEMPTS {
+        if let Ok(value) = attempt().await {
+            return Ok(value);
+        }
+    }
+    attempt().await
+}

@@ -1,0 +1,111 @@
+//! The default back end, `rust-hdf5`, which needs no system library.
+
+use super::{Data, Fallible, Group, Variable, check_size, is_bookkeeping};
+use rust_hdf5::{Complex64, DatatypeMessage, H5Dataset, H5File, H5Group, H5Type, VarLenUnicode};
+use std::collections::BTreeMap;
+use std::path::Path;
+
+pub(super) fn write(path: &Path, root: &Group) -> Fallible<()> {
+    let file = H5File::options().no_locking().create(path)?;
+    write_group(&file.root_group(), root)?;
+    Ok(file.close()?)
+}
+
+fn write_group(target: &H5Group, group: &Group) -> Fallible<()> {
+    for (name, text) in &group.attributes {
+        target.set_attr_string(name, text)?;
+    }
+    let mut datasets = BTreeMap::new();
+    for (name, variable) in &group.variables {
+        let dataset = write_variable(target, name, variable)?;
+        if variable.is_scale(name) {
+            dataset.set_scale(Some(name))?;
+        }
+        datasets.insert(name.as_str(), dataset);
+    }
+    for (name, variable) in
+        group.variables.iter().filter(|(name, variable)| !variable.is_scale(name))
+    {
+        for (axis, scale) in variable.dimensions.iter().enumerate() {
+            datasets[name.as_str()].attach_scale(axis, &datasets[scale])?;
+        }
+    }
+    group
+        .groups
+        .iter()
+        .try_for_each(|(name, inner)| write_group(&target.create_group(name)?, inner))
+}
+
+fn write_variable(target: &H5Group, name: &str, variable: &Variable) -> Fallible<H5Dataset> {
+    fn numbers<T: H5Type>(
+        target: &H5Group,
+        name: &str,
+        shape: &[usize],
+        values: &[T],
+    ) -> Fallible<H5Dataset> {
+        let dataset = target.new_dataset::<T>().shape(shape).create(name)?;
+        if !values.is_empty() {
+            dataset.write_raw(values)?;
+        }
+        Ok(dataset)
+    }
+    let shape = &variable.shape;
+    let dataset = match &variable.data {
+        Data::Integer(values) => numbers(target, name, shape, values)?,
+        Data::Real(values) => numbers(target, name, shape, values)?,
+        Data::Complex(values) => {
+            let values: Vec<_> = values.iter().map(|z| Complex64 { re: z.re, im: z.im }).collect();
+            numbers(target, name, shape, &values)?
+        }
+        Data::Text(texts) => target
+            .write_vlen_strings(name, &texts.iter().map(String::as_str).collect::<Vec<_>>())?,
+    };
+    for (name, text) in &variable.attributes {
+        dataset.new_attr::<VarLenUnicode>().shape(()).create(name)?.write_string(text)?;
+    }
+    Ok(dataset)
+}
+
+pub(super) fn read(path: &Path) -> Fallible<Group> {
+    let file = H5File::options().no_locking().open(path)?;
+    read_group(&file, &file.root_group(), "", 0)
+}
+
+fn read_group(file: &H5File, source: &H5Group, prefix: &str, depth: usize) -> Fallible<Group> {
+    super::check_depth(depth)?;
+    let mut group = Group::default();
+    for name in source.attr_names()? {
+        group.attributes.extend(source.attr_string(&name).ok().map(|text| (name, text)));
+    }
+    for name in source.dataset_names()? {
+        let variable = read_variable(&file.dataset(&format!("{prefix}{name}"))?)?;
+        group.variables.extend(variable.map(|variable| (name, variable)));
+    }
+    for name in source.group_names()? {
+        let inner =
+            read_group(file, &source.group(&name)?, &format!("{prefix}{name}/"), depth + 1)?;
+        group.groups.insert(name, inner);
+    }
+    Ok(group)
+}
+
+/// `None` for a type that fetbench never writes.
+fn read_variable(dataset: &H5Dataset) -> Fallible<Option<Variable>> {
+    check_size(&dataset.shape())?;
+    let data = match dataset.datatype()? {
+        DatatypeMessage::FixedPoint { size: 8, signed: true, .. } => {
+            Data::Integer(dataset.read_raw()?)
+        }
+        DatatypeMessage::FloatingPoint { size: 8, .. } => Data::Real(dataset.read_raw()?),
+        DatatypeMessage::VarLenString { .. } => Data::Text(dataset.read_vlen_strings()?),
+        DatatypeMessage::Compound { size: 16, .. } => Data::Complex(
+            dataset.read_raw::<Complex64>()?.iter().map(|z| rf::Complex::new(z.re, z.im)).collect(),
+        ),
+        _ => return Ok(None),
+    };
+    let mut attributes = BTreeMap::new();
+    for name in dataset.attr_names()?.into_iter().filter(|name| !is_bookkeeping(name)) {
+        attributes.extend(dataset.attr(&name)?.read_string().ok().map(|text| (name, text)));
+    }
+    Ok(Some(Variable { shape: dataset.shape(), data, attributes, dimensions: Vec::new() }))
+}

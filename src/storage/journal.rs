@@ -1,0 +1,195 @@
+//! The append-only file that a point must reach before it counts.
+//!
+//! After `MAGIC` and the version come the records, all little-endian: the lengths of the JSON
+//! and of the binary part (u32 each), those two parts, and a CRC-32 of all four.
+
+use super::atomic::sync_entry;
+use super::record::{Record, Run, Status};
+use crate::error::{Error, Result};
+use rf::{Complex, Matrix2};
+use std::fs::File;
+use std::io::{self, BufReader, Read, Write};
+use std::path::{Path, PathBuf};
+
+const MAGIC: &[u8; 16] = b"fetbench-journal";
+const VERSION: u32 = 1;
+
+pub struct Journal {
+    path: PathBuf,
+    file: File,
+    /// Where the last whole record ends.
+    length: u64,
+}
+
+impl Journal {
+    pub(super) fn create(path: &Path, first: &Record) -> Result<Self> {
+        let file = File::options()
+            .append(true)
+            .create_new(true)
+            .open(path)
+            .map_err(|cause| Error::writing(path, cause))?;
+        let mut journal = Self { path: path.to_owned(), file, length: 0 };
+        journal.write([MAGIC, &VERSION.to_le_bytes()[..], &encode(first)].concat())?;
+        sync_entry(path).map_err(|cause| Error::writing(path, cause))?;
+        Ok(journal)
+    }
+
+    /// Returns once the record is on the disk.
+    pub fn append(&mut self, record: &Record) -> Result<()> {
+        self.write(encode(record))
+    }
+
+    fn write(&mut self, bytes: Vec<u8>) -> Result<()> {
+        if let Err(cause) = self.file.write_all(&bytes).and_then(|()| self.file.sync_data()) {
+            // Half a record would hide any later one from readers.
+            self.file.set_len(self.length).ok();
+            return Err(Error::writing(&self.path, cause));
+        }
+        self.length += bytes.len() as u64;
+        Ok(())
+    }
+}
+
+fn encode(record: &Record) -> Vec<u8> {
+    let json = serde_json::to_vec(record).expect("records have only string keys");
+    let s = if let Record::Point(point) = record { &point.s[..] } else { &[] };
+    let numbers = s.iter().flat_map(|s| s.entries()).flat_map(|entry| [entry.re, entry.im]);
+    let binary: Vec<u8> = numbers.flat_map(f64::to_le_bytes).collect();
+    let mut bytes = [
+        &(json.len() as u32).to_le_bytes()[..],
+        &(binary.len() as u32).to_le_bytes(),
+        &json,
+        &binary,
+    ]
+    .concat();
+    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+    bytes
+}
+
+/// Reads every record up to the first that is torn or corrupt, and notes that in the log.
+/// Without `with_s` the S-parameters are checked but not kept.
+pub(super) fn read(path: &Path, with_s: bool) -> Result<Run> {
+    let unreadable = |cause: io::Error| Error::reading(path, cause);
+    let file = File::open(path).map_err(unreadable)?;
+    let mut left = file.metadata().map_err(unreadable)?.len();
+    let mut reader = BufReader::new(file);
+    let mut opening = [0; MAGIC.len() + 4];
+    if left < opening.len() as u64
+        || reader.read_exact(&mut opening).is_err()
+        || !opening.starts_with(MAGIC)
+    {
+        return Err(Error::reading(path, "it is not a fetbench journal"));
+    }
+    left -= opening.len() as u64;
+    let version = word(&opening[MAGIC.len()..]);
+    if version != VERSION {
+        return Err(Error::reading(
+            path,
+            format!("it has format {version}, from a newer fetbench; this one reads {VERSION}"),
+        ));
+    }
+    let Some(Record::Start(header)) =
+        next_record(&mut reader, &mut left, false).map_err(unreadable)?
+    else {
+        return Err(Error::reading(path, "its first record is damaged"));
+    };
+    let mut run =
+        Run { header: *header, status: Status::Interrupted, points: Vec::new(), log: Vec::new() };
+    while left > 0 {
+        match next_record(&mut reader, &mut left, with_s).map_err(unreadable)? {
+            Some(Record::Point(point)) => run.points.push(point),
+            Some(Record::Note { time, message }) => run.log.push((time, message)),
+            Some(Record::End { status, .. }) => run.status = status,
+            Some(Record::Start(_)) | None => {
+                let time = run.points.last().map_or(0.0, |point| point.time);
+                run.log.push((
+                    time,
+                    format!("the journal is damaged after point {}", run.points.len()),
+                ));
+                break;
+            }
+        }
+    }
+    Ok(run)
+}
+
+fn word(bytes: &[u8]) -> u32 {
+    bytes.first_chunk().map_or(0, |four| u32::from_le_bytes(*four))
+}
+
+/// `None` for a record that is cut short or fails its checksum.
+fn next_record(reader: &mut impl Read, left: &mut u64, with_s: bool) -> io::Result<Option<Record>> {
+    const LENGTHS: usize = 8;
+    let mut bytes = Vec::new();
+    reader.take(LENGTHS as u64).read_to_end(&mut bytes)?;
+    let json_length = u64::from(word(&bytes));
+    let whole =
+        LENGTHS as u64 + json_length + u64::from(word(bytes.get(4..).unwrap_or_default())) + 4;
+    if whole > *left {
+        return Ok(None);
+    }
+    *left -= whole;
+    bytes.resize(whole as usize, 0);
+    reader.read_exact(&mut bytes[LENGTHS..])?;
+    let (checked, checksum) = bytes.split_at(bytes.len() - 4);
+    if crc32fast::hash(checked) != word(checksum) {
+        return Ok(None);
+    }
+    let (json, binary) = checked[LENGTHS..].split_at(json_length as usize);
+    let mut record = serde_json::from_slice(json)?;
+    if let (Record::Point(point), true) = (&mut record, with_s) {
+        let matrix = |bytes: &[[u8; 8]]| {
+            let entry = |k: usize| {
+                Complex::new(f64::from_le_bytes(bytes[2 * k]), f64::from_le_bytes(bytes[2 * k + 1]))
+            };
+            Matrix2::new(entry(0), entry(1), entry(2), entry(3))
+        };
+        point.s = binary.as_chunks().0.chunks_exact(8).map(matrix).collect();
+    }
+    Ok(Some(record))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::storage::record::tests::sample_run;
+
+    /// The journal's bytes, and where each point's record ends.
+    fn written(run: &Run, path: &Path) -> (Vec<u8>, Vec<usize>) {
+        let mut journal =
+            Journal::create(path, &Record::Start(Box::new(run.header.clone()))).unwrap();
+        let mut ends = vec![journal.length as usize];
+        for point in &run.points {
+            journal.append(&Record::Point(point.clone())).unwrap();
+            ends.push(journal.length as usize);
+        }
+        (std::fs::read(path).unwrap(), ends)
+    }
+
+    #[test]
+    fn a_cut_or_a_flipped_bit_anywhere_keeps_exactly_the_points_before_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let (run, path) = (sample_run(), folder.path().join("journal"));
+        let (bytes, ends) = written(&run, &path);
+        for at in 0..bytes.len() {
+            let mut flipped = bytes.clone();
+            flipped[at] ^= 1 << (at % 8);
+            for damaged in [&bytes[..at], &flipped] {
+                std::fs::write(&path, damaged).unwrap();
+                let kept = ends.iter().filter(|end| **end <= at).count().checked_sub(1);
+                let found = read(&path, true).ok().map(|run| run.points);
+                assert_eq!(found.as_deref(), kept.map(|count| &run.points[..count]), "byte {at}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_newer_format_is_refused_by_name() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("journal");
+        let (mut bytes, _) = written(&sample_run(), &path);
+        bytes[MAGIC.len()] = 2;
+        std::fs::write(&path, bytes).unwrap();
+        assert!(read(&path, true).unwrap_err().message().contains("newer fetbench"));
+    }
+}

@@ -1,0 +1,172 @@
+//! What is recorded of a run. The serde names are part of the journal's format.
+
+use crate::plan::Bias;
+use rf::Matrix2;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Record {
+    Start(Box<Header>),
+    Point(Point),
+    Note { time: f64, message: String },
+    End { time: f64, status: Status },
+}
+
+/// What is known before the first point.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    pub id: String,
+    pub program_version: String,
+    /// RFC 3339, in UTC. Every other time is in seconds from here.
+    pub started: String,
+    pub kind: String,
+    pub sample: String,
+    pub device: String,
+    pub planned: usize,
+    /// The texts of the recipe, bench and device profiles.
+    pub profiles: BTreeMap<String, String>,
+    /// Each instrument's answer to `*IDN?`.
+    pub instruments: BTreeMap<String, String>,
+    /// Empty if there are no S-parameters.
+    pub frequencies: Vec<f64>,
+    /// `None` for uncorrected S-parameters.
+    pub calibration: Option<String>,
+    pub reference_plane: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Point {
+    /// Its place in the plan, from 0.
+    pub index: usize,
+    pub time: f64,
+    pub bias: Bias,
+    /// `None` if the point was skipped.
+    pub reading: Option<Reading>,
+    pub flags: Vec<Flag>,
+    /// Stored as binary beside the JSON; empty if there was no sweep.
+    #[serde(skip)]
+    pub s: Vec<Matrix2>,
+}
+
+impl Point {
+    pub fn skipped(index: usize, time: f64, bias: Bias, why: Flag) -> Self {
+        Self { index, time, bias, reading: None, flags: vec![why], s: Vec::new() }
+    }
+}
+
+/// The DC state as the sources measured it.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Reading {
+    pub vgs: f64,
+    pub vds: f64,
+    pub ig: f64,
+    pub id: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Flag {
+    PowerLimit,
+    DrainCurrentLimit,
+    GateCurrentLimit,
+    GateCurrentNotReached,
+}
+
+impl Flag {
+    pub fn meaning(self) -> &'static str {
+        match self {
+            Self::PowerLimit => "above the power limit",
+            Self::DrainCurrentLimit => "above the drain current limit",
+            Self::GateCurrentLimit => "above the gate current limit",
+            Self::GateCurrentNotReached => "at vgs_max, short of the gate current asked for",
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Running,
+    /// Every planned point was measured or skipped.
+    Complete,
+    /// Stopped by the operator.
+    Aborted,
+    Failed,
+    /// The journal has no end: the program was killed, or the power was cut.
+    Interrupted,
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.pad(&name_of(self))
+    }
+}
+
+/// The stored name of a flag or a status.
+pub fn name_of(variant: &impl Serialize) -> String {
+    serde_json::to_value(variant)
+        .ok()
+        .and_then(|name| name.as_str().map(str::to_owned))
+        .unwrap_or_default()
+}
+
+/// The inverse of [`name_of`].
+pub fn from_name<T: serde::de::DeserializeOwned>(name: &str) -> Result<T, String> {
+    serde_json::from_value(name.into()).map_err(|cause| cause.to_string())
+}
+
+/// A whole run, from its journal or its HDF5 file.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Run {
+    pub header: Header,
+    pub status: Status,
+    pub points: Vec<Point>,
+    /// Times and messages.
+    pub log: Vec<(f64, String)>,
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+    use crate::plan::Gate;
+
+    /// A run with one point of each sort.
+    pub fn sample_run() -> Run {
+        let s = Matrix2::new(0.1.into(), 0.12.into(), rf::Complex::new(-2.1, 0.3), 0.2.into());
+        let reading = Some(Reading { vgs: 1.0 / 3.0, vds: 1e-4, ig: 5e-3, id: -2e-3 });
+        let hot = Bias { gate: Gate::Voltage(-1.5), vds: 28.0 };
+        let cold = Bias { gate: Gate::Current(0.01), vds: 0.0 };
+        let header = Header {
+            id: "run".into(),
+            sample: "Wafer 7 – µ".into(),
+            planned: 3,
+            profiles: [("recipe".into(), "a\nb".into())].into(),
+            instruments: [("gate".into(), "Maker,Model".into())].into(),
+            frequencies: vec![1e9, 2e9],
+            calibration: Some("Tips".into()),
+            ..Header::default()
+        };
+        let points = vec![
+            Point {
+                index: 0,
+                time: 0.1,
+                bias: cold,
+                reading,
+                flags: vec![Flag::GateCurrentNotReached],
+                s: vec![s; 2],
+            },
+            Point {
+                index: 1,
+                time: 0.2,
+                bias: hot,
+                reading,
+                flags: Vec::new(),
+                s: vec![s * 2.0, s],
+            },
+            Point::skipped(2, 0.3, hot, Flag::PowerLimit),
+        ];
+        Run { header, status: Status::Complete, points, log: vec![(0.3, "a note".into())] }
+    }
+}

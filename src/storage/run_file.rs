@@ -1,0 +1,345 @@
+//! The layout of a run's HDF5 file, which stands alone. docs/files.md describes it for users.
+
+use super::hdf5::{self, Data, Group, Variable};
+use super::record::{Header, Point, Reading, Run, from_name, name_of};
+use crate::error::{Error, Result};
+use crate::plan::{Bias, Gate};
+use modeling::Extraction;
+use rf::{Complex, Matrix2};
+use std::collections::BTreeMap;
+use std::path::Path;
+
+const FORMAT: &str = "fetbench-run";
+const VERSION: &str = "1";
+
+pub fn write(path: &Path, run: &Run, result: Option<&Extraction>) -> Result<()> {
+    hdf5::write(path, &layout(run, result))
+}
+
+pub fn read(path: &Path) -> Result<Run> {
+    let root = hdf5::read(path)?;
+    let attribute = |name: &str| root.attributes.get(name).map(String::as_str);
+    match (attribute("format"), attribute("format_version")) {
+        (Some(FORMAT), Some(VERSION)) => parse(&root).map_err(|why| Error::reading(path, why)),
+        (Some(FORMAT), Some(version)) => Err(Error::reading(
+            path,
+            format!("it has format {version}, from a newer fetbench; this one reads {VERSION}"),
+        )),
+        _ => Err(Error::reading(path, "it is HDF5, but not a fetbench run")),
+    }
+}
+
+/// HDF5 strings end at a NUL.
+fn storable(text: &str) -> String {
+    text.replace('\0', "\u{fffd}")
+}
+
+impl Group {
+    fn with_attributes<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
+        let attributes =
+            pairs.into_iter().map(|(name, text)| (name.to_owned(), storable(text))).collect();
+        Self { attributes, ..Self::default() }
+    }
+
+    /// Adds a variable. Its scales must be there already, unless it is one.
+    fn add(
+        &mut self,
+        name: &str,
+        dimensions: &[&'static str],
+        data: Data,
+        unit: &str,
+        description: &str,
+    ) {
+        let length = |scale: &&str| match (self.variables.get(*scale), &data) {
+            (Some(scale), _) => scale.shape[0],
+            (None, Data::Integer(values)) => values.len(),
+            (None, Data::Real(values)) => values.len(),
+            (None, _) => 0,
+        };
+        let shape = dimensions.iter().map(length).collect();
+        let described = [("units", unit), ("long_name", description)]
+            .into_iter()
+            .filter(|(_, text)| !text.is_empty());
+        let attributes = Self::with_attributes(described).attributes;
+        self.variables.insert(
+            name.into(),
+            Variable { shape, data, attributes, dimensions: dimensions.to_vec() },
+        );
+    }
+
+    fn add_counter(&mut self, name: &'static str, count: usize) {
+        self.add(name, &[name], Data::Integer((0..count as i64).collect()), "", "");
+    }
+
+    fn add_texts(
+        &mut self,
+        name: &str,
+        dimension: &'static str,
+        texts: impl Iterator<Item = String>,
+        description: &str,
+    ) {
+        self.add(
+            name,
+            &[dimension],
+            Data::Text(texts.map(|text| storable(&text)).collect()),
+            "",
+            description,
+        );
+    }
+}
+
+pub(super) fn layout(run: &Run, result: Option<&Extraction>) -> Group {
+    let header = &run.header;
+    let (status, planned) = (run.status.to_string(), header.planned.to_string());
+    let mut root = Group::with_attributes(
+        [
+            ("format", FORMAT),
+            ("format_version", VERSION),
+            ("program_version", &header.program_version),
+            ("run_id", &header.id),
+            ("started", &header.started),
+            ("status", &status),
+            ("recipe", &header.kind),
+            ("sample", &header.sample),
+            ("device", &header.device),
+            ("planned_points", &planned),
+            ("reference_plane", &header.reference_plane),
+        ]
+        .into_iter()
+        .chain(header.calibration.as_deref().map(|name| ("calibration", name))),
+    );
+    add_points(&mut root, &run.points);
+    if !header.frequencies.is_empty() {
+        add_s_parameters(&mut root, run);
+    }
+    for (name, texts) in [("profiles", &header.profiles), ("instruments", &header.instruments)] {
+        root.groups.insert(
+            name.into(),
+            Group::with_attributes(texts.iter().map(|(key, text)| (&key[..], &text[..]))),
+        );
+    }
+    let log = root.groups.entry("log".into()).or_default();
+    log.add_counter("entry", run.log.len());
+    log.add(
+        "time",
+        &["entry"],
+        Data::Real(run.log.iter().map(|(time, _)| *time).collect()),
+        "s",
+        "time since the start",
+    );
+    log.add_texts("message", "entry", run.log.iter().map(|(_, message)| message.clone()), "");
+    if let Some(result) = result {
+        root.groups
+            .entry("results".into())
+            .or_default()
+            .groups
+            .insert(result.method.clone(), result_group(result));
+    }
+    root
+}
+
+fn add_points(root: &mut Group, points: &[Point]) {
+    let indices = points.iter().map(|point| point.index as i64).collect();
+    root.add("point", &["point"], Data::Integer(indices), "", "place in the plan");
+    let mut column = |name, unit, description, cell: fn(&Point) -> Option<f64>| {
+        let values = points.iter().map(|point| cell(point).unwrap_or(f64::NAN)).collect();
+        root.add(name, &["point"], Data::Real(values), unit, description);
+    };
+    column("time", "s", "time since the start", |p| Some(p.time));
+    column("vgs_set", "V", "gate voltage asked for", |p| {
+        if let Gate::Voltage(vgs) = p.bias.gate { Some(vgs) } else { None }
+    });
+    column("ig_set", "A", "gate current asked for", |p| {
+        if let Gate::Current(ig) = p.bias.gate { Some(ig) } else { None }
+    });
+    column("vds_set", "V", "drain voltage asked for", |p| Some(p.bias.vds));
+    column("vgs", "V", "gate voltage", |p| Some(p.reading?.vgs));
+    column("vds", "V", "drain voltage", |p| Some(p.reading?.vds));
+    column("ig", "A", "gate current", |p| Some(p.reading?.ig));
+    column("id", "A", "drain current", |p| Some(p.reading?.id));
+    let flags =
+        points.iter().map(|point| point.flags.iter().map(name_of).collect::<Vec<_>>().join(" "));
+    root.add_texts("flags", "point", flags, "why a point was skipped or is in doubt");
+}
+
+fn add_s_parameters(root: &mut Group, run: &Run) {
+    let frequencies = &run.header.frequencies;
+    root.add("frequency", &["frequency"], Data::Real(frequencies.clone()), "Hz", "frequency");
+    for port in ["receiver_port", "source_port"] {
+        root.add(port, &[port], Data::Integer(vec![1, 2]), "", "1 is the gate, 2 the drain");
+    }
+    let mut s = Vec::with_capacity(run.points.len() * frequencies.len() * 4);
+    for (done, point) in (1..).zip(&run.points) {
+        s.extend(point.s.iter().flat_map(|matrix| matrix.entries()));
+        s.resize(done * frequencies.len() * 4, Complex::new(f64::NAN, f64::NAN));
+    }
+    root.add(
+        "s",
+        &["point", "frequency", "receiver_port", "source_port"],
+        Data::Complex(s),
+        "1",
+        "S-parameters",
+    );
+    root.add("z0", &[], Data::Real(vec![modeling::small_signal::Z0]), "ohm", "reference impedance");
+}
+
+fn result_group(result: &Extraction) -> Group {
+    let scalar = |value: f64| Data::Real(vec![value]);
+    let unit = |symbol: &'static str| if symbol.is_empty() { "1" } else { symbol };
+    let json = serde_json::to_string(result).unwrap_or_default();
+    let mut group = Group::with_attributes([("json", &json[..])]);
+    group.add_counter("warning", result.warnings.len());
+    group.add_texts("warnings", "warning", result.warnings.iter().cloned(), "");
+    let parameters = group.groups.entry("parameters".into()).or_default();
+    for (name, estimate) in &result.parameters {
+        parameters.add(name, &[], scalar(estimate.value), unit(estimate.unit), "");
+        parameters.add(
+            &format!("{name}_stderr"),
+            &[],
+            scalar(estimate.stderr),
+            unit(estimate.unit),
+            "",
+        );
+    }
+    let metrics = group.groups.entry("metrics".into()).or_default();
+    for (name, value) in &result.metrics {
+        metrics.add(
+            name,
+            &[],
+            scalar(*value),
+            crate::analysis::metric_unit(name).unwrap_or("1"),
+            "",
+        );
+    }
+    for (name, columns) in &result.tables {
+        let table = group
+            .groups
+            .entry("tables".into())
+            .or_default()
+            .groups
+            .entry(name.clone())
+            .or_default();
+        table.add_counter("row", modeling::row_count(columns));
+        for (name, column) in columns {
+            table.add(name, &["row"], Data::Real(column.values.clone()), unit(column.unit), "");
+        }
+    }
+    group
+}
+
+type Parsed<T> = std::result::Result<T, String>;
+
+impl Group {
+    fn data(&self, name: &str) -> Parsed<&Data> {
+        self.variables.get(name).map(|variable| &variable.data).ok_or(format!("it lacks `{name}`"))
+    }
+
+    fn reals(&self, name: &str, count: Option<usize>) -> Parsed<&[f64]> {
+        match self.data(name)? {
+            Data::Real(values) if count.is_none_or(|count| count == values.len()) => Ok(values),
+            _ => Err(misshapen(name)),
+        }
+    }
+
+    fn texts(&self, name: &str, count: usize) -> Parsed<&[String]> {
+        match self.data(name)? {
+            Data::Text(texts) if texts.len() == count => Ok(texts),
+            _ => Err(misshapen(name)),
+        }
+    }
+}
+
+fn misshapen(name: &str) -> String {
+    format!("its `{name}` has the wrong type or size")
+}
+
+fn parse(root: &Group) -> Parsed<Run> {
+    let text = |name: &str| root.attributes.get(name).cloned().unwrap_or_default();
+    let texts = |name: &str| {
+        root.groups.get(name).map_or_else(BTreeMap::new, |group| group.attributes.clone())
+    };
+    let has_s = root.variables.contains_key("s");
+    let header = Header {
+        id: text("run_id"),
+        program_version: text("program_version"),
+        started: text("started"),
+        kind: text("recipe"),
+        sample: text("sample"),
+        device: text("device"),
+        planned: text("planned_points").parse().map_err(|_| misshapen("planned_points"))?,
+        profiles: texts("profiles"),
+        instruments: texts("instruments"),
+        frequencies: if has_s { root.reals("frequency", None)?.to_vec() } else { Vec::new() },
+        calibration: root.attributes.get("calibration").cloned(),
+        reference_plane: text("reference_plane"),
+    };
+    let log = root.groups.get("log").ok_or("it lacks `log`")?;
+    let times = log.reals("time", None)?;
+    let log =
+        times.iter().copied().zip(log.texts("message", times.len())?.iter().cloned()).collect();
+    Ok(Run {
+        points: parse_points(root, header.frequencies.len())?,
+        header,
+        status: from_name(&text("status"))?,
+        log,
+    })
+}
+
+fn parse_points(root: &Group, frequencies: usize) -> Parsed<Vec<Point>> {
+    let Data::Integer(indices) = root.data("point")? else { return Err(misshapen("point")) };
+    let count = indices.len();
+    let s = match root.data("s") {
+        Ok(Data::Complex(s)) if s.len() == count * frequencies * 4 => &s[..],
+        Ok(_) => return Err(misshapen("s")),
+        Err(_) => &[],
+    };
+    let point = |row: usize| {
+        let cell = |name: &str| root.reals(name, Some(count)).map(|values| values[row]);
+        let (vgs_set, ig_set) = (cell("vgs_set")?, cell("ig_set")?);
+        let gate = if ig_set.is_nan() { Gate::Voltage(vgs_set) } else { Gate::Current(ig_set) };
+        let reading =
+            Reading { vgs: cell("vgs")?, vds: cell("vds")?, ig: cell("ig")?, id: cell("id")? };
+        let reading = (!reading.vds.is_nan()).then_some(reading);
+        let own =
+            if reading.is_some() { &s[row * frequencies * 4..][..frequencies * 4] } else { &[] };
+        Ok(Point {
+            index: indices[row] as usize,
+            time: cell("time")?,
+            bias: Bias { gate, vds: cell("vds_set")? },
+            reading,
+            flags: root.texts("flags", count)?[row]
+                .split_whitespace()
+                .map(from_name)
+                .collect::<Parsed<_>>()?,
+            s: own.chunks_exact(4).map(|s| Matrix2::new(s[0], s[1], s[2], s[3])).collect(),
+        })
+    };
+    (0..count).map(point).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::storage::record::tests::sample_run;
+
+    #[test]
+    fn a_run_reads_back_whole_even_without_points() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("run.h5");
+        let empty = Run { points: Vec::new(), log: Vec::new(), ..sample_run() };
+        for run in [sample_run(), empty] {
+            write(&path, &run, Some(&modeling::dc_iv::extract(&[]))).unwrap();
+            assert_eq!(read(&path).unwrap(), run);
+        }
+    }
+
+    #[test]
+    fn a_newer_format_is_refused_by_name() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("run.h5");
+        let mut root = layout(&sample_run(), None);
+        root.attributes.insert("format_version".into(), "2".into());
+        hdf5::write(&path, &root).unwrap();
+        assert!(read(&path).unwrap_err().message().contains("newer fetbench"));
+    }
+}

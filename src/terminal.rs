@@ -1,0 +1,130 @@
+//! What the terminal shows. A closed pipe or terminal is never a reason to panic.
+
+use crate::engine::Event;
+use crate::wording::{self, Scale};
+use indicatif::{ProgressBar, ProgressStyle};
+use modeling::{Extraction, Table};
+use std::fmt::Display;
+use std::io::{Write, stderr, stdout};
+use std::time::Instant;
+
+/// Writes a line of results.
+pub fn say(text: impl Display) {
+    stdout().write_all(format!("{text}\n").as_bytes()).ok();
+}
+
+/// Writes a line of progress or diagnosis.
+pub fn remark(text: impl Display) {
+    stderr().write_all(format!("{text}\n").as_bytes()).ok();
+}
+
+/// Lays rows out in columns.
+pub fn aligned(rows: &[Vec<String>], to_the_right: bool) -> String {
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let pad = |(cell, width): (&String, &usize)| {
+            if to_the_right { format!("{cell:>width$}") } else { format!("{cell:<width$}") }
+        };
+        row.iter().zip(&widths).map(pad).collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// Warnings first, then the parameters and the metrics.
+pub fn summary(result: &Extraction) -> String {
+    let warnings: String =
+        result.warnings.iter().map(|warning| format!("warning: {warning}\n")).collect();
+    let parameters =
+        result.parameters.iter().map(|(name, value)| vec![name.clone(), wording::estimate(value)]);
+    let metrics = result.metrics.iter().filter(|(_, value)| !value.is_nan());
+    let metrics = metrics.map(|(name, value)| vec![name.clone(), wording::metric(name, *value)]);
+    let blocks = [
+        warnings.trim_end().into(),
+        aligned(&Vec::from_iter(parameters), false),
+        aligned(&Vec::from_iter(metrics), false),
+    ];
+    blocks.into_iter().filter(|block| !block.is_empty()).collect::<Vec<_>>().join("\n\n")
+}
+
+/// A table without its standard errors, which would not fit.
+pub fn table(table: &Table) -> String {
+    let shown = table.iter().filter(|(name, column)| {
+        !name.ends_with("_stderr") && column.values.iter().any(|v| v.is_finite())
+    });
+    let columns: Vec<_> = shown
+        .map(|(name, column)| (name, Scale::of_column(name, column), &column.values))
+        .collect();
+    let mut rows = vec![
+        columns.iter().map(|(name, ..)| name.to_string()).collect(),
+        columns.iter().map(|(_, scale, _)| scale.unit.clone()).collect(),
+    ];
+    rows.extend(
+        (0..modeling::row_count(table))
+            .map(|row| columns.iter().map(|(_, scale, values)| scale.cell(values[row])).collect()),
+    );
+    aligned(&rows, true)
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum ProgressKind {
+    /// A bar with the time left; in a log, a line for every tenth of the run
+    Bar,
+    /// A JSON line for each point, once it is on disk
+    Json,
+    /// Nothing
+    None,
+}
+
+pub struct Progress {
+    kind: ProgressKind,
+    bar: ProgressBar,
+    run: String,
+    planned: usize,
+    started: Instant,
+}
+
+impl Progress {
+    pub fn new(kind: ProgressKind, run: String, planned: usize) -> Self {
+        let bar = if kind == ProgressKind::Bar {
+            ProgressBar::new(planned as u64)
+        } else {
+            ProgressBar::hidden()
+        };
+        let style = ProgressStyle::with_template("{bar:24} {pos}/{len}  {wide_msg}");
+        bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        bar.set_message("starting");
+        Self { kind, bar, run, planned, started: Instant::now() }
+    }
+
+    pub fn show(&self, event: Event) {
+        match (self.kind, event) {
+            (ProgressKind::Json, Event::Point { number, .. }) => {
+                remark(
+                    serde_json::json!({"run": self.run, "point": number, "planned": self.planned}),
+                );
+            }
+            (ProgressKind::Bar, Event::Point { number, point }) => {
+                let left =
+                    self.started.elapsed().mul_f64((self.planned - number) as f64 / number as f64);
+                let message = format!("{} left  {}", wording::duration(left), point.bias);
+                if self.bar.is_hidden()
+                    && 10 * number / self.planned > 10 * (number - 1) / self.planned
+                {
+                    remark(format_args!("{number}/{}  {message}", self.planned));
+                }
+                self.bar.set_message(message);
+                self.bar.set_position(number as u64);
+            }
+            (ProgressKind::Bar, Event::Note(note)) => self.bar.suspend(|| remark(note)),
+            _ => {}
+        }
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}

@@ -1,0 +1,80 @@
+//! How results read, in the terminal and in reports alike.
+
+use crate::analysis::metric_unit;
+use modeling::{Column, Estimate};
+use rf::units::{format, prefix_for, scale, significant};
+use std::time::Duration;
+
+const UNDETERMINED: &str = "–";
+
+/// Ω for "ohm", which results keep in ASCII.
+fn symbol(unit: &str) -> &str {
+    if unit == "ohm" { "Ω" } else { unit }
+}
+
+/// "1.291 Ω ± 0.0017", with the error in the value's own unit.
+pub fn estimate(estimate: &Estimate) -> String {
+    if estimate.value.is_nan() {
+        return "undetermined".into();
+    }
+    let shown = Scale::of(estimate.unit, &[estimate.value, estimate.stderr]);
+    let value = significant(shown.apply(estimate.value), 4);
+    match estimate.stderr.is_finite() {
+        true => {
+            format!("{value} ± {} {}", significant(shown.apply(estimate.stderr), 2), shown.unit)
+        }
+        false => format!("{value} {}", shown.unit),
+    }
+}
+
+pub fn metric(name: &str, value: f64) -> String {
+    match metric_unit(name) {
+        _ if value.is_nan() => UNDETERMINED.into(),
+        Some(unit) => format(value, unit),
+        None if name.contains("s_error") => format!("{:.2} %", 100.0 * value),
+        None => significant(value, 7),
+    }
+}
+
+pub fn duration(duration: Duration) -> String {
+    match duration.as_secs_f64().ceil() as u64 {
+        seconds @ ..90 => format!("{seconds} s"),
+        seconds @ ..3600 => format!("{} min {} s", seconds / 60, seconds % 60),
+        seconds => format!("{} h {} min", seconds / 3600, seconds % 3600 / 60),
+    }
+}
+
+/// One prefix for a whole column or axis, so that its numbers can be compared at a glance.
+pub struct Scale {
+    exponent: i32,
+    pub unit: String,
+}
+
+impl Scale {
+    pub fn of(unit: &str, values: &[f64]) -> Self {
+        let largest = values
+            .iter()
+            .filter(|value| value.is_finite())
+            .fold(0.0, |most, value| value.abs().max(most));
+        let (prefix, exponent) = match unit {
+            "" | "dB" => ("", 0),
+            "%" => ("", -2),
+            // Engineers say 0.09 Ω and 0.5 V.
+            "ohm" | "V" if (1e-2..1e3).contains(&largest) => ("", 0),
+            _ => prefix_for(largest),
+        };
+        Self { exponent, unit: format!("{prefix}{}", symbol(unit)) }
+    }
+
+    pub fn of_column(name: &str, column: &Column) -> Self {
+        Self::of(if name == "s_error" { "%" } else { column.unit }, &column.values)
+    }
+
+    pub fn apply(&self, value: f64) -> f64 {
+        scale(value, -self.exponent)
+    }
+
+    pub fn cell(&self, value: f64) -> String {
+        if value.is_finite() { significant(self.apply(value), 4) } else { UNDETERMINED.into() }
+    }
+}
