@@ -12,19 +12,18 @@ fn symbol(unit: &str) -> &str {
     if unit == "ohm" { "Ω" } else { unit }
 }
 
-/// "1.291 Ω ± 0.0017", with the error in the value's own unit.
+/// "1.2913 ± 0.0017 Ω": two digits of the error, and the value to the same place.
 pub fn estimate(estimate: &Estimate) -> String {
     if estimate.value.is_nan() {
         return "undetermined".into();
     }
     let shown = Scale::of(estimate.unit, &[estimate.value, estimate.stderr]);
-    let value = significant(shown.apply(estimate.value), 4);
-    match estimate.stderr.is_finite() {
-        true => {
-            format!("{value} ± {} {}", significant(shown.apply(estimate.stderr), 2), shown.unit)
-        }
-        false => format!("{value} {}", shown.unit),
+    let (value, error) = (shown.apply(estimate.value), shown.apply(estimate.stderr));
+    if !error.is_finite() {
+        return format!("{} {}", significant(value, 4), shown.unit);
     }
+    let decimals = (1.0 - error.log10().floor()).clamp(0.0, 6.0) as usize;
+    format!("{value:.decimals$} ± {error:.decimals$} {}", shown.unit)
 }
 
 pub fn metric(name: &str, value: f64) -> String {

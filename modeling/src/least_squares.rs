@@ -58,7 +58,8 @@ impl Bounds {
 #[derive(Debug, Clone)]
 pub(crate) struct Solution {
     pub(crate) values: Vec<f64>,
-    pub(crate) cost: f64,
+    /// JᵀJ at the last point that was evaluated.
+    pub(crate) curvature: DMatrix<f64>,
     pub(crate) converged: bool,
 }
 
@@ -83,9 +84,13 @@ pub(crate) fn minimize(
         if promised.abs() <= tolerance * here.cost {
             // A small promise proves nothing while damping alone keeps the step short.
             if rejected || damping <= LEAST_DAMPING {
-                return Solution { values, cost: here.cost, converged: true };
+                return Solution {
+                    values,
+                    curvature: here.curvature,
+                    converged: here.cost.is_finite(),
+                };
             }
-            damping = (damping / 100.0).max(LEAST_DAMPING);
+            damping = LEAST_DAMPING;
             continue;
         }
         let there = linearize(&trial);
@@ -101,7 +106,7 @@ pub(crate) fn minimize(
             (values, here, growth) = (trial, there, 4.0);
         }
     }
-    Solution { values, cost: here.cost, converged: false }
+    Solution { values, curvature: here.curvature, converged: false }
 }
 
 /// The damped step. A parameter that would cross a bound stops there and the rest is solved

@@ -44,7 +44,7 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
 pub(crate) fn push_numbers(line: &str, numbers: &mut Vec<f64>) -> Result<(), String> {
     let mut rest = line.as_bytes().trim_ascii_start();
     while !rest.is_empty() {
-        match fast_float2::parse_partial::<f64, _>(rest) {
+        match fast_float2::parse_partial(rest) {
             Ok((number, used)) if rest.get(used).is_none_or(u8::is_ascii_whitespace) => {
                 numbers.push(number);
                 rest = rest[used..].trim_ascii_start();
@@ -53,6 +53,21 @@ pub(crate) fn push_numbers(line: &str, numbers: &mut Vec<f64>) -> Result<(), Str
         }
     }
     Ok(())
+}
+
+/// The lines of decoded text, each as what stands before its first `!` and what follows it.
+pub(crate) fn commented_lines(text: &str) -> impl Iterator<Item = (&str, &str)> {
+    let mut rest = text;
+    std::iter::from_fn(move || {
+        let end = memchr::memchr2(b'\n', b'!', rest.as_bytes()).unwrap_or(rest.len());
+        let (content, tail) = Some(rest).filter(|rest| !rest.is_empty())?.split_at(end);
+        let comment;
+        (comment, rest) = match tail.strip_prefix('!') {
+            Some(tail) => tail.split_once('\n').unwrap_or((tail, "")),
+            None => ("", tail.get(1..).unwrap_or_default()),
+        };
+        Some((content, comment))
+    })
 }
 
 #[cold]

@@ -95,10 +95,9 @@ pub(super) fn load_table(
     let rows = bias_table::read(table)?;
     let load = |row: &bias_table::Row| {
         let path = folder.join(&row.file);
-        if !path.is_file() {
-            return Err(Error::reading(&path, "there is no such file").on_line(table, row.line));
-        }
-        at_bias(&path, &read(&path)?, row.bias)
+        let file = read(&path)
+            .map_err(|error| if path.is_file() { error } else { error.on_line(table, row.line) })?;
+        at_bias(&path, &file, row.bias)
     };
     all.sweeps.extend(read_all(&rows, load)?);
     Ok(rows.iter().map(|row| name(Path::new(&row.file)).to_lowercase()).collect())

@@ -2,11 +2,11 @@
 
 use super::circuit::Z0;
 use super::extrinsic_fit::ExtrinsicFit;
-use super::joint::{FINE_TOLERANCE, Member, refine_alone};
+use super::joint::{COARSE_TOLERANCE, FINE_TOLERANCE, Member};
 use super::sensitivity::{Circuit, EXTRINSIC, Element, Element::*, INTRINSIC};
-use super::target::{Misfit, Target};
+use super::target::{COARSE_FREQUENCIES, Misfit, Target};
 use super::{BiasPoint, closed_form};
-use crate::least_squares::{inverse_curvature, sandwich};
+use crate::least_squares::{Solution, inverse_curvature, sandwich};
 
 pub(super) struct HotFit {
     pub(super) circuit: Circuit,
@@ -19,18 +19,24 @@ pub(super) struct HotFit {
 }
 
 pub(super) fn fit(point: &BiasPoint, outer: &ExtrinsicFit) -> HotFit {
-    let target = Target::new(point, usize::MAX);
-    let mut member = Member::new(&target, closed_form::hot(point, &outer.extrinsic), &INTRINSIC);
-    let converged = refine_alone(&mut member, FINE_TOLERANCE);
+    let (coarse, target) = (Target::new(point, COARSE_FREQUENCIES), Target::new(point, usize::MAX));
+    let mut member = Member::new(&coarse, closed_form::hot(point, &outer.extrinsic), &INTRINSIC);
+    member.refine(COARSE_TOLERANCE);
+    member.reweigh();
+    member.refine(COARSE_TOLERANCE);
+    member.target = &target;
+    member.reweigh();
+    let Solution { curvature, converged, .. } = member.refine(FINE_TOLERANCE);
     let (circuit, misfit) = (member.circuit, member.misfit());
 
-    let both =
-        target.linearize(&circuit, &[INTRINSIC, EXTRINSIC].concat(), member.weights).curvature;
-    let inverse = inverse_curvature(&both.view((0, 0), (8, 8)).into());
     let noise = target.linearize(&circuit, &INTRINSIC, member.noise_weights(&misfit)).curvature;
-    // An error in the extrinsic elements drags the intrinsic ones along.
-    let drag = &inverse * both.view((0, 8), (8, 8));
-    let covariance = sandwich(&inverse, noise) + &drag * &outer.covariance * drag.transpose();
+    // An error in the extrinsic elements drags the intrinsic ones along. How far is a ratio of
+    // curvatures, for which the coarse grid will do.
+    let both =
+        coarse.linearize(&circuit, &[INTRINSIC, EXTRINSIC].concat(), member.weights).curvature;
+    let drag = inverse_curvature(&both.view((0, 0), (8, 8)).into()) * both.view((0, 8), (8, 8));
+    let covariance = sandwich(&inverse_curvature(&curvature), noise)
+        + &drag * &outer.covariance * drag.transpose();
     let stderr: [f64; 8] = std::array::from_fn(|k| covariance[(k, k)].sqrt());
 
     let has_gain = circuit[Gm] > 5.0 * stderr[Gm as usize - Cgs as usize];

@@ -1,9 +1,9 @@
 //! Finds the extrinsic elements: from the cold states first, then with a few hot biases too.
 
 use super::circuit::Extrinsic;
-use super::joint::{COARSE_TOLERANCE, FINE_TOLERANCE, JointFit, Member, refine_alone};
+use super::joint::{COARSE_TOLERANCE, FINE_TOLERANCE, JointFit, Member};
 use super::sensitivity::{Circuit, Core, EXTRINSIC, Element, Element::*, INTRINSIC};
-use super::target::Target;
+use super::target::{COARSE_FREQUENCIES, Target};
 use super::{BiasPoint, closed_form};
 use crate::statistics::{largest, spread};
 use nalgebra::DMatrix;
@@ -14,8 +14,7 @@ const MOST_PINCHED: usize = 3;
 const MOST_OPEN: usize = 6;
 const MOST_HOT: usize = 8;
 
-/// The search among starting points and forms runs on this many frequencies.
-const COARSE_FREQUENCIES: usize = 32;
+/// The starting points of the search; see `closed_form::extrinsic`.
 const PAD_SHARES: [f64; 2] = [0.0, 0.4];
 /// A form that trails by this much information on the coarse grid is not fitted further.
 const DECISIVE_LOSS: f64 = 100.0;
@@ -90,7 +89,9 @@ impl ExtrinsicFit {
         for element in [Rgs, Rgd] {
             member.circuit[element] = self.cold.first().map_or(0.0, |circuit| circuit[element]);
         }
-        refine_alone(&mut member, FINE_TOLERANCE);
+        member.refine(COARSE_TOLERANCE);
+        member.reweigh();
+        member.refine(FINE_TOLERANCE);
         member.circuit
     }
 }
@@ -167,7 +168,7 @@ impl Search<'_> {
         let extrinsic = fit.members.first()?.circuit.extrinsic();
         for (point, target) in self.hot.iter().zip(&targets[self.cold.len()..]) {
             let mut member = Member::new(target, closed_form::hot(point, &extrinsic), &INTRINSIC);
-            refine_alone(&mut member, COARSE_TOLERANCE);
+            member.refine(COARSE_TOLERANCE);
             fit.members.push(member);
         }
         fit.reweigh_and_refine(COARSE_TOLERANCE);

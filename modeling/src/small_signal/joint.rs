@@ -2,14 +2,14 @@
 
 use super::sensitivity::{Circuit, Element};
 use super::target::{Misfit, Target, Weights};
-use crate::least_squares::{Bounds, Quadratic, inverse_curvature, minimize, sandwich};
+use crate::least_squares::{Bounds, Quadratic, Solution, inverse_curvature, minimize, sandwich};
 use nalgebra::DMatrix;
 use std::f64::consts::PI;
 
 /// Enough to choose among starting points and to find weights.
 pub(super) const COARSE_TOLERANCE: f64 = 1e-3;
-/// With a few thousand residuals, this stops within a tenth of a standard error.
-pub(super) const FINE_TOLERANCE: f64 = 1e-6;
+/// With a few thousand residuals, the last step is a fraction of a standard error.
+pub(super) const FINE_TOLERANCE: f64 = 1e-5;
 
 /// One bias in a fit.
 #[derive(Clone)]
@@ -29,6 +29,14 @@ impl<'a> Member<'a> {
 
     pub(super) fn misfit(&self) -> Misfit {
         self.target.misfit(&self.circuit)
+    }
+
+    /// Fits this bias's own elements, and holds the rest.
+    pub(super) fn refine(&mut self, tolerance: f64) -> Solution {
+        let mut fit = JointFit::new(Vec::new(), vec![self.clone()]);
+        let solution = fit.refine(tolerance);
+        self.circuit = fit.members[0].circuit;
+        solution
     }
 
     /// Weighs each trace by the error that the present circuit leaves in it.
@@ -77,7 +85,7 @@ impl<'a> JointFit<'a> {
     }
 
     /// Fits until a step promises less than `tolerance` times the cost.
-    pub(super) fn refine(&mut self, tolerance: f64) {
+    pub(super) fn refine(&mut self, tolerance: f64) -> Solution {
         let places = self.places();
         let (start, bounds) = self.start(&places);
         let weights: Vec<Weights> = self.members.iter().map(|member| member.weights).collect();
@@ -86,7 +94,8 @@ impl<'a> JointFit<'a> {
         for (member, places) in self.members.iter_mut().zip(&places) {
             member.circuit = places.apply(member.circuit, &solution.values);
         }
-        self.converged = solution.converged && solution.cost.is_finite();
+        self.converged = solution.converged;
+        solution
     }
 
     pub(super) fn reweigh_and_refine(&mut self, tolerance: f64) {
@@ -154,13 +163,4 @@ impl Places {
         }
         circuit
     }
-}
-
-/// Fits one bias by itself, and again once its errors are known. Returns whether the fit converged.
-pub(super) fn refine_alone(member: &mut Member, tolerance: f64) -> bool {
-    let mut fit = JointFit::new(Vec::new(), vec![member.clone()]);
-    fit.refine(COARSE_TOLERANCE);
-    fit.reweigh_and_refine(tolerance);
-    member.clone_from(&fit.members[0]);
-    fit.converged
 }

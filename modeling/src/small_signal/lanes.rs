@@ -1,6 +1,5 @@
 //! Arithmetic on several frequencies at once, in a form that compiles to vector instructions.
 
-use std::array::from_fn;
 use std::ops::{Add, Mul, Neg, Sub};
 
 pub(super) const WIDTH: usize = 8;
@@ -43,8 +42,8 @@ impl Wide {
     pub(super) const ZERO: Self = Self { re: Lanes::ZERO, im: Lanes::ZERO };
     pub(super) const ONE: Self = Self { re: Lanes([1.0; WIDTH]), im: Lanes::ZERO };
 
-    pub(super) fn from_fn(lane: impl Fn(usize) -> rf::Complex) -> Self {
-        Self { re: Lanes(from_fn(|k| lane(k).re)), im: Lanes(from_fn(|k| lane(k).im)) }
+    pub(super) fn set_lane(&mut self, lane: usize, value: rf::Complex) {
+        (self.re.0[lane], self.im.0[lane]) = (value.re, value.im);
     }
 
     pub(super) fn lane(&self, lane: usize) -> rf::Complex {
@@ -61,11 +60,13 @@ impl Wide {
     /// at a time, so this sums the series for an eighth of the angle and squares three times.
     #[inline(always)]
     pub(super) fn rotation(angle: Lanes) -> Self {
-        let eighth = angle * 0.125;
-        let mut sum = Self::ONE;
-        for term in (1..=13).rev() {
-            sum = Self::ONE + sum.times_j(eighth * f64::from(term).recip());
+        let (eighth, one) = (angle * 0.125, Lanes::splat(1.0));
+        let (square, mut cos, mut sin) = (eighth * eighth, one, one);
+        for term in [12.0, 10.0, 8.0, 6.0, 4.0, 2.0] {
+            cos = one - square * (1.0 / (term * (term - 1.0))) * cos;
+            sin = one - square * (1.0 / (term * (term + 1.0))) * sin;
         }
+        let mut sum = Self { re: cos, im: sin * eighth };
         for _ in 0..3 {
             sum = sum * sum;
         }

@@ -61,8 +61,10 @@ impl BiasPoint {
 
     /// Keeps the frequencies that pass, and returns how many did not.
     fn retain(&mut self, keep: impl Fn(f64, &Matrix2) -> bool) -> usize {
-        let (before, mut kept) = (self.s.len(), 0);
-        for row in 0..before {
+        let before = self.s.len();
+        let mut kept =
+            self.frequencies.iter().zip(&self.s).take_while(|(f, s)| keep(**f, s)).count();
+        for row in kept + 1..before {
             if keep(self.frequencies[row], &self.s[row]) {
                 (self.frequencies[kept], self.s[kept]) = (self.frequencies[row], self.s[row]);
                 kept += 1;

@@ -95,7 +95,7 @@ impl Circuit {
     }
 
     #[inline(always)]
-    fn lumped(&self, omega: Lanes, d: &mut Derivatives) -> Shell {
+    fn lumped(&self, omega: Lanes, by: By, d: &mut Derivatives) -> Shell {
         let junction_gs = Wide::immittance(self[Ggs], self[Cgs], omega);
         let junction_gd = Wide::immittance(self[Ggd], self[Cgd], omega);
         let divider_gs = (Wide::ONE + junction_gs * self[Rgs]).inverse();
@@ -106,6 +106,9 @@ impl Circuit {
         let yds = Wide::immittance(self[Gds], self[Cds], omega);
         let y = WideMatrix([ygs + ygd, Wide::ZERO - ygd, ym - ygd, yds + ygd]);
         let shell = Shell::around(y, self, omega);
+        if by == By::Nothing {
+            return shell;
+        }
 
         let [g1, g2, d1, d2] = shell.core_voltages.0;
         let [from_g1, from_d1, from_g2, from_d2] = shell.current_response().0;
@@ -147,19 +150,27 @@ impl Circuit {
     }
 }
 
-/// Returns S, and writes its derivatives: those by extrinsic elements only on request.
+/// The elements by which S is to be differentiated.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum By {
+    Nothing,
+    Core,
+    All,
+}
+
+/// Returns S, and writes its derivatives.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub(super) fn evaluate(
     circuit: &Circuit,
     omega: &Lanes,
-    by_extrinsic: bool,
+    by: By,
     d: &mut Derivatives,
 ) -> WideMatrix {
     let shell = match circuit.core {
-        Core::Lumped => circuit.lumped(*omega, d),
+        Core::Lumped => circuit.lumped(*omega, by, d),
         Core::Distributed => circuit.distributed(*omega, d),
     };
-    if by_extrinsic {
+    if by == By::All {
         shell.extrinsic_derivatives(*omega, d);
     }
     shell.port_voltages * 2.0 - WideMatrix::IDENTITY
@@ -240,7 +251,7 @@ mod tests {
 
     fn solve(circuit: &Circuit) -> ([rf::Complex; 4], Derivatives) {
         let mut derivatives = NO_DERIVATIVES;
-        let s = evaluate(circuit, &Lanes::splat(TAU * FREQUENCY), true, &mut derivatives);
+        let s = evaluate(circuit, &Lanes::splat(TAU * FREQUENCY), By::All, &mut derivatives);
         (s.0.map(|entry| entry.lane(0)), derivatives)
     }
 

@@ -1,14 +1,17 @@
 //! One bias's measured S-parameters as the target of a fit.
 
 use super::BiasPoint;
-use super::lanes::{Lanes, WIDTH, Wide, WideMatrix};
-use super::sensitivity::{Circuit, EXTRINSIC, Element, NO_DERIVATIVES, evaluate};
+use super::lanes::{Lanes, WIDTH, WideMatrix};
+use super::sensitivity::{By, Circuit, EXTRINSIC, Element, NO_DERIVATIVES, evaluate};
 use crate::least_squares::Quadratic;
 use crate::statistics::spread;
 use multiversion::multiversion;
 use rf::{Complex, Matrix2};
 use std::array::from_fn;
 use std::f64::consts::TAU;
+
+/// Enough frequencies to get near the optimum.
+pub(super) const COARSE_FREQUENCIES: usize = 32;
 
 /// A weight for each of S11, S12, S21 and S22.
 pub(super) type Weights = [f64; 4];
@@ -82,20 +85,25 @@ impl Target {
     /// Takes at most `most` frequencies of `point`, spread over its band.
     pub(super) fn new(point: &BiasPoint, most: usize) -> Self {
         let taken: Vec<usize> = spread(point.s.len(), most).collect();
-        let chunk = |rows: &[usize]| {
-            let row = |lane: usize| rows[lane.min(rows.len() - 1)];
-            Chunk {
-                omega: Lanes(from_fn(|lane| TAU * point.frequencies[row(lane)])),
-                s: WideMatrix(from_fn(|k| Wide::from_fn(|lane| point.s[row(lane)].entries()[k]))),
-                present: Lanes(from_fn(|lane| f64::from(lane < rows.len()))),
+        let mut power = [0.0; 4];
+        let mut chunks = Vec::with_capacity(taken.len().div_ceil(WIDTH));
+        for rows in taken.chunks(WIDTH) {
+            // The padding needs a frequency at which the circuit can be solved.
+            let omega = Lanes::splat(TAU * point.frequencies[rows[0]]);
+            let mut chunk = Chunk { omega, s: WideMatrix::ZERO, present: Lanes::ZERO };
+            for (lane, &row) in rows.iter().enumerate() {
+                (chunk.omega.0[lane], chunk.present.0[lane]) = (TAU * point.frequencies[row], 1.0);
+                for (k, s) in point.s[row].entries().into_iter().enumerate() {
+                    chunk.s.0[k].set_lane(lane, s);
+                    power[k] += s.norm_sqr();
+                }
             }
-        };
-        let power =
-            |k: usize| taken.iter().map(|&row| point.s[row].entries()[k].norm_sqr()).sum::<f64>();
+            chunks.push(chunk);
+        }
         Self {
-            chunks: taken.chunks(WIDTH).map(chunk).collect(),
+            chunks,
             count: taken.len(),
-            relative: from_fn(|k| (power(k) / taken.len() as f64).sqrt().recip()),
+            relative: power.map(|sum| (sum / taken.len() as f64).sqrt().recip()),
         }
     }
 
@@ -163,7 +171,7 @@ impl Target {
 
 fn respond(chunks: &[Chunk], circuit: &Circuit) -> Vec<WideMatrix> {
     let mut unused = NO_DERIVATIVES;
-    chunks.iter().map(|chunk| evaluate(circuit, &chunk.omega, false, &mut unused)).collect()
+    chunks.iter().map(|chunk| evaluate(circuit, &chunk.omega, By::Nothing, &mut unused)).collect()
 }
 
 /// The lower triangle, row by row, of MᵀM for M = [residual, derivative by each of `free`].
@@ -171,11 +179,12 @@ fn respond(chunks: &[Chunk], circuit: &Circuit) -> Vec<WideMatrix> {
 /// Every version does the same operations in the same order, so all give the same bits.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn accumulate(chunks: &[Chunk], circuit: &Circuit, free: &[Element], weights: Weights) -> Vec<f64> {
-    let by_extrinsic = free.iter().any(|element| EXTRINSIC.contains(element));
+    let by =
+        if free.iter().any(|element| EXTRINSIC.contains(element)) { By::All } else { By::Core };
     let mut derivatives = NO_DERIVATIVES;
     let mut sums = vec![Lanes::ZERO; (free.len() + 1) * (free.len() + 2) / 2];
     for chunk in chunks {
-        let residual = evaluate(circuit, &chunk.omega, by_extrinsic, &mut derivatives) - chunk.s;
+        let residual = evaluate(circuit, &chunk.omega, by, &mut derivatives) - chunk.s;
         let mut sum = 0;
         for row in 0..=free.len() {
             let column =

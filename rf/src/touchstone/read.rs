@@ -3,7 +3,7 @@
 use super::header::{Header, Layout, Section};
 use super::{NoisePoint, Touchstone};
 use crate::option_line::{OptionLine, PairFormat};
-use crate::text::{ParseError, decode, push_numbers, strip_prefix_ignoring_case};
+use crate::text::{ParseError, commented_lines, decode, push_numbers, strip_prefix_ignoring_case};
 use crate::{Complex, Network, Reference, Waves};
 
 const NOISE_RECORD_LENGTH: usize = 5;
@@ -13,9 +13,11 @@ pub fn parse(bytes: &[u8], ports: Option<usize>) -> Result<Touchstone, ParseErro
     let text = decode(bytes);
     let mut reader = Reader::default();
     reader.header.ports = ports;
-    for line in text.lines() {
+    for (content, comment) in commented_lines(&text) {
         reader.line += 1;
-        reader.take_line(line).map_err(|message| ParseError::new(reader.line, message))?;
+        reader
+            .take_line(content.trim(), comment)
+            .map_err(|message| ParseError::new(reader.line, message))?;
     }
     let line = if reader.record.is_empty() { reader.line.max(1) } else { reader.record_line };
     reader.finish().map_err(|message| ParseError::new(line, message))
@@ -40,9 +42,7 @@ struct Reader {
 }
 
 impl Reader {
-    fn take_line(&mut self, line: &str) -> Result<(), String> {
-        let (content, comment) = line.split_once('!').unwrap_or((line, ""));
-        let content = content.trim();
+    fn take_line(&mut self, content: &str, comment: &str) -> Result<(), String> {
         if content.is_empty() {
             self.take_comment(comment.trim());
             return Ok(());

@@ -1,0 +1,95 @@
+//! Other people's measurements, which are not in this repository. To run these tests, set
+//! `FETBENCH_DATA` to their folder and pass `--ignored`.
+
+use crate::support::*;
+use serde_json::Value;
+
+fn extract(set: &str, options: &[&str]) -> Finished {
+    let data = std::env::var_os("FETBENCH_DATA").expect("FETBENCH_DATA names the data folder");
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_fetbench"));
+    command
+        .args(["extract", "small-signal", "--json"])
+        .arg(std::path::Path::new(&data).join(set))
+        .args(options);
+    Finished::of(
+        command
+            .stdout(std::process::Stdio::piped())
+            .stderr(std::process::Stdio::piped())
+            .spawn()
+            .unwrap(),
+    )
+}
+
+fn metric(result: &Value, name: &str) -> f64 {
+    result["metrics"][name].as_f64().unwrap()
+}
+
+#[track_caller]
+fn assert_physical(result: &Value) {
+    for (name, estimate) in result["parameters"].as_object().unwrap() {
+        assert!(estimate["value"].as_f64().unwrap() >= 0.0, "{name}");
+    }
+    for name in ["Cgs", "Cgd", "Cds"] {
+        assert!(
+            column(result, "intrinsic", name).iter().all(|farads| (1e-15..1e-11).contains(farads)),
+            "{name}"
+        );
+    }
+    for name in ["gm", "gds"] {
+        assert!(column(result, "intrinsic", name).iter().all(|siemens| *siemens >= 0.0), "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs FETBENCH_DATA"]
+fn the_chalmers_gan_hemt_fits_to_50_ghz() {
+    let result = extract("gan-hemt-chalmers/FP1.mdif", &[]).json();
+    assert_physical(&result);
+    assert_eq!(
+        (column(&result, "intrinsic", "s_error").len(), metric(&result, "frequency_max")),
+        (72, 50e9)
+    );
+    assert!(
+        metric(&result, "s_error_median") <= 0.021 && metric(&result, "s_error_max") <= 0.028,
+        "{}",
+        result["metrics"]
+    );
+}
+
+#[test]
+#[ignore = "needs FETBENCH_DATA"]
+fn the_ldmos_fits_to_5_ghz_and_warns_above() {
+    const FILE: &str = "ldmos-and-hemt-hftools/MDIFTest.mdif";
+    let (narrow, whole) = (extract(FILE, &["--fmax", "5GHz"]).json(), extract(FILE, &[]).json());
+    assert_physical(&narrow);
+    assert!(metric(&narrow, "s_error_median") <= 0.04, "{}", narrow["metrics"]);
+    assert!(!narrow["warnings"].to_string().contains("poor fit"));
+    assert_has(whole["warnings"][0].as_str().unwrap(), "poor fit");
+    for result in [narrow, whole] {
+        assert_has(&result["warnings"].to_string(), "not passive there: 10 MHz\"");
+        assert!(metric(&result, "frequency_min") > 1e8);
+    }
+}
+
+#[test]
+#[ignore = "needs FETBENCH_DATA"]
+fn the_4f50_hemt_is_told_that_its_ports_look_reversed() {
+    extract("hemt-4f50", &[]).fails(2, &["ports look reversed", "--swap-ports"]);
+    // Its authors' values, from another measurement.
+    let given = "Cpg=18.5fF,Cpd=14.6fF,Lg=35.5pH,Ld=37.5pH,Ls=2.5pH,Rg=1.22ohm,Rd=1ohm,Rs=0.8ohm";
+    let result = extract("hemt-4f50", &["--swap-ports", "--fix", given]).json();
+    assert_eq!(column(&result, "intrinsic", "vds"), [0.1, 0.2, 0.4, 0.6, 0.8, 1.0]);
+    assert_eq!(column(&result, "intrinsic", "vgs"), [-0.01; 6]);
+    assert!(column(&result, "intrinsic", "gm")[..4].is_sorted());
+}
+
+#[test]
+#[ignore = "needs FETBENCH_DATA"]
+fn the_vendor_gan_die_has_its_bias_in_a_comment() {
+    let result =
+        extract("gan-tgf2023", &["--fix", "Rg=0,Rd=0,Rs=0,Lg=0,Ld=0,Ls=0,Cpg=0,Cpd=0"]).json();
+    assert_eq!(
+        (column(&result, "intrinsic", "vgs")[0], column(&result, "intrinsic", "vds")[0]),
+        (-2.82, 12.1)
+    );
+}

@@ -1,0 +1,94 @@
+//! No reported point is lost.
+
+use crate::support::*;
+
+#[cfg(unix)]
+#[test]
+fn a_killed_run_keeps_every_reported_point_and_gets_its_file() {
+    let undisturbed = Lab::new();
+    undisturbed.run().ok();
+    let sweeps = undisturbed.states().into_iter().enumerate().filter(|(_, state)| state.rf_on);
+    for (step, _) in sweeps.skip(4) {
+        let lab = Lab::new();
+        let reported = reported_points(&lab.run_with_signal("KILL", vec![step + 3])).len();
+        let run = lab.files.last_run();
+        assert_eq!(run["points"], reported);
+        assert_eq!(run["status"], "interrupted");
+        let result = lab
+            .files
+            .fetbench(&format!("extract small-signal {} --json", lab.files.run_file("run.h5")))
+            .json();
+        assert_eq!(4 + column(&result, "intrinsic", "gm").len(), reported);
+        assert_has(result["warnings"][0].as_str().unwrap(), "not complete");
+        lab.files.fetbench("safe --bench bench.toml").ok();
+        lab.assert_orderly(0);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_run_in_progress_is_listed_as_running_and_left_alone() {
+    let lab = Lab::new();
+    let stall = mock_instruments::Fault::Delay(std::time::Duration::from_secs(600));
+    lab.files.edit("bench.toml", "[gate]", "timeout = \"600 s\"\n[gate]");
+    lab.simulator.inject(mock_instruments::Role::Vna, "SWE:MODE GRO", 1, stall);
+    let mut child = lab.files.spawn(RUN);
+    let mut first_point = String::new();
+    std::io::BufRead::read_line(
+        &mut std::io::BufReader::new(child.stderr.take().unwrap()),
+        &mut first_point,
+    )
+    .unwrap();
+    let run = lab.files.last_run();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert_eq!(
+        (&run["status"], &run["points"], run["file"].is_null()),
+        (&"running".into(), &1.into(), true)
+    );
+    assert_has(&first_point, run["id"].as_str().unwrap());
+}
+
+#[test]
+fn a_failed_extraction_leaves_the_measurement_whole() {
+    let lab = Lab::new();
+    lab.files.write("recipe.toml", format!("{SHORT_RECIPE}[extract]\nfmax = \"1 GHz\"\n"));
+    lab.run().fails(1, &["the measurement is complete, but its extraction failed"]);
+    assert_eq!(lab.files.last_run()["status"], "complete");
+    assert_true_extrinsics(
+        &lab.files
+            .fetbench(&format!("extract small-signal {} --json", lab.files.run_file("run.h5")))
+            .json(),
+    );
+}
+
+#[test]
+fn the_journal_and_the_file_each_stand_in_for_the_other() {
+    let lab = Lab::new();
+    let result = lab.run().json();
+    let (folder, file, journal) =
+        (lab.files.run_file(""), lab.files.run_file("run.h5"), lab.files.run_file("journal"));
+    std::fs::remove_file(lab.files.path(&file)).unwrap();
+    assert!(lab.files.last_run()["file"].is_string());
+    let bytes = std::fs::read(lab.files.path(&journal)).unwrap();
+    lab.files.write(&journal, &bytes[..bytes.len() / 2]);
+    assert_eq!(lab.files.fetbench(&format!("extract small-signal {folder} --json")).json(), result);
+}
+
+#[test]
+fn a_damaged_hdf5_file_never_crashes_the_reader() {
+    let lab = Lab::new();
+    lab.run().ok();
+    let bytes = std::fs::read(lab.files.path(&lab.files.run_file("run.h5"))).unwrap();
+    let mut random = fastrand::Rng::with_seed(1);
+    for turn in 0..40 {
+        let mut damaged = bytes.clone();
+        match turn % 2 {
+            0 => damaged.truncate(random.usize(..bytes.len())),
+            _ => (0..20).for_each(|_| damaged[random.usize(..bytes.len())] = random.u8(..)),
+        }
+        lab.files.write("damaged.h5", damaged);
+        let finished = lab.files.fetbench("extract small-signal damaged.h5");
+        assert!(matches!(finished.code, Some(0 | 2)), "turn {turn}: {}", finished.stderr);
+    }
+}
