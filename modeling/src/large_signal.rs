@@ -118,7 +118,7 @@ impl<T: Number> Diode<T> {
 
 /// The dual-number tanh divides sinh by cosh, which overflow long after it has reached ±1.
 fn tanh<T: Number>(x: T) -> T {
-    if x > 20.0 || x < -20.0 { x.signum() } else { x.tanh() }
+    if x.abs() > 20.0 { x.signum() } else { x.tanh() }
 }
 
 /// ln(1 + eˣ), without overflow.

@@ -11,8 +11,6 @@ from skrf.circuit import Circuit
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 WITHOUT_DATA = {"ex_1.ts", "comments.s3p"}
-# Purely reactive port impedances: no S-parameters in 50 ohms follow from those.
-EVANESCENT = "test_multiport."
 
 
 def rewritten(program, path, folder):
@@ -22,12 +20,17 @@ def rewritten(program, path, folder):
     return [skrf.Network(file) for file in sorted(folder.iterdir(), key=lambda f: int(f.stem))]
 
 
-def test_touchstone_files_read_alike(to_touchstone, data, tmp_path):
+def test_touchstone_files_read_alike(to_touchstone, data, tmp_path, monkeypatch):
+    # scikit-rf adds this resistance to purely reactive ports; its own 0.1 milliohm would show.
+    monkeypatch.setattr(skrf.network, "ZERO", 1e-12)
     paths = [p for p in data.rglob("*") if p.suffix == ".ts" or p.suffix[2:-1].isdigit()]
     paths = [p for p in paths if p.name not in WITHOUT_DATA]
     assert len(paths) > 80
     for index, path in enumerate(paths):
         [ours], theirs = rewritten(to_touchstone, path, tmp_path / str(index)), skrf.Network(path)
+        if "power definition" in theirs.comments:
+            # We take this file at its word; scikit-rf wants a set phrase.
+            theirs.s_def = "power"
         if path.name == "ex_16.ts":
             # scikit-rf sorts the modes; we keep the file's order.
             order = [np.argmin(abs(np.diag(ours.s[0]) - s)) for s in np.diag(theirs.s[0])]

@@ -1,13 +1,14 @@
 //! The `libhdf5` back end: the HDF Group's own library.
 
-use super::{Data, Fallible, Group, Variable, check_size, is_bookkeeping};
+use super::{Data, Fallible, Group, Variable, c_calls, check_size, is_bookkeeping};
 use hdf5::types::{FloatSize, IntSize, TypeDescriptor, VarLenUnicode};
 use hdf5::{Dataset, H5Type, Location};
 use std::collections::BTreeMap;
 use std::path::Path;
 
 pub(super) fn write(path: &Path, root: &Group) -> Fallible<()> {
-    let file = hdf5::File::create(path)?;
+    // From the 1.8 format on, metadata has checksums; without them, damage can crash the library.
+    let file = hdf5::File::with_options().with_fapl(|access| access.libver_v18()).create(path)?;
     write_group(&file, root)?;
     Ok(file.close()?)
 }
@@ -18,7 +19,7 @@ fn write_group(target: &hdf5::Group, group: &Group) -> Fallible<()> {
     for (name, variable) in &group.variables {
         let dataset = write_variable(target, name, variable)?;
         if variable.is_scale(name) {
-            scales::make(&dataset, name)?;
+            c_calls::make_scale(&dataset, name)?;
         }
         datasets.insert(name.as_str(), dataset);
     }
@@ -26,7 +27,7 @@ fn write_group(target: &hdf5::Group, group: &Group) -> Fallible<()> {
         group.variables.iter().filter(|(name, variable)| !variable.is_scale(name))
     {
         for (axis, scale) in (0..).zip(&variable.dimensions) {
-            scales::attach(&datasets[name.as_str()], axis, &datasets[scale])?;
+            c_calls::attach_scale(&datasets[name.as_str()], axis, &datasets[scale])?;
         }
     }
     group
@@ -72,7 +73,8 @@ fn write_attributes(target: &Location, attributes: &BTreeMap<String, String>) ->
 }
 
 pub(super) fn read(path: &Path) -> Fallible<Group> {
-    read_group(&hdf5::File::open(path)?, 0)
+    let file = hdf5::File::open(path)?;
+    read_group(&file, 0)
 }
 
 fn read_group(source: &hdf5::Group, depth: usize) -> Fallible<Group> {
@@ -97,9 +99,7 @@ fn read_variable(dataset: &Dataset) -> Fallible<Option<Variable>> {
         TypeDescriptor::Compound(compound) if compound.size == 16 => {
             Data::Complex(dataset.read_raw()?)
         }
-        TypeDescriptor::VarLenUnicode => Data::Text(
-            dataset.read_raw::<VarLenUnicode>()?.iter().map(ToString::to_string).collect(),
-        ),
+        TypeDescriptor::VarLenUnicode => Data::Text(c_calls::read_strings(dataset)?),
         _ => return Ok(None),
     };
     Ok(Some(Variable {
@@ -113,36 +113,9 @@ fn read_variable(dataset: &Dataset) -> Fallible<Option<Variable>> {
 fn read_attributes(source: &Location) -> Fallible<BTreeMap<String, String>> {
     let mut attributes = BTreeMap::new();
     for name in source.attr_names()?.into_iter().filter(|name| !is_bookkeeping(name)) {
-        let text = source.attr(&name)?.read_scalar::<VarLenUnicode>().ok();
-        attributes.extend(text.map(|text| (name, text.to_string())));
+        let attribute = source.attr(&name)?;
+        let text = c_calls::read_strings(&attribute).ok().and_then(|mut texts| texts.pop());
+        attributes.extend(text.map(|text| (name, text)));
     }
     Ok(attributes)
-}
-
-/// Dimension scales are in `libhdf5_hl`, for which the crate has no bindings.
-#[allow(unsafe_code)]
-mod scales {
-    use super::{Dataset, Fallible};
-    use hdf5_metno_sys::h5i::hid_t;
-    use std::ffi::{CString, c_char, c_int, c_uint};
-
-    unsafe extern "C" {
-        fn H5DSset_scale(dataset: hid_t, name: *const c_char) -> c_int;
-        fn H5DSattach_scale(dataset: hid_t, scale: hid_t, axis: c_uint) -> c_int;
-    }
-
-    pub(super) fn make(dataset: &Dataset, name: &str) -> Fallible<()> {
-        let name = CString::new(name)?;
-        // SAFETY: the handle and the string outlive the call, and `sync` holds the library's lock.
-        checked(hdf5::sync::sync(|| unsafe { H5DSset_scale(dataset.id(), name.as_ptr()) }))
-    }
-
-    pub(super) fn attach(dataset: &Dataset, axis: c_uint, scale: &Dataset) -> Fallible<()> {
-        // SAFETY: both handles outlive the call, and `sync` holds the library's lock.
-        checked(hdf5::sync::sync(|| unsafe { H5DSattach_scale(dataset.id(), scale.id(), axis) }))
-    }
-
-    fn checked(status: c_int) -> Fallible<()> {
-        if status < 0 { Err("a dimension scale was refused".into()) } else { Ok(()) }
-    }
 }

@@ -4,8 +4,10 @@
 //! place: HDF5 that is changed in place does not survive a crash.
 
 #[cfg(feature = "libhdf5")]
+mod c_calls;
+#[cfg(feature = "libhdf5")]
 mod c_library;
-#[cfg(any(test, not(feature = "libhdf5")))]
+#[cfg_attr(feature = "libhdf5", allow(dead_code, reason = "only its reader is used then"))]
 mod pure_rust;
 
 #[cfg(feature = "libhdf5")]
@@ -104,8 +106,9 @@ pub fn write(path: &Path, root: &Group) -> Result<()> {
     })
 }
 
+/// Any file may be damaged, and libhdf5 can crash on that, so it reads only what it has just written.
 pub fn read(path: &Path) -> Result<Group> {
-    backend::read(path).map_err(|cause| {
+    pure_rust::read(path).map_err(|cause| {
         Error::reading(path, format!("it is not a sound HDF5 file of a run: {cause}"))
     })
 }
