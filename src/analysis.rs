@@ -4,7 +4,7 @@ use crate::error::{Error, Result};
 use crate::inputs::Measurements;
 use crate::report;
 use crate::storage::write_whole;
-use modeling::small_signal::{self, ExtractionError, FittedBias, Options};
+use modeling::small_signal::{self, ExtractionError, Extrinsic, FittedBias, Options};
 use modeling::{Extraction, Table, dc_iv};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -32,7 +32,7 @@ pub fn metric_unit(name: &str) -> Option<&'static str> {
 
 impl Method {
     pub fn run(&self, data: Measurements) -> Result<Analysis> {
-        let Measurements { facts, mut warnings, sweeps, dc } = data;
+        let Measurements { mut facts, mut warnings, sweeps, dc } = data;
         let (mut result, biases) = match self {
             Self::SmallSignal(options) => {
                 let distinct: HashSet<_> =
@@ -42,7 +42,8 @@ impl Method {
                     warnings.push(format!("{repeats} biases repeat another: all are taken as one device at one temperature"));
                 }
                 let fit = small_signal::extract(sweeps, options)
-                    .map_err(|cause| explain(cause, &warnings))?;
+                    .map_err(|cause| explain(cause, options, &warnings))?;
+                facts.extend(choices(options));
                 (fit.result, Some(fit.biases))
             }
             Self::DcIv if dc.is_empty() => {
@@ -55,9 +56,25 @@ impl Method {
     }
 }
 
-fn explain(cause: ExtractionError, warnings: &[String]) -> Error {
+/// What the user chose, where that changes the meaning of the result.
+fn choices(options: &Options) -> Vec<(String, String)> {
+    let given = Extrinsic::ELEMENTS.iter().zip(options.given).filter(|(_, value)| value.is_some());
+    let held = given.map(|((name, _), _)| *name).collect::<Vec<_>>().join(", ");
+    let ports = if options.swap_ports { "swapped: the gate is on port 2" } else { "" };
+    let facts = [("Held, not fitted", &held[..]), ("Ports", ports)];
+    facts
+        .into_iter()
+        .filter(|(_, text)| !text.is_empty())
+        .map(|(name, text)| (name.into(), text.into()))
+        .collect()
+}
+
+fn explain(cause: ExtractionError, options: &Options, warnings: &[String]) -> Error {
     let error = Error::input(cause.to_string());
     match cause {
+        ExtractionError::PortsReversed if options.swap_ports => {
+            Error::input("with --swap-ports, the ports look reversed").help("leave it out")
+        }
         ExtractionError::PortsReversed => {
             error.help("if that is how it was measured, add --swap-ports")
         }

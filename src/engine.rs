@@ -23,6 +23,7 @@ pub enum Event<'a> {
 pub struct Outcome {
     pub status: Status,
     pub errors: Vec<Error>,
+    pub outputs_are_off: bool,
 }
 
 pub struct Engine<'a> {
@@ -31,7 +32,7 @@ pub struct Engine<'a> {
     journal: &'a mut Journal,
     watcher: &'a mut dyn FnMut(Event),
     started: Instant,
-    /// The biases at which a limit was reached.
+    /// The points that ran into a limit.
     overloads: Vec<(Bias, Overload)>,
 }
 
@@ -52,7 +53,9 @@ impl<'a> Engine<'a> {
             Err(Halt::Failed(error)) => (Status::Failed, vec![error]),
             Err(Halt::Stopped | Halt::Overload(_)) => (Status::Aborted, Vec::new()),
         };
-        errors.extend(self.keeper.take_down().await.err());
+        let taken_down = self.keeper.take_down().await;
+        let outputs_are_off = taken_down.is_ok();
+        errors.extend(taken_down.err());
         let time = self.time();
         let notes =
             errors.iter().map(|error| Record::Note { time, message: error.message().into() });
@@ -60,7 +63,7 @@ impl<'a> Engine<'a> {
         let closed = closing.iter().try_for_each(|record| self.journal.append(record));
         // A disk that failed a point fails here too, and once is enough to say so.
         errors.extend(closed.err().filter(|_| status != Status::Failed));
-        Outcome { status, errors }
+        Outcome { status, errors, outputs_are_off }
     }
 
     fn time(&self) -> f64 {
@@ -70,8 +73,7 @@ impl<'a> Engine<'a> {
     async fn measure_all(&mut self) -> std::result::Result<(), Halt> {
         self.keeper.power_up().await?;
         for (index, &bias) in self.plan.points.iter().enumerate() {
-            let known =
-                self.overloads.iter().find(|(reached, why)| is_beyond(bias, *reached, *why));
+            let known = self.overloads.iter().find(|(reached, why)| why.rules_out(*reached, bias));
             let point = match known {
                 Some(&(_, why)) => Point::skipped(index, self.time(), bias, why.into()),
                 None => self.measure_or_skip(index, bias).await?,
@@ -126,23 +128,8 @@ impl From<Overload> for Flag {
         match overload {
             Overload::Power => Self::PowerLimit,
             Overload::DrainCurrent => Self::DrainCurrentLimit,
-            Overload::GateCurrent => Self::GateCurrentLimit,
+            Overload::GateCurrent { .. } => Self::GateCurrentLimit,
         }
-    }
-}
-
-/// Whether `bias` must overload the device, given that `reached` did.
-fn is_beyond(bias: Bias, reached: Bias, why: Overload) -> bool {
-    let (Gate::Voltage(vgs), Gate::Voltage(reached_vgs)) = (bias.gate, reached.gate) else {
-        return false;
-    };
-    match why {
-        Overload::Power | Overload::DrainCurrent => vgs >= reached_vgs && bias.vds >= reached.vds,
-        // Leakage grows with the drain-gate voltage; forward current falls with it.
-        Overload::GateCurrent if reached_vgs <= 0.0 => {
-            vgs <= reached_vgs && bias.vds >= reached.vds
-        }
-        Overload::GateCurrent => vgs >= reached_vgs && bias.vds <= reached.vds,
     }
 }
 

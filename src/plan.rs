@@ -56,14 +56,17 @@ impl Plan {
     /// About how long the run takes on real instruments, if no point is skipped.
     pub fn duration(&self, bench: &Bench) -> Duration {
         /// A reading of both sources, and the commands round it.
-        const READING: f64 = 0.07;
+        const READING: f64 = 0.09;
+        /// Setting a level, and checking for an error.
+        const STEP: f64 = 0.008;
         /// Switching RF, and fetching four traces.
         const VNA_OVERHEAD: f64 = 0.03;
         /// Where a Schottky gate usually conducts.
         const FORWARD_VGS: f64 = 1.0;
         let ramp = |source: &SourceProfile, from: f64, to: f64| {
-            let watched_steps = if to > from { source.ramp.levels(from, to).count() } else { 0 };
-            (to - from).abs() / source.ramp.rate + READING * watched_steps as f64
+            let per_step = if to > from { STEP + READING } else { STEP };
+            (to - from).abs() / source.ramp.rate
+                + per_step * source.ramp.levels(from, to).count() as f64
         };
         let sweep = self.sweep.as_ref().map_or(0.0, |sweep| {
             VNA_OVERHEAD
@@ -71,10 +74,10 @@ impl Plan {
                 + 2.0 * sweep.points as f64 * f64::from(sweep.averages) / sweep.if_bandwidth
         });
         let (mut vgs, mut vds) = (self.device.pinch_off, 0.0);
-        let mut seconds = 2.0 * vgs.abs() / bench.gate.ramp.rate;
+        let mut seconds = 2.0 * ramp(&bench.gate, vgs.abs(), 0.0);
         for bias in &self.points {
             if vds == 0.0 && bias.vds > 0.0 {
-                seconds += ramp(&bench.gate, vgs, self.device.pinch_off);
+                seconds += ramp(&bench.gate, vgs, self.device.pinch_off) + READING;
                 vgs = self.device.pinch_off;
             }
             let next_vgs = if let Gate::Voltage(vgs) = bias.gate { vgs } else { FORWARD_VGS };

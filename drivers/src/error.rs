@@ -55,7 +55,7 @@ pub enum DriverError {
         found: f64,
     },
     /// The VNA has no calibration for the sweep.
-    #[error("has no calibration that covers this sweep")]
+    #[error("has no two-port calibration that covers this sweep")]
     Uncalibrated,
     /// The instrument cannot do what was asked.
     #[error("{0}")]
@@ -72,6 +72,16 @@ impl DriverError {
         // Replies end up on terminals, so control characters must not pass.
         let reply = reply.chars().take(80).map(|c| if c.is_control() { '?' } else { c }).collect();
         Self::BadReply { command: command.to_owned(), reply, expected }
+    }
+
+    /// Passes if an instrument with `count` channels has `channel`.
+    pub(crate) fn verify_channel(channel: u8, count: u8) -> Result<(), Self> {
+        match channel <= count {
+            true => Ok(()),
+            false => {
+                Err(Self::Unable(format!("has {count} channel(s), but `channel` is {channel}")))
+            }
+        }
     }
 
     /// Passes if `found` is within `tolerance` of `asked`.

@@ -59,7 +59,7 @@ impl DcReading {
 /// One channel of a supply or source-measure unit, used as a voltage source.
 #[async_trait]
 pub trait DcSource: Send {
-    /// Returns the identity, or an error if this driver does not suit the instrument.
+    /// Returns the identity, or an error if this driver or channel does not suit the instrument.
     async fn identify(&mut self) -> Result<String, DriverError>;
 
     /// Reads the programmed state, and changes nothing.
@@ -80,6 +80,10 @@ pub trait DcSource: Send {
     /// Measures, or returns why the output is dead: it is off, or a protection has tripped.
     /// Never switches the output on.
     async fn read(&mut self) -> Result<Result<DcReading, &'static str>, DriverError>;
+
+    /// The voltage at the terminals, even of a dead output: a capacitor may hold it up. `None`
+    /// if the instrument cannot measure without switching on.
+    async fn terminal_voltage(&mut self) -> Result<Option<f64>, DriverError>;
 }
 
 /// A two-port frequency sweep.
@@ -131,7 +135,7 @@ pub struct SweepGrid {
     pub frequencies: Vec<f64>,
     /// About how long a sweep takes.
     pub duration: Duration,
-    /// The name of the calibration in force; `None` if the data is uncorrected.
+    /// The calibration in force, and whatever moves its plane; `None` without a full two-port one.
     pub calibration: Option<String>,
 }
 

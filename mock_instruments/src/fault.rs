@@ -12,6 +12,8 @@ pub enum Fault {
     Refuse,
     /// It is carried out this much later.
     Delay(Duration),
+    /// This is the reply, and the message is not carried out.
+    Reply(&'static str),
     /// The connection is closed instead.
     Disconnect,
     /// Neither it nor any later message is carried out, on any connection. Outputs stay.

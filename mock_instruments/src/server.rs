@@ -128,6 +128,7 @@ impl Shared {
         world.busy_until = Instant::now();
         match fault {
             Some(Fault::Ignore | Fault::Freeze) => return (Vec::new(), world.busy_until),
+            Some(Fault::Reply(text)) => return (format!("{text}\n").into(), world.busy_until),
             Some(Fault::Refuse) => {
                 mainframe.queue(scpi::EXECUTION);
                 return (Vec::new(), world.busy_until);

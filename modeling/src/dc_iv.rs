@@ -19,32 +19,46 @@ pub struct DcPoint {
     pub id: f64,
 }
 
-/// The chord between two neighbouring points.
+/// The chord between two neighbouring points of a curve.
+#[derive(Clone, Copy)]
 struct Chord {
-    middle: DcPoint,
+    from: DcPoint,
+    to: DcPoint,
     slope: f64,
 }
 
 /// Reads off the peak current and transconductance, the threshold and the on-resistance.
 pub fn extract(points: &[DcPoint]) -> Extraction {
     let mut result = Extraction::new("dc-iv");
-    let steepest = |chords: Vec<Chord>| {
-        chords.into_iter().filter(|c| c.slope > 0.0).max_by(|a, b| a.slope.total_cmp(&b.slope))
-    };
-    let transfer = steepest(chords(points, |p| p.vgs, |p| p.vds));
-    let output = chords(points, |p| p.vds, |p| p.vgs);
-    let first_step = output.iter().map(|c| c.middle.vds).fold(f64::INFINITY, f64::min);
-    let from_origin = points.iter().any(|p| p.vds.abs() < SAME_VOLTAGE);
-    let linear = output.into_iter().filter(|c| from_origin && c.middle.vds <= first_step);
-
-    let gm_max = transfer.as_ref().map_or(f64::NAN, |chord| chord.slope);
-    let threshold = transfer.map_or(f64::NAN, |c| c.middle.vgs - c.middle.id / c.slope);
-    let on_resistance = steepest(linear.collect()).map_or(f64::NAN, |chord| chord.slope.recip());
+    let (mut transfer, mut output) =
+        (chords(points, |p| p.vgs, |p| p.vds), chords(points, |p| p.vds, |p| p.vgs));
+    // A FET's current neither falls as its gate opens nor flows backward, so what does is noise.
+    let falls = transfer
+        .iter()
+        .filter(|chord| chord.from.vds > 0.0)
+        .map(|chord| chord.from.id - chord.to.id);
+    let noise = largest(falls.chain(points.iter().filter(|p| p.vds > 0.0).map(|p| -p.id)));
+    let id_max = largest(points.iter().map(|p| p.id));
+    if id_max < 5.0 * noise {
+        result.warnings.push(
+            "the drain current is only noise: check the contacts and the gate voltages".into(),
+        );
+        (transfer, output) = (Vec::new(), Vec::new());
+    }
+    let steepest = transfer
+        .iter()
+        .filter(|chord| chord.slope > 0.0)
+        .max_by(|a, b| a.slope.total_cmp(&b.slope));
+    let gm_max = steepest.map_or(f64::NAN, |chord| chord.slope);
+    let turns_off =
+        |chord: &&Chord| points.iter().any(|p| p.vds == chord.to.vds && p.id < chord.to.id / 2.0);
+    let threshold = steepest.filter(turns_off).map_or(f64::NAN, |c| c.to.vgs - c.to.id / c.slope);
+    let on_resistance = on_resistance(&output);
     for (name, value, unit, needs) in [
-        ("Id_max", largest(points.iter().map(|p| p.id)), "A", "a measured point"),
+        ("Id_max", id_max, "A", "a measured point"),
         ("gm_max", gm_max, "S", "a current that rises between two gate voltages"),
-        ("Vth", threshold, "V", "a current that rises between two gate voltages"),
-        ("Ron", on_resistance, "ohm", "a curve that rises from vds = 0"),
+        ("Vth", threshold, "V", "gate voltages that reach down toward pinch-off"),
+        ("Ron", on_resistance, "ohm", "two steps up from vds = 0 that lie on one straight line"),
     ] {
         result.set_parameter(name, value, unit, f64::NAN);
         if value.is_nan() {
@@ -61,21 +75,30 @@ pub fn extract(points: &[DcPoint]) -> Extraction {
     result
 }
 
+/// From the curve that starts steepest, if its first step is still in the linear region.
+fn on_resistance(output: &[Chord]) -> f64 {
+    let starts = output
+        .windows(2)
+        .filter(|pair| pair[0].from.vds.abs() < SAME_VOLTAGE && pair[1].from == pair[0].to);
+    match starts.max_by(|a, b| a[0].slope.total_cmp(&b[0].slope)) {
+        Some([first, second]) if first.slope > 0.0 && second.slope > 0.8 * first.slope => {
+            first.slope.recip()
+        }
+        _ => f64::NAN,
+    }
+}
+
 fn chords(points: &[DcPoint], swept: fn(&DcPoint) -> f64, held: fn(&DcPoint) -> f64) -> Vec<Chord> {
     let mut sorted = points.to_vec();
     sorted.sort_by(|a, b| held(a).total_cmp(&held(b)).then(swept(a).total_cmp(&swept(b))));
     let chord = |pair: &[DcPoint]| {
         let (a, b) = (&pair[0], &pair[1]);
         let run = swept(b) - swept(a);
-        let mean = |part: fn(&DcPoint) -> f64| (part(a) + part(b)) / 2.0;
-        let middle = DcPoint {
-            vgs: mean(|p| p.vgs),
-            vds: mean(|p| p.vds),
-            ig: mean(|p| p.ig),
-            id: mean(|p| p.id),
-        };
-        (held(b) - held(a) < SAME_VOLTAGE && run > SAME_VOLTAGE)
-            .then(|| Chord { middle, slope: (b.id - a.id) / run })
+        (held(b) - held(a) < SAME_VOLTAGE && run > SAME_VOLTAGE).then(|| Chord {
+            from: *a,
+            to: *b,
+            slope: (b.id - a.id) / run,
+        })
     };
     sorted.windows(2).filter_map(chord).collect()
 }
@@ -107,8 +130,23 @@ mod tests {
 
     #[test]
     fn without_the_linear_region_the_on_resistance_is_undetermined() {
-        let result = extract(&family(&[2.0, 10.0]));
-        assert!(result.parameters["Ron"].value.is_nan());
-        assert!(result.warnings[0].starts_with("Ron is undetermined"));
+        for drain_voltages in [[1.0, 2.0, 10.0], [0.0, 10.0, 20.0]] {
+            let result = extract(&family(&drain_voltages));
+            assert!(result.parameters["Ron"].value.is_nan());
+            assert!(result.warnings[0].starts_with("Ron is undetermined"));
+        }
+    }
+
+    #[test]
+    fn noise_has_no_figures_and_a_gate_without_effect_no_threshold() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut points = family(&[0.0, 1.0, 2.0, 3.0]);
+        points.iter_mut().for_each(|point| point.id = 1e-5 * (random.f64() - 0.5));
+        let result = extract(&points);
+        assert!(
+            ["gm_max", "Vth", "Ron"].iter().all(|name| result.parameters[*name].value.is_nan())
+        );
+        points.iter_mut().for_each(|point| point.id += point.vds);
+        assert!(extract(&points).parameters["Vth"].value.is_nan());
     }
 }

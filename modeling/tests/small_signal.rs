@@ -298,3 +298,23 @@ fn data_that_is_no_transistor_is_refused_or_warned_of() {
         }
     }
 }
+
+#[test]
+fn reversed_ports_show_even_in_cold_data() {
+    let mut points = Device::random(2, 5e-4).cold();
+    assert!(!result_of(points.clone()).warnings.concat().contains("reversed"));
+    points.iter_mut().flat_map(|point| &mut point.s).for_each(|s| *s = s.flipped());
+    assert_warns(&result_of(points), "ports look reversed");
+}
+
+#[test]
+fn a_wrong_unit_in_one_file_is_named_and_does_not_move_the_others() {
+    let mut device = Device::random(2, 5e-4);
+    let mut points = device.all();
+    points[8].frequencies.iter_mut().for_each(|frequency| *frequency *= 1e3);
+    points[9].vgs = -2000.0;
+    let result = result_of(points);
+    assert_warns(&result, "as the others do: -2 V, 7 V");
+    assert_warns(&result, "millivolts: -2 V, 8 V");
+    assert!(device.frequencies.last().is_some_and(|top| result.metrics["k_frequency"] < *top));
+}

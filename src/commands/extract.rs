@@ -2,8 +2,9 @@
 
 use super::DataFolder;
 use crate::analysis::Method;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::inputs::{self, BiasHints};
+use crate::storage::RunFolder;
 use crate::terminal::{self, remark, say};
 use modeling::small_signal::Options;
 use rf::units::Unit;
@@ -86,6 +87,13 @@ pub fn execute(arguments: Arguments) -> Result<()> {
             (given.common, Method::SmallSignal(Box::new(options)), hints)
         }
     };
+    if let Some(folder) = common.out.as_ref().filter(|folder| RunFolder::open(folder).is_some()) {
+        return Err(Error::input(format!(
+            "{} is a run, whose own results would be replaced",
+            folder.display()
+        ))
+        .help("give --out a new folder, which may be inside it"));
+    }
     let analysis = method.run(inputs::load(&common.inputs, &common.folder.data, &hints)?)?;
     if common.json {
         say(analysis.json());

@@ -57,36 +57,36 @@ pub async fn measure_and_extract(
     let keeper = Gatekeeper::connect(bench, plan, Stop::on_signals()?).await?;
     let (folder, mut journal) = RunFolder::create(data, header(bench, plan, &keeper, sample))?;
     let progress = Progress::new(presentation.progress, folder.id(), plan.points.len());
-    let Outcome { status, mut errors } =
+    let Outcome { status, errors, outputs_are_off } =
         Engine::new(plan, keeper, &mut journal, &mut |event| progress.show(event)).run().await;
     drop(progress);
 
-    // The measurement has its file before anything is extracted from it.
-    match folder
-        .read(true)
-        .and_then(|run| run_file::write(&folder.file_path(), &run, None).map(|()| run))
-    {
-        Ok(run) if status == Status::Complete => {
-            errors.extend(extract(&run, plan, &folder, presentation.json).err())
-        }
-        Ok(run) => {
-            let (count, file) = (run.points.len(), folder.file_path());
-            remark(format_args!(
-                "{count} of {} points are kept in {}",
-                plan.points.len(),
-                file.display()
-            ));
-        }
-        Err(error) => errors.push(
-            error.help("the journal has the points; `fetbench runs` tries to write the file again"),
-        ),
-    }
-    if status == Status::Aborted && errors.is_empty() {
-        errors.push(Error::failure("the run was stopped; all outputs are off"));
-    }
-    let last = errors.pop();
+    // At once, because one of them may call the operator to the bench.
     errors.iter().for_each(remark);
-    last.map_or(Ok(()), Err)
+
+    // The measurement has its file before anything is extracted from it.
+    let (run, file) = (folder.read(true)?, folder.file_path());
+    run_file::write(&file, &run, None).map_err(|error| {
+        error.help("the journal has the points; `fetbench runs` tries to write the file again")
+    })?;
+    if status == Status::Complete {
+        extract(&run, plan, &folder, presentation.json)?;
+    }
+    let ending = match status {
+        Status::Complete if errors.is_empty() => return Ok(()),
+        Status::Complete => "did not end cleanly",
+        Status::Aborted => "was stopped",
+        _ => "failed",
+    };
+    let outputs =
+        if outputs_are_off { "all outputs are off" } else { "SOME OUTPUTS MAY STILL BE ON" };
+    let kept = format!(
+        "{} of {} points are kept in {}",
+        run.points.len(),
+        plan.points.len(),
+        file.display()
+    );
+    Err(Error::failure(format!("the run {ending}; {outputs}")).help(kept))
 }
 
 fn header(bench: &Bench, plan: &Plan, keeper: &Gatekeeper, sample: &str) -> Header {

@@ -40,11 +40,12 @@ fn parse(text: &str) -> std::result::Result<Vec<Row>, ParseError> {
             ))
         })
         .ok_or_else(|| ParseError::new(1, "no line names the columns `file`, `vgs` and `vds`"))?;
-    let header = header.map_err(|why| ParseError::new(number, why))?;
+    let mut header = header.map_err(|why| ParseError::new(number, why))?;
     let mut rows: Vec<Row> = Vec::new();
     for (line, text) in lines {
         let cells = split(text, header.delimiter);
-        if cells.iter().any(|cell| !cell.is_empty()) {
+        let is_units_row = rows.is_empty() && header.take_units(&cells);
+        if !is_units_row && cells.iter().any(|cell| !cell.is_empty()) {
             rows.push(header.row(&cells, line).map_err(|why| ParseError::new(line, why))?);
         }
     }
@@ -138,6 +139,22 @@ impl Header {
         Some(Ok(Self { delimiter, width: cells.len(), file, columns }))
     }
 
+    /// Takes a second header line that holds the units, such as `,V,V,mA`. False for any other.
+    fn take_units(&mut self, cells: &[String]) -> bool {
+        let mut columns = self.columns;
+        for (column, (_, unit)) in columns.iter_mut().zip(QUANTITIES) {
+            let Some((index, exponent)) = column else { continue };
+            let symbol =
+                cells.get(*index).map_or("", |cell| cell.trim_matches(['(', ')', '[', ']']));
+            match unit.exponent_of(symbol) {
+                Some(found) => *exponent = found,
+                None => return false,
+            }
+        }
+        self.columns = columns;
+        true
+    }
+
     fn row(&self, cells: &[String], line: usize) -> Parsed<Row> {
         if cells.iter().skip(self.width).any(|cell| !cell.is_empty()) {
             return Err(format!(
@@ -204,6 +221,7 @@ mod tests {
             "file,vgs,vds,ig,id\nsub/a.s2p,-1.75,9,,0.25\n",
             "sep=;\nWafer 7\n\nVd [V];Vg [V];File name;Id (mA);\n9;-1,75;sub\\a.s2p;250;\n;;;;\n",
             "\"File\", \"V_GS\", \"V_DS\", note, ids\n\"sub/a.s2p\", \u{2212}1750 mV, 9V, \"x, y\", 250mA\n",
+            "file\tvgs\tvds\tid\n\tV\t(V)\tmA\nsub/a.s2p\t-1.75\t9\t250\n",
             "# typed by hand\nfile   vgs  vds  id_A\nsub/a.s2p  -1.75  9  2.5E-1\n",
         ] {
             let rows = parse(text).unwrap();

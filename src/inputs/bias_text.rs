@@ -7,17 +7,21 @@ use std::sync::LazyLock;
 
 type Parsed<T> = Result<T, String>;
 
-/// File names write a minus as `m` or `n`, and a decimal point as `p`.
+/// File names write a minus as `m` or `n`, and a decimal point as `p`, `pt` or `V`.
 const NUMBER: &str =
-    r"(?<sign>-|\+|minus|neg|m|n|p)?(?<digits>(?:\d+(?:[.,p]\d+)?|\.\d+)(?:e[-+]?\d+)?)";
+    r"(?<sign>-|\+|minus|neg|m|n|p)?(?<digits>(?:\d+(?:(?:[.,pv]|pt)\d+)?|\.\d+)(?:e[-+]?\d+)?)";
 
 static NAME_FIRST: LazyLock<Regex> = LazyLock::new(|| {
     pattern(&format!(
-        r"(?<name>[vi]_?[gd]s?)q?\s*(?:[(\[](?<heading>[mun]?[va])[)\]])?[\s_=:]*{NUMBER} ?(?<unit>[mun]?[va](?:_?[gd]s?)?)?"
+        r"(?<name>[vi]_?[gd]s?)q?\s*(?:[(\[](?<heading>[mun]?[va])[)\]])?[\s_=:]*{NUMBER} ?[(\[]?(?<unit>[mun]?[va](?:_?[gd]s?)?)?"
     ))
 });
 static NUMBER_FIRST: LazyLock<Regex> =
     LazyLock::new(|| pattern(&format!(r"(?:^|[\s_=,;]){NUMBER}(?<unit>m)?(?<name>v[gd]s?)")));
+
+/// After a number without a unit, these may be the rest of it: `2500m`, `2d5`, `1_75V`.
+static MORE_OF_IT: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"^(?:[a-hj-uw-z]|_\d+(?:m?v(?:[^gd]|$)|[^a-z\d]|$))"));
 
 fn pattern(text: &str) -> Regex {
     Regex::new(text).expect("the patterns are constant, and tested")
@@ -31,22 +35,36 @@ pub(super) fn of_file(
     stem: &str,
     comments: &[String],
 ) -> Parsed<(Option<FileBias>, Option<String>)> {
-    let mut in_comments = Found::default();
-    for comment in comments {
-        for (index, value) in in_text(comment)?.into_iter().enumerate() {
-            value.into_iter().try_for_each(|value| remember(&mut in_comments, index, value))?;
-        }
-    }
-    let in_name = match in_text(stem) {
-        Err(why) if in_comments[..2].contains(&None) => return Err(why),
-        other => other.unwrap_or_default(),
+    let is_whole = |found: &Parsed<Found>| found.as_ref().is_ok_and(has_both_voltages);
+    // What is unclear in one place does not matter if the other has it all.
+    let (in_comments, in_name) = match (in_lines(comments), in_text(stem)) {
+        (comments, Err(_)) if is_whole(&comments) => (comments?, Found::default()),
+        (Err(_), name) if is_whole(&name) => (Found::default(), name?),
+        (comments, name) => (comments?, name?),
     };
     let differs = (0..2)
         .any(|index| in_comments[index].zip(in_name[index]).is_some_and(|(a, b)| !agree(a, b)));
     let doubt =
         differs.then(|| "its name gives another bias than its comments, which were used".into());
     let [vgs, vds, ig, id] = std::array::from_fn(|index| in_comments[index].or(in_name[index]));
+    if vds.is_some_and(|vds| vds < -0.05) {
+        return Err("it gives a negative vds: are its hyphens signs or separators?".into());
+    }
     Ok((vgs.zip(vds).map(|(vgs, vds)| FileBias { vgs, vds, ig, id }), doubt))
+}
+
+fn has_both_voltages(found: &Found) -> bool {
+    !found[..2].contains(&None)
+}
+
+fn in_lines(lines: &[String]) -> Parsed<Found> {
+    let mut found = Found::default();
+    for line in lines {
+        for (index, value) in in_text(line)?.into_iter().enumerate() {
+            value.into_iter().try_for_each(|value| remember(&mut found, index, value))?;
+        }
+    }
+    Ok(found)
 }
 
 /// A set value and its measured twin count as the same.
@@ -72,12 +90,25 @@ fn in_text(text: &str) -> Parsed<Found> {
         let mut unit = captures.name("unit").map_or("", |unit| unit.as_str());
         let follows_unit = whole.start == from;
         from = whole.end;
-        // In `vgs-2vds10` the V is not a unit, but begins the next name.
-        if unit.ends_with(['g', 'd', 's']) {
+        // In `vgs-2vds10` the V is not a unit, but begins the next name; nor is the A of `-2 and`.
+        if unit.ends_with(['g', 'd', 's'])
+            || (unit == "a" && text[from..].starts_with(char::is_alphabetic))
+        {
             (from, unit) = (from - unit.len(), "");
         }
         let inside_word = !follows_unit && text[..whole.start].ends_with(char::is_alphabetic);
-        if let (false, Some((index, value))) = (inside_word, quantity(&captures, unit)) {
+        // `mA/mm` is not a current.
+        if inside_word || text[from..].starts_with('/') && unit.ends_with('a') {
+            continue;
+        }
+        if let Some((index, value)) = quantity(&captures, unit) {
+            if unit.is_empty() && !text[..from].ends_with(' ') && MORE_OF_IT.is_match(&text[from..])
+            {
+                return Err(format!(
+                    "it is unclear where the number in `{}` ends",
+                    &text[whole.start..]
+                ));
+            }
             remember(&mut name_first, index, value)?;
         }
     }
@@ -89,8 +120,7 @@ fn in_text(text: &str) -> Parsed<Found> {
             remember(&mut number_first, index, value)?;
         }
     }
-    let is_whole = |found: &Found| !found[..2].contains(&None);
-    match (is_whole(&name_first), is_whole(&number_first)) {
+    match (has_both_voltages(&name_first), has_both_voltages(&number_first)) {
         (true, true) => {
             Err("it is unclear whether each number goes with the name before it or after it".into())
         }
@@ -112,7 +142,8 @@ fn quantity(captures: &Captures, unit: &str) -> Option<(usize, f64)> {
         0 | 1 => Unit::Volt.exponent_of(unit)?,
         _ => Unit::Ampere.exponent_of(unit)?,
     };
-    let magnitude: f64 = captures["digits"].replace(['p', ','], ".").parse().ok()?;
+    let magnitude: f64 =
+        captures["digits"].replace('t', "").replace(['p', ',', 'v'], ".").parse().ok()?;
     let is_negative = captures.name("sign").is_some_and(|sign| !matches!(sign.as_str(), "+" | "p"));
     Some((
         index,
@@ -136,6 +167,10 @@ mod tests {
             "die7_12Vds_m2p5Vgs_50mA_25C",
             "fet_vgsm2p5_vds12",
             "VG-2.5VD12",
+            "Vg-2V5_Vd12V0",
+            "Vg-2pt5_Vd12_25C",
+            "Vgs=-2500 [mV] Vds=12 [V]",
+            "Vgs -2.5 and Vds 12 at 25 C",
             "Vgs-2.5VVds12V",
             "Bias: V_GS = \u{2212}2,5 V; V_DS: +1.2e1 V",
             "Vds(V)=12, Vgs(mV)=-2500",
@@ -147,8 +182,11 @@ mod tests {
 
     #[test]
     fn currents_need_a_unit_and_words_are_not_names() {
-        let comments =
-            ["VAR Vgs=-2".into(), "Vds 5 V, Ids = 50 mA".into(), "ID 12, AVG 16, grid 2 A".into()];
+        let comments = [
+            "VAR Vgs=-2".into(),
+            "Vds 5 V, Ids = 50 mA".into(),
+            "ID 12, AVG 16, grid 2 A, Ig = 1 mA/mm".into(),
+        ];
         assert_eq!(
             of_file("a", &comments),
             Ok((Some(FileBias { vgs: -2.0, vds: 5.0, ig: None, id: Some(0.05) }), None))
@@ -159,7 +197,16 @@ mod tests {
     #[test]
     fn contradictions_are_not_settled_in_silence() {
         assert!(voltages("a", &["Vgs=-5 Vds=28", "Vgs=-2 Vds=10"]).unwrap_err().contains("both"));
-        assert!(voltages("1vgs_2vds_3", &[]).unwrap_err().contains("unclear"));
+        for name in [
+            "1vgs_2vds_3",
+            "Vgs_-1_75V_Vds_3_3V",
+            "Vg_m2d5_Vd_28",
+            "Vg-2500m_Vd28",
+            "Vg-2_Vd28V25C",
+        ] {
+            assert!(voltages(name, &[]).unwrap_err().contains("unclear"), "{name}");
+        }
+        assert!(voltages("Vgs-2.5V-Vds-28V", &[]).unwrap_err().contains("hyphens"));
         assert!(of_file("vgs-1_vds5", &["Vgs=-2 Vds=5".into()]).unwrap().1.is_some());
     }
 }

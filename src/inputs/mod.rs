@@ -62,6 +62,18 @@ impl FileBias {
 /// Reads each input: a run (its folder, its HDF5 file, or its id in `data`), an MDIF file, a
 /// folder of Touchstone files, a bias table, or one Touchstone file.
 pub fn load(inputs: &[PathBuf], data: &Path, hints: &BiasHints) -> Result<Measurements> {
+    let is_mdif = |path: &PathBuf| matches!(&extension(path)[..], "mdif" | "mdf");
+    let is_touchstone = |path: &PathBuf| {
+        touchstone::is_named_like(path) || (path.is_dir() && RunFolder::open(path).is_none())
+    };
+    if hints.table.is_some() && !inputs.iter().any(is_touchstone) {
+        return Err(Error::input("--bias is for Touchstone files, and no input is one"));
+    }
+    if (hints.vgs_name.is_some() || hints.vds_name.is_some()) && !inputs.iter().any(is_mdif) {
+        return Err(Error::input(
+            "--vgs-name and --vds-name are for MDIF files, and no input is one",
+        ));
+    }
     let mut all = Measurements::default();
     // Neighbouring Touchstone files are read together, and so in parallel.
     for group in
@@ -83,7 +95,7 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &BiasHints) -> Result<Measur
                     all.add_run(&run_file::read(path)?);
                     continue;
                 }
-                "mdif" | "mdf" => all.sweeps.extend(mdif::load(path, hints)?),
+                _ if is_mdif(path) => all.sweeps.extend(mdif::load(path, hints)?),
                 "csv" | "tsv" | "txt" => drop(touchstone::load_table(path, None, &mut all)?),
                 _ if !path.exists() => {
                     return Err(Error::reading(path, "there is no such file, folder or run"));
@@ -158,6 +170,16 @@ impl Measurements {
         }
         if run.status != Status::Complete {
             self.warnings.push(format!("the run is not complete: {progress}"));
+        }
+        let offset = |point: &Point| {
+            point.reading.filter(|_| point.bias.vds == 0.0).map_or(0.0, |read| read.vds.abs())
+        };
+        let worst = run.points.iter().map(offset).fold(0.0, f64::max);
+        if worst > 0.02 {
+            self.warnings.push(format!(
+                "the drain measured up to {} where 0 V was set",
+                rf::units::format(worst, "V")
+            ));
         }
         let mut flagged: BTreeMap<(Flag, bool), usize> = BTreeMap::new();
         for point in &run.points {

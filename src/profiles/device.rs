@@ -1,7 +1,7 @@
 //! The limits of the device under test.
 
 use super::Source;
-use super::quantity::{Ampere, Dbm, Quantity, Volt, Watt};
+use super::quantity::{Ampere, Dbm, Quantity, Volt, Watt, or_default};
 use crate::error::Result;
 use serde::Deserialize;
 
@@ -15,11 +15,12 @@ struct DeviceFile {
     vds_max: Quantity<Volt>,
     ig_max: Quantity<Ampere>,
     id_max: Quantity<Ampere>,
+    id_off_max: Option<Quantity<Ampere>>,
     power_max: Quantity<Watt>,
     rf_power_max: Quantity<Dbm>,
 }
 
-/// Limits that agree with each other, in SI units and dBm. None has a default.
+/// Limits that agree with each other, in SI units and dBm.
 #[derive(Debug, Clone)]
 pub struct Device {
     pub source: Source,
@@ -30,6 +31,8 @@ pub struct Device {
     pub vds_max: f64,
     pub ig_max: f64,
     pub id_max: f64,
+    /// The most drain current of a channel that is pinched off.
+    pub id_off_max: f64,
     pub power_max: f64,
     pub rf_power_max: f64,
 }
@@ -40,6 +43,7 @@ impl Device {
         // A gate source starts and ends at 0 V, so the device must bear that.
         let vgs_min = file.vgs_min.within(-200.0..=0.0, "vgs_min", &source)?;
         let vgs_max = file.vgs_max.within(0.0..=200.0, "vgs_max", &source)?;
+        let id_max = file.id_max.within(1e-9..=1e3, "id_max", &source)?;
         Ok(Self {
             name: file.name.unwrap_or_else(|| source.name.clone()),
             pinch_off: file.pinch_off.within(vgs_min..=vgs_max, "pinch_off", &source)?,
@@ -47,7 +51,14 @@ impl Device {
             vgs_max,
             vds_max: file.vds_max.within(1e-3..=2e3, "vds_max", &source)?,
             ig_max: file.ig_max.within(1e-9..=10.0, "ig_max", &source)?,
-            id_max: file.id_max.within(1e-9..=1e3, "id_max", &source)?,
+            id_max,
+            id_off_max: or_default(
+                &file.id_off_max,
+                0.02 * id_max,
+                0.0..=id_max,
+                "id_off_max",
+                &source,
+            )?,
             power_max: file.power_max.within(1e-9..=1e4, "power_max", &source)?,
             rf_power_max: file.rf_power_max.value,
             source,

@@ -25,6 +25,13 @@ pub const BUILT_IN: &[(&str, &str)] = embedded![
     "recipes/small-signal.toml",
 ];
 
+/// Serde's words for integers, and ours.
+const INTEGER_TYPES: [(&str, &str); 3] = [
+    ("expected usize", "expected a whole number"),
+    ("a nonzero u8", "a whole number from 1 to 255"),
+    ("a nonzero u16", "a whole number from 1 to 65535"),
+];
+
 /// The text of a profile, and what to call it.
 #[derive(Debug, Clone)]
 pub struct Source {
@@ -66,6 +73,8 @@ impl Source {
         toml::from_str(&self.text).map_err(|cause| {
             let span = cause.span().unwrap_or_default();
             let message = cause.message().trim().replace("field `", "key `");
+            let message =
+                INTEGER_TYPES.iter().fold(message, |text, (name, words)| text.replace(name, words));
             // Serde words it "unknown field `typed`, expected one of `a`, `b`".
             let mut quoted = message.split('`').skip(1).step_by(2);
             let mut hint = (message.starts_with("unknown").then(|| quoted.next()).flatten())

@@ -54,6 +54,9 @@ impl<K: Kind> Ends<K> {
         let (start, length) = (self.start.value, self.stop.value - self.start.value);
         let (count, step) = match (&self.step, self.points) {
             (Some(step), None) if step.value == 0.0 => return Err("`step` cannot be zero".into()),
+            (Some(step), None) if length != 0.0 && step.value.abs() > 1.000_001 * length.abs() => {
+                return Err("`step` is larger than the whole range".into());
+            }
             // The margin keeps `stop` when rounding leaves it a hair beyond the last step.
             (Some(step), None) => {
                 (((length / step.value).abs() + 1e-9).floor() + 1.0, step.value.copysign(length))
@@ -141,6 +144,7 @@ mod tests {
             ("28", "no unit"),
             ("{ start = 0, stop = '1 V', step = 0 }", "zero"),
             ("{ start = 0, stop = '1 V', step = '1 nV' }", "the most"),
+            ("{ start = 0, stop = '1 V', step = '25 V' }", "larger"),
             ("{ start = 0, stop = '1 V' }", "either"),
             ("{ start = 0, stop = '1 V', stp = '1 V' }", "did you mean `st"),
         ] {

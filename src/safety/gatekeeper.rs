@@ -4,6 +4,7 @@
 //! power limit can be passed, even if this program stops. Whatever raises the stress moves in
 //! small steps, with a reading after each.
 
+use super::envelope::{self, Drive, Overload};
 use super::{Outputs, Stop};
 use crate::error::{Error, Result};
 use crate::plan::{Bias, Gate, Plan};
@@ -20,13 +21,8 @@ use std::time::Duration;
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
 const SWEEP_POLL: Duration = Duration::from_millis(20);
 
-/// Which limit a bias has run into.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Overload {
-    Power,
-    DrainCurrent,
-    GateCurrent,
-}
+/// An output needs up to 50 ms to come on, and a capacitor as long to stop drawing current.
+const TRANSIENT: Duration = Duration::from_millis(60);
 
 /// Why a step was not completed.
 pub enum Halt {
@@ -56,6 +52,8 @@ pub struct Gatekeeper {
     stop: Stop,
     /// The gate's current limit is being used to force a current, so reaching it is no overload.
     forcing_gate_current: bool,
+    /// What the drain source reads when no current flows.
+    id_offset: f64,
     pub identities: BTreeMap<String, String>,
     pub grid: Option<SweepGrid>,
 }
@@ -72,8 +70,15 @@ impl Gatekeeper {
             None => None,
         };
         let device = plan.device.clone();
-        let mut keeper =
-            Self { outputs, device, stop, forcing_gate_current: false, identities, grid };
+        let mut keeper = Self {
+            outputs,
+            device,
+            stop,
+            forcing_gate_current: false,
+            id_offset: 0.0,
+            identities,
+            grid,
+        };
         let highest_vds = plan.points.iter().map(|bias| bias.vds).fold(0.0, f64::max);
         let (ig, id) = (keeper.gate_limit(), keeper.drain_limit(0.0));
         keeper.outputs.gate.prepare(keeper.device.vgs_max, ig).await?;
@@ -86,7 +91,10 @@ impl Gatekeeper {
         self.heed_stop()?;
         self.outputs.gate.switch(true).await?;
         self.pinch_off().await?;
-        Ok(self.outputs.drain.switch(true).await?)
+        self.outputs.drain.switch(true).await?;
+        self.outputs.clock.wait(TRANSIENT).await;
+        self.id_offset = self.outputs.drain.read().await?.current;
+        Ok(())
     }
 
     pub async fn take_down(&mut self) -> Result<()> {
@@ -223,6 +231,7 @@ impl Gatekeeper {
     async fn pinch_off(&mut self) -> Result<()> {
         self.outputs.gate.ramp_to(self.device.pinch_off, &mut self.outputs.clock).await?;
         self.hold_gate_voltage().await?;
+        self.outputs.clock.wait(TRANSIENT).await;
         let reading = self.outputs.gate.read().await?;
         if reading.limited {
             let message = format!(
@@ -277,44 +286,34 @@ impl Gatekeeper {
         self.read_within_limits().await
     }
 
+    /// Bad news is read twice, since charging a capacitor looks like an overload for a moment.
+    /// The sources clamp meanwhile.
     async fn read_within_limits(&mut self) -> Step<(DcReading, DcReading)> {
-        let (gate, drain) = (self.outputs.gate.read().await?, self.outputs.drain.read().await?);
-        let device = &self.device;
-        let margin = |limit: f64| 0.1 + 0.02 * limit.abs();
-        for (name, found, least, most) in [
-            ("vgs", gate.voltage, device.vgs_min, device.vgs_max),
-            ("vds", drain.voltage, -device.vds_max, device.vds_max),
-        ] {
-            if found < least - margin(least) || found > most + margin(most) {
-                return Err(Error::failure(format!(
-                    "{name} measures {}, beyond the device's limit",
-                    format(found, "V")
-                ))
-                .into());
-            }
+        let (readings, verdict) = self.read_and_judge().await?;
+        if verdict.is_ok() {
+            return Ok(readings);
         }
-        let is_forced = self.forcing_gate_current && gate.current.abs() <= 1.02 * device.ig_max;
-        if gate.limited && !is_forced {
-            return Err(Halt::Overload(Overload::GateCurrent));
-        }
-        if !drain.limited && drain.voltage * drain.current <= device.power_max {
-            return Ok((gate, drain));
-        }
-        // At a high voltage this is breakdown, which only ends the curve.
-        if self.outputs.gate.level <= device.pinch_off && drain.voltage < 0.25 * device.vds_max {
-            let message = format!(
-                "the device conducts although pinched off: {} at {}",
-                format(drain.current, "A"),
-                format(drain.voltage, "V")
-            );
-            return Err(Error::failure(message)
-                .help("check the gate's contact and `pinch_off`; the device may be damaged")
-                .into());
-        }
-        let by_power = self.outputs.drain.current_limit
-            < self
-                .drain_limit(0.0)
-                .min(self.outputs.drain.profile.most_current(self.outputs.drain.level));
-        Err(Halt::Overload(if by_power { Overload::Power } else { Overload::DrainCurrent }))
+        self.outputs.clock.wait(TRANSIENT).await;
+        let (readings, verdict) = self.read_and_judge().await?;
+        verdict.map(|()| readings)
+    }
+
+    async fn read_and_judge(&mut self) -> Result<((DcReading, DcReading), Step<()>)> {
+        let Outputs { gate, drain, .. } = &mut self.outputs;
+        let readings = (gate.read().await?, drain.read().await?);
+        let drive = Drive {
+            vgs: gate.level,
+            vds: drain.level,
+            forcing_gate_current: self.forcing_gate_current,
+            limit_is_for_power: drain.current_limit
+                < self.device.id_max.min(drain.profile.most_current(drain.level)),
+            id_offset: self.id_offset,
+        };
+        let verdict = match envelope::judge(&self.device, &drive, &readings.0, &readings.1) {
+            Ok(None) => Ok(()),
+            Ok(Some(overload)) => Err(Halt::Overload(overload)),
+            Err(error) => Err(Halt::Failed(error)),
+        };
+        Ok((readings, verdict))
     }
 }

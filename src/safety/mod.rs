@@ -1,10 +1,12 @@
 //! Everything that touches an output. No other module can set a bias or switch RF.
 
+mod envelope;
 mod gatekeeper;
 mod outputs;
 mod stop;
 mod supply;
 
-pub use gatekeeper::{Gatekeeper, Halt, Overload};
+pub use envelope::Overload;
+pub use gatekeeper::{Gatekeeper, Halt};
 pub use outputs::Outputs;
 pub use stop::{Stop, termination};

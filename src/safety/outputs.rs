@@ -9,6 +9,8 @@ use std::time::Duration;
 
 /// Each step of a ramp-down is tried again, on a new connection, before it is given up.
 const ATTEMPTS: usize = 2;
+/// A VNA that does not answer must not keep the drain on for longer than this.
+const RF_PATIENCE: Duration = Duration::from_secs(2);
 /// The time allowed for a drain to discharge when it was switched off without a ramp.
 const DISCHARGE: Duration = Duration::from_secs(1);
 
@@ -43,13 +45,24 @@ impl Outputs {
 
     /// Each instrument's identity, by its section in the bench profile. Changes nothing.
     pub(super) async fn identify(&mut self) -> Result<BTreeMap<String, String>> {
-        let mut identities = BTreeMap::new();
+        let mut answers =
+            vec![("gate", self.gate.identify().await), ("drain", self.drain.identify().await)];
         if self.vna.is_some() {
-            identities.insert("vna".into(), self.ask_vna(async |vna| vna.identify().await).await?);
+            answers.push(("vna", self.ask_vna(async |vna| vna.identify().await).await));
         }
-        identities.insert("gate".into(), self.gate.identify().await?);
-        identities.insert("drain".into(), self.drain.identify().await?);
-        Ok(identities)
+        let Some(error) = answers.iter().find_map(|(_, answer)| answer.clone().err()) else {
+            return answers.into_iter().map(|(name, answer)| Ok((name.into(), answer?))).collect();
+        };
+        // With an instrument in doubt nothing is touched, but the operator must know what is on.
+        for (supply, (name, answer)) in
+            [&mut self.gate, &mut self.drain].into_iter().zip(&answers).rev()
+        {
+            if answer.is_ok() && supply.state().await.is_ok_and(|state| state != OutputState::Off) {
+                return Err(error
+                    .help(format!("the {name} was found on, and still is: run `fetbench safe`")));
+            }
+        }
+        Err(error)
     }
 
     pub(super) async fn ask_vna<T>(
@@ -68,12 +81,13 @@ impl Outputs {
     /// open a normally-on channel. The error says what may still be on.
     pub async fn take_down(&mut self, pinch_off: Option<f64>) -> Result<()> {
         let mut problems = Vec::new();
-        if self.vna.is_some() {
-            let off = retry(async || self.ask_vna(async |vna| vna.set_rf(false).await).await).await;
-            problems
-                .extend(off.err().map(|cause| format!("RF may still be on: {}", cause.message())));
+        let rf_is_off =
+            matches!(tokio::time::timeout(RF_PATIENCE, self.rf_off()).await, Ok(Ok(())));
+        let drain_is_down = self.drain_down().await;
+        if !rf_is_off && let Err(cause) = self.rf_off().await {
+            problems.push(format!("RF may still be on: {}", cause.message()));
         }
-        match switch_off(&mut self.drain, true, &mut self.clock).await {
+        match drain_is_down {
             Ok(()) => {
                 let off = switch_off(&mut self.gate, false, &mut self.clock).await;
                 problems.extend(
@@ -94,6 +108,22 @@ impl Outputs {
             false => Err(Error::failure(problems.join("; "))
                 .help("switch off by hand in the order RF, drain, gate, or mend the link and run `fetbench safe`")),
         }
+    }
+
+    async fn rf_off(&mut self) -> Result<()> {
+        match self.vna {
+            Some(_) => {
+                retry(async || self.ask_vna(async |vna| vna.set_rf(false).await).await).await
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Off is not enough: a capacitor can keep a pinched-off drain at full voltage.
+    async fn drain_down(&mut self) -> Result<()> {
+        switch_off(&mut self.drain, true, &mut self.clock).await?;
+        self.drain.level = 0.0;
+        retry(async || self.drain.wait_for_fall(&mut self.clock).await).await
     }
 
     /// Returns the voltage at which the gate stays.
@@ -118,7 +148,7 @@ async fn switch_off(supply: &mut Supply, must_discharge: bool, clock: &mut Clock
     .await;
     retry(async || supply.switch(false).await).await?;
     if let Err(cause) = ramped {
-        tracing::warn!("switched off without a ramp, because {}", cause.message());
+        tracing::warn!("switched off without a full ramp, because {}", cause.message());
         clock.wait(DISCHARGE).await;
     }
     Ok(())

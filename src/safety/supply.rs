@@ -15,7 +15,7 @@ pub(super) struct Supply {
     driver: Box<dyn DcSource>,
     pub(super) level: f64,
     pub(super) current_limit: f64,
-    /// How far a reading may be from the level, besides 2 % of it.
+    /// How far a reading may be from the level, besides 0.5 % of it.
     tolerance: f64,
 }
 
@@ -95,7 +95,7 @@ impl Supply {
 
     /// Fails if a source that is not limiting delivers another voltage than it was set to.
     pub(super) fn confirm(&self, reading: &DcReading) -> Result<()> {
-        if reading.limited || self.is_at_level(reading) {
+        if reading.limited || (reading.voltage - self.level).abs() <= self.allowance() {
             return Ok(());
         }
         let (set, found) = (format(self.level, "V"), format(reading.voltage, "V"));
@@ -106,25 +106,25 @@ impl Supply {
         .help("check the wiring and the sense leads, or give the recipe a longer `settle`"))
     }
 
-    fn is_at_level(&self, reading: &DcReading) -> bool {
-        (reading.voltage - self.level).abs() <= self.tolerance + 0.02 * self.level.abs()
+    fn allowance(&self) -> f64 {
+        self.tolerance + 0.005 * self.level.abs()
     }
 
-    /// After a ramp down: waits until the voltage has really fallen. A dead output has.
+    /// After a ramp down, or switching off: waits until the voltage has really fallen.
     pub(super) async fn wait_for_fall(&mut self, clock: &mut Clock) -> Result<()> {
+        let mut volts = f64::NAN;
         for _ in 0..ARRIVAL_POLLS {
-            let reading = self.driver.read().await;
-            match self.named(reading)? {
-                Ok(reading) if reading.voltage > self.level && !self.is_at_level(&reading) => {
-                    clock.wait(ARRIVAL_INTERVAL).await;
-                }
-                _ => return Ok(()),
+            let measured = self.driver.terminal_voltage().await;
+            volts = self.named(measured)?.unwrap_or(self.level);
+            if volts <= self.level + self.allowance() {
+                return Ok(());
             }
+            clock.wait(ARRIVAL_INTERVAL).await;
         }
+        let (found, wanted) = (format(volts, "V"), format(self.level, "V"));
         Err(Error::failure(format!(
-            "{} does not fall to {}",
-            self.profile.link.name(),
-            format(self.level, "V")
+            "{} stays at {found}, and does not fall to {wanted}",
+            self.profile.link.name()
         )))
     }
 }

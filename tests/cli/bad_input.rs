@@ -146,3 +146,13 @@ fn a_data_folder_that_cannot_be_written_stops_the_run_first() {
     lab.run().fails(1, &["cannot write fetbench-data"]);
     lab.assert_nothing_went_on();
 }
+
+#[test]
+fn a_channel_that_the_instrument_lacks_is_named() {
+    for section in ["[gate]\n", "[drain]\n"] {
+        let lab = Lab::new();
+        lab.files.edit("bench.toml", section, &format!("{section}channel = 2\n"));
+        lab.run().fails(1, &["has 1 channel(s), but `channel` is 2", "bench.toml:"]);
+        lab.assert_nothing_went_on();
+    }
+}

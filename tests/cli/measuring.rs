@@ -62,6 +62,9 @@ fn a_run_is_orderly_reports_each_point_and_extracts_the_same_again() {
             result
         );
     }
+    lab.files
+        .fetbench(&format!("extract small-signal {0} --out {0}", lab.files.run_file("")))
+        .fails(2, &["is a run"]);
     assert_eq!(lab.ask(Role::Vna, "SENS:CORR?"), "1", "the calibration survives");
 }
 
@@ -105,7 +108,7 @@ fn a_gate_voltage_that_draws_too_much_is_skipped() {
 fn a_band_outside_the_calibration_stops_the_run_and_leaves_the_calibration() {
     let lab = Lab::new();
     lab.files.edit("recipe.toml", "20 GHz", "45 GHz");
-    lab.run().fails(1, &["no calibration that covers this sweep"]);
+    lab.run().fails(1, &["no two-port calibration that covers this sweep"]);
     lab.assert_nothing_went_on();
     assert_eq!(lab.ask(Role::Vna, "SENS:CORR?;FREQ:STOP?"), "1;+4.00000000000E+010");
 

@@ -120,9 +120,8 @@ fn a_device_that_dies_ends_the_run() {
 fn a_wrong_pinch_off_voltage_is_caught_at_a_low_drain_voltage() {
     let lab = Lab::new();
     lab.files.edit("devices/gan-3mm.toml", "\"-5 V\"", "\"-1 V\"");
-    lab.files.edit("devices/gan-3mm.toml", "\"1.2 A\"", "\"0.3 A\"");
     lab.run().fails(1, &["conducts although pinched off"]);
-    assert!(lab.states().iter().all(|state| state.vds < 3.0));
+    assert!(lab.states().iter().all(|state| state.vds <= 1.0));
 }
 
 #[test]
@@ -147,4 +146,56 @@ fn safe_needs_neither_the_device_profile_nor_the_vna() {
     lab.ask(Role::Gate, "FUNC:MODE CURR;:CURR 0.001;OUTP ON;*OPC?");
     lab.files.fetbench("safe --bench bench.toml").fails(1, &["RF may still be on"]);
     lab.assert_off(&[Role::Gate, Role::Drain]);
+}
+
+#[test]
+fn a_drain_that_stays_charged_keeps_the_gate_on() {
+    let lab = Lab::new();
+    lab.ask(Role::Gate, "VOLT -2;OUTP ON;*OPC?");
+    (0..1000)
+        .for_each(|_| lab.simulator.inject(Role::Drain, "MEAS:VOLT?", 0, Fault::Reply("+4.8E+01")));
+    lab.files.fetbench("safe --bench bench.toml").fails(1, &["stays at 48 V", "left on, at -5 V"]);
+    assert_eq!(lab.ask(Role::Gate, "OUTP?"), "1");
+}
+
+#[test]
+fn a_moment_of_current_limiting_costs_no_point() {
+    let lab = Lab::new();
+    for after in [3, 40, 90] {
+        lab.simulator.inject(Role::Drain, "STAT:OPER:COND?", after, Fault::Reply("+2"));
+    }
+    assert_eq!(column(&lab.run().json(), "intrinsic", "gm").len(), 4);
+}
+
+#[test]
+fn a_run_that_cannot_start_says_what_it_found_on() {
+    let lab = Lab::new();
+    lab.ask(Role::Gate, "VOLT -5;OUTP ON;*OPC?");
+    lab.ask(Role::Drain, "VOLT 48,(@1);OUTP ON,(@1);*OPC?");
+    lab.simulator.inject(Role::Vna, "*IDN?", 0, Fault::Disconnect);
+    lab.run().fails(1, &["the VNA", "the drain was found on, and still is"]);
+}
+
+#[test]
+fn what_an_earlier_user_left_in_the_instruments_is_undone_or_refused() {
+    for (role, left, words) in [
+        (Role::Drain, "OUTP:COUP ON", "output coupling"),
+        (Role::Vna, "SENS:CORR:IMP:INP:MAGN 75", "75 ohm"),
+    ] {
+        let lab = Lab::new();
+        lab.ask(role, &format!("{left};*OPC?"));
+        lab.run().fails(1, &[words]);
+        lab.assert_nothing_went_on();
+    }
+    let lab = Lab::new();
+    lab.simulator.inject(Role::Vna, "CORR:TYPE?", 0, Fault::Reply("\"Response(S21)\""));
+    lab.run().fails(1, &["no two-port calibration"]);
+    lab.ask(Role::Vna, "SOUR:POW:SLOP:STAT ON;:SENS:CORR:EXT ON;*OPC?");
+    lab.ask(Role::Drain, "VOLT:PROT 1,(@1);:VOLT 2,(@1);OUTP ON,(@1);*OPC?");
+    lab.run().ok();
+    assert_eq!(lab.ask(Role::Vna, "SOUR:POW:SLOP:STAT?"), "0");
+    assert_has(
+        &lab.files.read(&lab.files.run_file("report.html")),
+        "ProbeTips, with port extensions",
+    );
 }

@@ -1,8 +1,8 @@
 //! B2900 source-measure units.
 //!
 //! The commands are from the B2961A/B2962A SCPI reference and from the QCoDeS and SweepMe!
-//! drivers. Unconfirmed: the channel number in `:SENS<c>:CURR:PROT:TRIP?`, and `"VOLT"` as an
-//! argument of `:SENS<c>:FUNC`.
+//! drivers. Unconfirmed: `:FORM:DATA ASC`, the channel number in `:SENS<c>:CURR:PROT:TRIP?` and
+//! `:SOUR<c>:FUNC DC`, and `"VOLT"` as an argument of `:SENS<c>:FUNC`.
 
 use crate::{DcReading, DcSetup, DcSource, DriverError, OutputState, Scpi};
 use async_trait::async_trait;
@@ -24,7 +24,9 @@ pub(crate) fn most_current(volts: f64) -> Option<f64> {
 #[async_trait]
 impl DcSource for B2900 {
     async fn identify(&mut self) -> Result<String, DriverError> {
-        self.scpi.identify(&["B29"], "a B2900 source").await
+        let identity = self.scpi.identify(&["B29"], "a B2900 source").await?;
+        let has_one = ["B2901", "B2911", "B2961"].iter().any(|model| identity.contains(model));
+        DriverError::verify_channel(self.channel, if has_one { 1 } else { 2 }).map(|()| identity)
     }
 
     async fn state(&mut self) -> Result<OutputState, DriverError> {
@@ -46,7 +48,9 @@ impl DcSource for B2900 {
             // With protection on, reaching the limit would drop a gate to 0 V.
             format!(":OUTP{c}:PROT OFF"),
             format!(":SOUR{c}:FUNC:MODE VOLT"),
+            format!(":SOUR{c}:FUNC DC"),
             format!(":SOUR{c}:VOLT:MODE FIX"),
+            format!(":SOUR{c}:VOLT:RANG:AUTO ON"),
             format!(":SOUR{c}:VOLT 0"),
             format!(":SENS{c}:REM {}", u8::from(setup.remote_sense)),
             format!(":SENS{c}:FUNC \"VOLT\""),
@@ -84,9 +88,13 @@ impl DcSource for B2900 {
             return Ok(Err("its output is off"));
         }
         // Sent each time because a ramp-down reads sources that were never prepared.
-        self.scpi.command(":FORM:ELEM:SENS VOLT,CURR").await?;
+        self.scpi.command(":FORM:DATA ASC;:FORM:ELEM:SENS VOLT,CURR").await?;
         let [voltage, current] = self.scpi.numbers(&format!(":MEAS? (@{c})")).await?;
         let limited = self.scpi.is_on(&format!(":SENS{c}:CURR:PROT:TRIP?")).await?;
         Ok(Ok(DcReading { voltage, current, limited }))
+    }
+
+    async fn terminal_voltage(&mut self) -> Result<Option<f64>, DriverError> {
+        Ok(self.read().await?.ok().map(|reading| reading.voltage))
     }
 }

@@ -1,8 +1,8 @@
 //! N6700 and N6705 modular power systems.
 //!
-//! The commands are from the N6700C and N6705C guides and from the QCoDeS and SweepMe! drivers;
-//! `STAT:OPER:COND?` is from public lab scripts. Unconfirmed: TCP port 5025 on these models.
-//! N678xA modules may want `VOLT:PROT:REM`, and are not supported.
+//! The commands are from the N6700C and N6705C guides, the N6705 programming reference, and the
+//! QCoDeS and SweepMe! drivers; `STAT:OPER:COND?` and `SYST:CHAN:COUN?` are from public lab code.
+//! Unconfirmed: TCP port 5025 on these models.
 
 use crate::{DcReading, DcSetup, DcSource, DriverError, OutputState, Scpi};
 use async_trait::async_trait;
@@ -24,12 +24,13 @@ const TRIPS: [(u32, &str); 7] = [
 
 struct N6700 {
     scpi: Scpi,
+    number: u8,
     /// Such as `(@1)`.
     channel: String,
 }
 
 pub(crate) fn open(scpi: Scpi, channel: u8) -> Box<dyn DcSource> {
-    Box::new(N6700 { scpi, channel: format!("(@{channel})") })
+    Box::new(N6700 { scpi, number: channel, channel: format!("(@{channel})") })
 }
 
 /// The ratings depend on the module, which refuses what it cannot do; none goes negative.
@@ -58,7 +59,13 @@ impl N6700 {
 #[async_trait]
 impl DcSource for N6700 {
     async fn identify(&mut self) -> Result<String, DriverError> {
-        self.scpi.identify(&["N670"], "an N6700 or N6705 power system").await
+        let mainframe = self.scpi.identify(&["N670"], "an N6700 or N6705 power system").await?;
+        DriverError::verify_channel(self.number, self.scpi.number("SYST:CHAN:COUN?").await? as u8)?;
+        let module = self.scpi.query(&format!("SYST:CHAN:MOD? {}", self.channel)).await?;
+        match module.contains("N678") {
+            true => Err(DriverError::Unable("has an N678xA module, which is not supported".into())),
+            false => Ok(format!("{mainframe}; module {}", module.replace(char::is_control, "?"))),
+        }
     }
 
     async fn state(&mut self) -> Result<OutputState, DriverError> {
@@ -69,11 +76,21 @@ impl DcSource for N6700 {
     }
 
     async fn prepare(&mut self, setup: DcSetup) -> Result<(), DriverError> {
+        if self.scpi.is_on("OUTP:COUP?").await? {
+            let why = "has output coupling on, so other channels could switch with this one";
+            return Err(DriverError::Unable(why.into()));
+        }
         // Clearing a trip restores the former output, so that must be off first.
         self.set_output(false).await?;
         let c = &self.channel;
+        // Only option 760 has the relays that could have been left reversed.
+        if self.scpi.query(&format!("SYST:CHAN:OPT? {c}")).await?.contains("760") {
+            self.scpi.command(&format!("OUTP:REL:POL NORM,{c}")).await?;
+        }
         let commands = [
             format!("VOLT 0,{c}"),
+            format!("OUTP:DEL:RISE 0,{c}"),
+            format!("OUTP:DEL:FALL 0,{c}"),
             format!("OUTP:PROT:CLE {c}"),
             format!("CURR:PROT:STAT OFF,{c}"),
             format!("VOLT:SENS:SOUR {},{c}", if setup.remote_sense { "EXT" } else { "INT" }),
@@ -107,5 +124,9 @@ impl DcSource for N6700 {
             None if operation & OFF != 0 => Err("its output is off"),
             None => Ok(DcReading { voltage, current, limited: operation & CONSTANT_CURRENT != 0 }),
         })
+    }
+
+    async fn terminal_voltage(&mut self) -> Result<Option<f64>, DriverError> {
+        self.number("MEAS:VOLT").await.map(Some)
     }
 }

@@ -74,6 +74,8 @@ impl Pna {
     }
 
     async fn set_power(&mut self, dbm: f64) -> Result<(), DriverError> {
+        // A slope would add up to 2 dB for each GHz, unseen by the read-back.
+        self.scpi.command(&format!("SOUR{}:POW:SLOP:STAT OFF", self.channel)).await?;
         for port in 1..=2 {
             let header = format!("SOUR{}:POW{port}", self.channel);
             self.scpi
@@ -100,9 +102,30 @@ impl Pna {
         self.scpi.command(&format!("SENS{}:CORR:CSET:ACT \"{name}\",0", self.channel)).await
     }
 
-    /// Whether the selected measurement is error-corrected.
+    /// Whether the selected measurement has full two-port correction. The channel's switch is
+    /// also on for a response or a one-port calibration.
     async fn is_corrected(&mut self) -> Result<bool, DriverError> {
-        self.scpi.is_on(&format!("SENS{}:CORR?", self.channel)).await
+        let c = self.channel;
+        if !matches!(&self.scpi.query(&format!("CALC{c}:CORR:IND?")).await?[..], "MAST" | "INT") {
+            return Ok(false);
+        }
+        let kind = self.scpi.query(&format!("CALC{c}:CORR:TYPE?")).await?;
+        Ok(kind.contains("Full") && !kind.contains("Full 1 "))
+    }
+
+    async fn describe_calibration(&mut self) -> Result<String, DriverError> {
+        let c = self.channel;
+        let name = self.scpi.query(&format!("SENS{c}:CORR:CSET:ACT? NAME")).await?;
+        let mut description = name.trim_matches('"').to_owned();
+        for (query, words) in [
+            (format!("SENS{c}:CORR:EXT?"), ", with port extensions"),
+            (format!("CALC{c}:FSIM:STAT?"), ", with fixturing"),
+        ] {
+            if self.scpi.is_on(&query).await? {
+                description += words;
+            }
+        }
+        Ok(description)
     }
 
     async fn all_corrected(&mut self) -> Result<bool, DriverError> {
@@ -133,14 +156,12 @@ impl Pna {
         }
         // A two-port measurement is a forward and a reverse sweep.
         let seconds = 2.0 * self.scpi.number(&format!("SENS{c}:SWE:TIME?")).await?;
-        let calibration = match self.corrected {
-            true => Some(self.scpi.query(&format!("SENS{c}:CORR:CSET:ACT? NAME")).await?),
-            false => None,
-        };
+        let calibration =
+            if self.corrected { Some(self.describe_calibration().await?) } else { None };
         Ok(SweepGrid {
             frequencies,
             duration: Duration::from_secs_f64(seconds.clamp(0.0, 86_400.0)),
-            calibration: calibration.map(|name| name.trim_matches('"').to_owned()),
+            calibration,
         })
     }
 }
@@ -152,11 +173,17 @@ impl Vna for Pna {
     }
 
     async fn configure(&mut self, setup: &SweepSetup) -> Result<SweepGrid, DriverError> {
+        let ohms = self.scpi.number("SENS:CORR:IMP:INP:MAGN?").await?;
+        if ohms != 50.0 {
+            return Err(DriverError::Unable(format!(
+                "has a system impedance of {ohms} ohm, not 50"
+            )));
+        }
         // RF is switched for all channels at once: one left sweeping would apply its own power.
         let common = ["SYST:CHAN:HOLD", "TRIG:SOUR IMM", "FORM REAL,64", "FORM:BORD SWAP"];
         self.scpi.commands(&common.map(String::from)).await?;
         self.define_measurements().await?;
-        let was_corrected = self.all_corrected().await?;
+        let was_corrected = self.scpi.is_on(&format!("SENS{}:CORR?", self.channel)).await?;
         let mut restore = self.present_stimulus().await?;
         restore.extend(was_corrected.then(|| format!("SENS{}:CORR ON", self.channel)));
 

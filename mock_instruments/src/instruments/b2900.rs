@@ -26,6 +26,7 @@ pub(crate) struct B2900 {
     off_mode: &'static str,
     remote_sense: bool,
     auto_range: bool,
+    source_auto_range: bool,
 }
 
 impl Default for B2900 {
@@ -45,6 +46,7 @@ impl Default for B2900 {
             off_mode: "NORM",
             remote_sense: false,
             auto_range: true,
+            source_auto_range: true,
         }
     }
 }
@@ -116,6 +118,9 @@ impl Instrument for B2900 {
                 c.number(&mut self.line_cycles, 4e-4, 100.0)
             }
             c if c.is("SENSe1:CURRent:[DC]:RANGe:AUTO") => c.switch(&mut self.auto_range),
+            c if c.is("[SOURce1]:VOLTage:RANGe:AUTO") => c.switch(&mut self.source_auto_range),
+            c if c.is("[SOURce1]:FUNCtion:[SHAPe]") => c.keyword(&mut "DC", &["DC"]),
+            c if c.is("FORMat:[DATA]") => c.keyword(&mut "ASC", &["ASCii"]),
             c if c.is("SENSe1:REMote") => c.switch(&mut self.remote_sense),
             c if c.asks("SENSe1:CURRent:[DC]:PROTection:TRIPped") => {
                 c.switch(&mut (self.function == "VOLT" && self.in_compliance(world)))

@@ -20,7 +20,10 @@ pub(crate) struct N6700 {
     over_voltage: f64,
     trip_on_current: bool,
     latched: u32,
+    // These are kept and reported, but change nothing here.
     sense: &'static str,
+    coupled: bool,
+    delays: [f64; 2],
 }
 
 impl Default for N6700 {
@@ -33,6 +36,8 @@ impl Default for N6700 {
             trip_on_current: false,
             latched: 0,
             sense: "INT",
+            coupled: false,
+            delays: [0.0; 2],
         }
     }
 }
@@ -62,6 +67,11 @@ impl Instrument for N6700 {
     }
 
     fn execute(&mut self, command: &Command, world: &mut World) -> Outcome {
+        match command {
+            c if c.asks("SYSTem:CHANnel:[COUNt]") => return reply("+1"),
+            c if c.is("OUTPut:[STATe]:COUPle:[STATe]") => return c.switch(&mut self.coupled),
+            _ => {}
+        }
         let mut command = command.clone();
         match command.arguments.pop() {
             Some(channels) if channels == "(@1)" => {}
@@ -101,6 +111,9 @@ impl Instrument for N6700 {
                     (true, false) => reply("+1"),
                 }
             }
+            c if c.is("OUTPut:[STATe]:DELay:RISE") => c.number(&mut self.delays[0], 0.0, 1023.0),
+            c if c.is("OUTPut:[STATe]:DELay:FALL") => c.number(&mut self.delays[1], 0.0, 1023.0),
+            c if c.asks("SYSTem:CHANnel:OPTion") => reply("\"\""),
             c if c.asks("SYSTem:CHANnel:MODel") => reply("N6776A"),
             _ => Err(UNDEFINED_HEADER),
         }

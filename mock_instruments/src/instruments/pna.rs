@@ -38,6 +38,11 @@ pub(crate) struct Pna {
     sweep_ends: Instant,
     cal_set_active: bool,
     corrected: bool,
+    // These four are kept and reported, but change nothing here.
+    power_slope: bool,
+    system_impedance: f64,
+    port_extensions: bool,
+    fixturing: bool,
     /// Names, and which S-parameter each measures.
     measurements: Vec<(String, usize)>,
     selected: Option<String>,
@@ -69,6 +74,10 @@ impl Default for Pna {
             sweep_ends: Instant::now(),
             cal_set_active: false,
             corrected: false,
+            power_slope: false,
+            system_impedance: 50.0,
+            port_extensions: false,
+            fixturing: false,
             measurements: vec![("CH1_S11_1".into(), 0)],
             selected: None,
             binary_bits: None,
@@ -223,6 +232,17 @@ impl Pna {
 
     fn correction(&mut self, command: &Command) -> Outcome {
         match command {
+            c if c.is("SENSe:CORRection:IMPedance:INPut:MAGNitude") => {
+                c.number(&mut self.system_impedance, 1e-3, 1e3)
+            }
+            c if c.is("SENSe1:CORRection:EXTension:[STATe]") => c.switch(&mut self.port_extensions),
+            c if c.is("CALCulate1:FSIMulator:STATe") => c.switch(&mut self.fixturing),
+            c if c.asks("CALCulate1:CORRection:[STATe]:INDicator") => {
+                self.selected_parameter().and(reply(if self.corrected { "INT" } else { "NONE" }))
+            }
+            c if c.asks("CALCulate1:CORRection:TYPE") => {
+                reply(if self.corrected { "\"Full 2 Port(1,2)\"" } else { "\"\"" })
+            }
             c if c.asks("CSET:CATalog") => reply(format!("\"{CAL_SET}\"")),
             c if c.asks("CSET:EXISts") => c.switch(&mut (c.string(0)? == CAL_SET)),
             c if c.asks("SENSe1:CORRection:CSET:ACTivate") => reply(format!(
@@ -314,6 +334,7 @@ impl Instrument for Pna {
             c if c.is("SOURce1:POWer2:[LEVel]:[IMMediate]:[AMPLitude]") => self.port_power(c, 1),
             c if c.is("SOURce1:POWer1:MODE") => c.keyword(&mut self.port_mode[0], &PORT_MODES),
             c if c.is("SOURce1:POWer2:MODE") => c.keyword(&mut self.port_mode[1], &PORT_MODES),
+            c if c.is("SOURce1:POWer:[LEVel]:SLOPe:STATe") => c.switch(&mut self.power_slope),
             c if c.is("SOURce1:POWer:COUPle") => c.switch(&mut self.power_coupled),
             c if c.is("TRIGger:[SEQuence]:SOURce") => {
                 c.keyword(&mut self.trigger_source, &["IMMediate", "MANual", "EXTernal"])

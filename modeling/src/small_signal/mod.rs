@@ -59,6 +59,11 @@ impl BiasPoint {
         self.vds.abs() < COLD_VDS
     }
 
+    /// The first and the last frequency. Screening has made sure that there are some.
+    fn band(&self) -> (f64, f64) {
+        (self.frequencies[0], self.frequencies[self.frequencies.len() - 1])
+    }
+
     /// Keeps the frequencies that pass, and returns how many did not.
     fn retain(&mut self, keep: impl Fn(f64, &Matrix2) -> bool) -> usize {
         let before = self.s.len();
@@ -152,11 +157,15 @@ impl FittedBias {
 pub fn extract(points: Vec<BiasPoint>, options: &Options) -> Result<Fit, ExtractionError> {
     let mut warnings = Vec::new();
     let points = screening::screen(points, options, &mut warnings)?;
-    let frequencies = || {
-        points.iter().flat_map(|point| [point.frequencies[0], point.frequencies[point.s.len() - 1]])
-    };
-    let band = (frequencies().fold(f64::INFINITY, f64::min), frequencies().fold(0.0, f64::max));
-    let k_frequency = options.k_frequency.unwrap_or((band.0 + band.1) / 2.0);
+    let band = points
+        .iter()
+        .map(BiasPoint::band)
+        .fold((f64::INFINITY, 0.0f64), |all, own| (all.0.min(own.0), all.1.max(own.1)));
+    let (lowest, highest) = screening::usual_band(&points);
+    let k_frequency = options.k_frequency.unwrap_or((lowest + highest) / 2.0);
+    if !(lowest..=highest).contains(&k_frequency) {
+        warnings.push("K is at a frequency outside the band, so it is an extrapolation".into());
+    }
     let (mut cold_points, hot_points): (Vec<_>, Vec<_>) =
         points.into_iter().partition(BiasPoint::is_cold);
     cold_points.sort_by(|a, b| a.vgs.total_cmp(&b.vgs));

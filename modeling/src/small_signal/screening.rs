@@ -1,6 +1,6 @@
 //! Checks the input before it is fitted, and leaves out what cannot be right.
 
-use super::{BiasPoint, ExtractionError, Options};
+use super::{BiasPoint, ExtractionError, Options, Z0};
 use crate::statistics::median;
 use rf::units::format;
 use std::collections::BTreeMap;
@@ -77,7 +77,49 @@ pub(super) fn screen(
         return Err(ExtractionError::NoData(warnings.join("; ")));
     }
     check_direction(&mut points, warnings)?;
+    warn_of_oddities(&points, warnings);
     Ok(points)
+}
+
+/// The band that most biases have.
+pub(super) fn usual_band(points: &[BiasPoint]) -> (f64, f64) {
+    (
+        median(points.iter().map(|point| point.band().0)),
+        median(points.iter().map(|point| point.band().1)),
+    )
+}
+
+/// Signs of a wrong unit, a file cut short, or ports mixed up.
+fn warn_of_oddities(points: &[BiasPoint], warnings: &mut Vec<String>) {
+    let mut warn = |what: String, odd: &dyn Fn(&BiasPoint) -> bool| {
+        let labels: Vec<String> =
+            points.iter().filter(|point| odd(point)).map(|point| point.label.clone()).collect();
+        warnings.extend((!labels.is_empty()).then(|| format!("{what}: {}", list(&labels))));
+    };
+    let top = usual_band(points).1;
+    warn(format!("the band does not end near {}, as the others do", format(top, "Hz")), &|point| {
+        !(0.8..1.25).contains(&(point.band().1 / top))
+    });
+    warn("the bias is too high for a FET, as if it were in millivolts".into(), &|point| {
+        point.vgs.abs() > 50.0 || point.vds > 999.0
+    });
+
+    // Without gain, only the gate diode tells the ports apart: its resistance follows its current.
+    let forward =
+        points.iter().filter(|point| point.is_cold() && point.ig.is_some_and(|ig| ig > 1e-4));
+    let by_current =
+        |a: &&BiasPoint, b: &&BiasPoint| a.ig.unwrap_or(0.0).total_cmp(&b.ig.unwrap_or(0.0));
+    if let (Some(least), Some(most)) =
+        (forward.clone().min_by(by_current), forward.max_by(by_current))
+    {
+        let change = least.s[0].s_to_z(Z0) - most.s[0].s_to_z(Z0);
+        if points.iter().all(BiasPoint::is_cold)
+            && most.ig > least.ig.map(|ig| 2.0 * ig)
+            && change.m22.re > 0.2 + 3.0 * change.m11.norm()
+        {
+            warnings.push("the ports look reversed: the resistance that follows the gate current is at port 2".into());
+        }
+    }
 }
 
 /// "a, b, c and 4 more".
