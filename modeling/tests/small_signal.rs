@@ -196,6 +196,28 @@ fn with_noise_elements_come_back_and_the_standard_errors_are_true() {
 }
 
 #[test]
+fn awkward_measurements_do_not_end_in_a_false_minimum() {
+    for seed in 300..500 {
+        let mut device = Device::random(seed, 1.5e-3);
+        let from_100_khz = seed % 4 < 2;
+        if from_100_khz {
+            let ratio = device.frequencies[99] / 1e5;
+            device.frequencies =
+                (0..=100).map(|step| 1e5 * ratio.powf(f64::from(step) / 100.0)).collect();
+        }
+        let mut points = device.all();
+        if !from_100_khz {
+            // One pinched and one open state.
+            points.drain(1..5);
+        }
+        for (name, found, stderr, wanted) in device.compare(&result_of(points)) {
+            let is_wrong = (found - wanted).abs() > (0.1 * wanted).max(6.0 * stderr);
+            assert!(!is_wrong, "seed {seed}: {name} = {found:e} ± {stderr:e}, not {wanted:e}");
+        }
+    }
+}
+
+#[test]
 fn gate_currents_and_the_order_of_the_input_do_not_matter() {
     let points = Device::random(4, 5e-4).all();
     let mut shuffled = points.clone();

@@ -1,6 +1,6 @@
 //! The intrinsic elements of one hot bias, with their uncertainty.
 
-use super::circuit::Z0;
+use super::circuit::{Extrinsic, Z0};
 use super::extrinsic_fit::ExtrinsicFit;
 use super::joint::{COARSE_TOLERANCE, FINE_TOLERANCE, Member};
 use super::sensitivity::{Circuit, EXTRINSIC, Element, Element::*, INTRINSIC};
@@ -18,15 +18,45 @@ pub(super) struct HotFit {
     pub(super) converged: bool,
 }
 
+/// A hot device's elements without the two charging resistors.
+pub(super) const WITHOUT_RESISTORS: [Element; 6] = [Cgs, Cgd, Cds, Gm, Gds, Tau];
+
+/// Fits each of `targets` in turn, from the closed-form estimate.
+///
+/// Noise can lead that to a false minimum, where a large resistor hides the capacitor behind it.
+/// A result of that kind must beat a second start, which leaves the resistors for last.
+pub(super) fn fit_from_estimate<'t>(
+    point: &BiasPoint,
+    targets: &[(&'t Target, f64)],
+    extrinsic: &Extrinsic,
+) -> (Member<'t>, Solution) {
+    let fit_from = |mut member: Member<'t>| {
+        let mut solution = member.refine(COARSE_TOLERANCE);
+        member.own = &INTRINSIC;
+        for &(target, tolerance) in targets {
+            member.target = target;
+            member.reweigh();
+            solution = member.refine(tolerance);
+        }
+        (member, solution)
+    };
+    let mut start = Member::new(targets[0].0, closed_form::hot(point, extrinsic), &INTRINSIC);
+    let first = fit_from(start.clone());
+    let Member { circuit, target, weights, .. } = first.0;
+    let radians = |r, c| target.highest_omega() * circuit[r] * circuit[c];
+    if radians(Rgd, Cgd) < 0.3 && radians(Rgs, Cgs) < 1.0 {
+        return first;
+    }
+    (start.circuit[Rgs], start.circuit[Rgd]) = (0.0, 0.0);
+    let second = fit_from(Member { own: &WITHOUT_RESISTORS, weights, ..start });
+    if second.0.misfit().loss() < first.0.misfit().loss() { second } else { first }
+}
+
 pub(super) fn fit(point: &BiasPoint, outer: &ExtrinsicFit) -> HotFit {
     let (coarse, target) = (Target::new(point, COARSE_FREQUENCIES), Target::new(point, usize::MAX));
-    let mut member = Member::new(&coarse, closed_form::hot(point, &outer.extrinsic), &INTRINSIC);
-    member.refine(COARSE_TOLERANCE);
-    member.reweigh();
-    member.refine(COARSE_TOLERANCE);
-    member.target = &target;
-    member.reweigh();
-    let Solution { curvature, converged, .. } = member.refine(FINE_TOLERANCE);
+    let stages = [(&coarse, COARSE_TOLERANCE), (&target, FINE_TOLERANCE)];
+    let (member, Solution { curvature, converged, .. }) =
+        fit_from_estimate(point, &stages, &outer.extrinsic);
     let (circuit, misfit) = (member.circuit, member.misfit());
 
     let noise = target.linearize(&circuit, &INTRINSIC, member.noise_weights(&misfit)).curvature;

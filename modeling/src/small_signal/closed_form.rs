@@ -3,7 +3,7 @@
 use super::BiasPoint;
 use super::circuit::{Extrinsic, Z0};
 use super::sensitivity::{Circuit, Core, Element::*};
-use crate::statistics::{largest, median, spread, straight_line};
+use crate::statistics::{largest, median, straight_line};
 use rf::{Complex, Matrix2};
 use std::f64::consts::TAU;
 
@@ -16,7 +16,7 @@ type Sample = (f64, Matrix2);
 fn samples(point: &BiasPoint, convert: impl Fn(Matrix2, f64) -> Matrix2) -> Vec<Sample> {
     let sample =
         |row: usize| (TAU * point.frequencies[row], convert(point.s[row], point.frequencies[row]));
-    spread(point.s.len(), SAMPLES).map(sample).collect()
+    point.spread_rows(SAMPLES).into_iter().map(sample).collect()
 }
 
 fn lower_third(samples: &[Sample]) -> &[Sample] {
@@ -34,8 +34,8 @@ fn typical(samples: &[Sample], quantity: impl Fn(f64, &Matrix2) -> f64) -> f64 {
 /// The conductance between drain and source at the low end of the band, or `None` if the
 /// channel is pinched off: a capacitor from there on.
 pub(super) fn channel_conductance(cold: &BiasPoint) -> Option<f64> {
-    let conductance = median(cold.s.iter().take(3).map(|s| s.s_to_y(Z0).m22.re));
     let y = samples(cold, |s, _| s.s_to_y(Z0));
+    let conductance = median(cold.s.iter().take(3).map(|s| s.s_to_y(Z0).m22.re));
     let susceptance = largest(lower_third(&y).iter().map(|(_, y)| y.m22.im));
     (conductance > 0.2 * susceptance).then_some(conductance)
 }

@@ -1,76 +1,23 @@
 //! Finds the extrinsic elements: from the cold states first, then with a few hot biases too.
 
 use super::circuit::Extrinsic;
+use super::cold_state::{Channel, ColdState};
 use super::joint::{COARSE_TOLERANCE, FINE_TOLERANCE, JointFit, Member};
+use super::rival::Rival;
 use super::sensitivity::{Circuit, Core, EXTRINSIC, Element, Element::*, INTRINSIC};
 use super::target::{COARSE_FREQUENCIES, Target};
-use super::{BiasPoint, closed_form};
-use crate::statistics::{largest, spread};
-use nalgebra::DMatrix;
+use super::{BiasPoint, bias_fit, closed_form};
+use crate::statistics::spread;
+use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-/// More states than these add time, and hardly any information.
-const MOST_PINCHED: usize = 3;
-const MOST_OPEN: usize = 6;
+/// More hot biases than this add time, and hardly any information.
 const MOST_HOT: usize = 8;
 
 /// The starting points of the search; see `closed_form::extrinsic`.
 const PAD_SHARES: [f64; 2] = [0.0, 0.4];
 /// A form that trails by this much information on the coarse grid is not fitted further.
 const DECISIVE_LOSS: f64 = 100.0;
-
-/// The state of the channel at vds = 0.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Channel {
-    Pinched,
-    /// Neither form describes this well, so it stays out of the extrinsic fit.
-    PartlyOpen,
-    Open,
-}
-
-pub(super) struct ColdState<'a> {
-    pub(super) point: &'a BiasPoint,
-    pub(super) channel: Channel,
-    /// Whether it takes part in the extrinsic fit.
-    pub(super) used: bool,
-}
-
-/// Tells the states apart by their S-parameters, since no gate voltage means the same on
-/// every technology. They must come by rising gate voltage.
-pub(super) fn classify(cold: &[BiasPoint]) -> Vec<ColdState<'_>> {
-    let conductances: Vec<_> = cold.iter().map(closed_form::channel_conductance).collect();
-    let most = largest(conductances.iter().flatten().copied());
-    let state = |(point, conductance)| {
-        let channel = match conductance {
-            None => Channel::Pinched,
-            Some(conductance) if conductance < most / 2.0 => Channel::PartlyOpen,
-            Some(_) => Channel::Open,
-        };
-        ColdState { point, channel, used: false }
-    };
-    let mut states: Vec<ColdState> = cold.iter().zip(conductances).map(state).collect();
-    let pinched = states.iter_mut().filter(|state| state.channel == Channel::Pinched);
-    pinched.take(MOST_PINCHED).for_each(|state| state.used = true);
-    let open = states.iter_mut().rev().filter(|state| state.channel == Channel::Open);
-    open.take(MOST_OPEN).for_each(|state| state.used = true);
-    states
-}
-
-impl ColdState<'_> {
-    /// This state as a member of a fit, from its closed-form estimate.
-    fn member<'t>(&self, target: &'t Target, extrinsic: &Extrinsic, form: Core) -> Member<'t> {
-        let circuit = match self.channel {
-            Channel::Pinched => closed_form::pinched(self.point, extrinsic),
-            Channel::PartlyOpen => closed_form::open(self.point, extrinsic, Core::Lumped),
-            Channel::Open => closed_form::open(self.point, extrinsic, form),
-        };
-        let own: &[Element] = match circuit.core {
-            Core::Lumped => &[Cgs, Cgd, Cds, Ggs, Ggd, Gds],
-            Core::Distributed => &[Rc, Cg, Gg],
-        };
-        Member::new(target, circuit, own)
-    }
-}
 
 pub(super) struct ExtrinsicFit {
     pub(super) extrinsic: Extrinsic,
@@ -107,6 +54,7 @@ pub(super) fn fit(cold: &[ColdState], hot: &[BiasPoint], given: &[Option<f64>; 8
 
     let forms = [Core::Distributed, Core::Lumped].into_par_iter();
     let mut rivals: Vec<Rival> = forms.filter_map(|form| search.fit_form(form, &coarse)).collect();
+    search.restart_from_each_other(&mut rivals, &coarse);
     let least = rivals.iter().map(|rival| rival.loss).fold(f64::MAX, f64::min);
     rivals.retain(|rival| rival.loss <= least + DECISIVE_LOSS);
     let refined = rivals.into_par_iter().map(|Rival { form, mut fit, .. }| {
@@ -115,7 +63,9 @@ pub(super) fn fit(cold: &[ColdState], hot: &[BiasPoint], given: &[Option<f64>; 8
         fit.reweigh_and_refine(FINE_TOLERANCE);
         Rival::new(form, fit)
     });
-    search.outcome(refined.reduce_with(Rival::better))
+    let mut finalists: Vec<Rival> = refined.collect();
+    finalists.sort_by(|a, b| a.loss.total_cmp(&b.loss));
+    search.outcome(&finalists)
 }
 
 struct Search<'a> {
@@ -154,9 +104,7 @@ impl Search<'_> {
         let start = self.with_given(estimate);
         let members =
             self.cold.iter().zip(targets).map(|(state, target)| state.member(target, &start, form));
-        // A lumped device has the same Rgs and Rgd in every cold state.
-        let inner: &[Element] = if form == Core::Lumped { &[Rgs, Rgd] } else { &[] };
-        let mut fit = JointFit::new([&self.free, inner].concat(), members.collect());
+        let mut fit = JointFit::new(self.shared(form), members.collect());
         fit.refine(COARSE_TOLERANCE);
         Rival::new(form, fit)
     }
@@ -166,18 +114,78 @@ impl Search<'_> {
         let mut fit = starts.into_iter().reduce(Rival::better)?.fit;
         fit.reweigh_and_refine(COARSE_TOLERANCE);
         let extrinsic = fit.members.first()?.circuit.extrinsic();
-        for (point, target) in self.hot.iter().zip(&targets[self.cold.len()..]) {
-            let mut member = Member::new(target, closed_form::hot(point, &extrinsic), &INTRINSIC);
-            member.refine(COARSE_TOLERANCE);
-            fit.members.push(member);
-        }
+        fit.members.extend(self.hot_members(&extrinsic, targets));
         fit.reweigh_and_refine(COARSE_TOLERANCE);
         Some(Rival::new(form, fit))
     }
 
-    fn outcome(&self, best: Option<Rival>) -> ExtrinsicFit {
+    fn hot_members<'t>(&self, extrinsic: &Extrinsic, targets: &'t [Target]) -> Vec<Member<'t>> {
+        let pairs = self.hot.iter().zip(&targets[self.cold.len()..]);
+        pairs
+            .map(|(point, target)| {
+                bias_fit::fit_from_estimate(point, &[(target, COARSE_TOLERANCE)], extrinsic).0
+            })
+            .collect()
+    }
+
+    fn restart_from_each_other<'t>(&self, rivals: &mut [Rival<'t>], targets: &'t [Target]) {
+        let seeds: Vec<Extrinsic> = rivals.iter().map(Rival::extrinsic).collect();
+        // A false minimum of the lumped form can leave nothing but noise, too.
+        let is_settled =
+            |rival: &Rival| rival.form == Core::Distributed && rival.leaves_only_noise();
+        for rival in rivals.iter_mut().filter(|rival| !is_settled(rival)) {
+            let restarts =
+                seeds.par_iter().map(|seed| self.fit_together(rival.form, seed, targets));
+            if let Some(better) =
+                restarts.reduce_with(Rival::better).filter(|new| new.loss < rival.loss)
+            {
+                *rival = better;
+            }
+        }
+    }
+
+    /// Starts afresh inside `extrinsic`, with cold and hot together from the first step.
+    ///
+    /// The cold states alone hardly tell the lumped form's Rgs and Rgd from the access resistors,
+    /// and drift into false minima. Here they are first tied to those of the hot biases.
+    fn fit_together<'t>(
+        &self,
+        form: Core,
+        extrinsic: &Extrinsic,
+        targets: &'t [Target],
+    ) -> Rival<'t> {
+        let mut hot = self.hot_members(extrinsic, targets);
+        let mut cold: Vec<Member> = self
+            .cold
+            .iter()
+            .zip(targets)
+            .map(|(state, target)| state.member(target, extrinsic, form))
+            .collect();
+        if form == Core::Lumped {
+            for member in &mut hot {
+                (member.circuit[Rgs], member.circuit[Rgd]) = (0.0, 0.0);
+                member.own = &bias_fit::WITHOUT_RESISTORS;
+            }
+        }
+        cold.iter_mut().for_each(|member| drop(member.refine(COARSE_TOLERANCE)));
+        let mut fit = JointFit::new(self.shared(form), [cold, hot].concat());
+        fit.reweigh_and_refine(COARSE_TOLERANCE);
+        fit.reweigh_and_refine(COARSE_TOLERANCE);
+        fit.members[self.cold.len()..].iter_mut().for_each(|member| member.own = &INTRINSIC);
+        fit.reweigh_and_refine(COARSE_TOLERANCE);
+        Rival::new(form, fit)
+    }
+
+    /// A lumped device has the same Rgs and Rgd in every cold state.
+    fn shared(&self, form: Core) -> Vec<Element> {
+        let inner: &[Element] = if form == Core::Lumped { &[Rgs, Rgd] } else { &[] };
+        [&self.free, inner].concat()
+    }
+
+    /// `finalists` come best first.
+    fn outcome(&self, finalists: &[Rival]) -> ExtrinsicFit {
         let mut covariance = DMatrix::zeros(EXTRINSIC.len(), EXTRINSIC.len());
-        let Some(Rival { form, fit, .. }) = best else {
+        let Some((best @ Rival { form, fit, .. }, others)) = finalists.split_first() else {
             let extrinsic = self.with_given(Extrinsic::default());
             return ExtrinsicFit {
                 extrinsic,
@@ -193,10 +201,17 @@ impl Search<'_> {
                 covariance[(row as usize, column as usize)] = shared[(k, l)];
             }
         }
+        // Where the data cannot rule the other form out, its disagreement is uncertainty too.
+        let open_question = others.iter().find(|other| !best.rules_out(other));
+        if let Some(other) = open_question {
+            let values = |rival: &Rival| DVector::from_row_slice(&rival.extrinsic().values());
+            let gap = values(best) - values(other);
+            covariance += &gap * gap.transpose();
+        }
         ExtrinsicFit {
-            extrinsic: fit.members[0].circuit.extrinsic(),
+            extrinsic: best.extrinsic(),
             covariance,
-            form,
+            form: *form,
             cold: fit.members[..self.cold.len()].iter().map(|member| member.circuit).collect(),
             converged: fit.converged,
         }
@@ -208,32 +223,4 @@ fn representatives(hot: &[BiasPoint]) -> Vec<&BiasPoint> {
     let mut sorted: Vec<&BiasPoint> = hot.iter().collect();
     sorted.sort_by(|a, b| a.s[0].m21.norm_sqr().total_cmp(&b.s[0].m21.norm_sqr()));
     spread(sorted.len(), MOST_HOT).map(|index| sorted[index]).collect()
-}
-
-/// One candidate for the answer.
-struct Rival<'t> {
-    form: Core,
-    fit: JointFit<'t>,
-    /// The Bayesian information criterion, with a noise level for each trace. The lumped form
-    /// has more unknowns, and must not win by fitting noise with them.
-    loss: f64,
-}
-
-impl<'t> Rival<'t> {
-    fn new(form: Core, fit: JointFit<'t>) -> Self {
-        let (mut loss, mut residuals) = (0.0, 0.0);
-        for member in &fit.members {
-            let count = 2.0 * member.target.count as f64;
-            loss +=
-                member.misfit().rms.iter().map(|rms| count * (rms * rms + 1e-24).ln()).sum::<f64>();
-            residuals += 4.0 * count;
-        }
-        // `min` turns NaN into the worst loss.
-        let loss = (loss + fit.unknowns() as f64 * residuals.ln()).min(f64::MAX);
-        Self { form, fit, loss }
-    }
-
-    fn better(self, other: Self) -> Self {
-        if other.loss < self.loss { other } else { self }
-    }
 }

@@ -6,10 +6,12 @@
 mod bias_fit;
 mod circuit;
 mod closed_form;
+mod cold_state;
 mod extrinsic_fit;
 mod figures;
 mod joint;
 mod lanes;
+mod rival;
 mod screening;
 mod sensitivity;
 mod summary;
@@ -17,7 +19,8 @@ mod target;
 
 use crate::Extraction;
 pub use circuit::{Extrinsic, Intrinsic, Z0};
-use extrinsic_fit::{ColdState, ExtrinsicFit};
+use cold_state::ColdState;
+use extrinsic_fit::ExtrinsicFit;
 use figures::Figures;
 use rayon::prelude::*;
 use rf::Matrix2;
@@ -62,6 +65,21 @@ impl BiasPoint {
     /// The first and the last frequency. Screening has made sure that there are some.
     fn band(&self) -> (f64, f64) {
         (self.frequencies[0], self.frequencies[self.frequencies.len() - 1])
+    }
+
+    /// At most `most` rows, spread over the band. A logarithmic sweep crowds its points where
+    /// the parasitics do not show, so the frequency counts for more than the row number.
+    fn spread_rows(&self, most: usize) -> Vec<usize> {
+        let (count, (lowest, highest)) = (self.s.len(), self.band());
+        if count <= most {
+            return (0..count).collect();
+        }
+        let place = |row: usize| {
+            let along =
+                (self.frequencies[row] - lowest) / (highest - lowest).max(f64::MIN_POSITIVE);
+            ((0.25 * row as f64 / (count - 1) as f64 + 0.75 * along) * (most - 1) as f64) as usize
+        };
+        (0..count).filter(|&row| row == 0 || place(row) > place(row - 1)).collect()
     }
 
     /// Keeps the frequencies that pass, and returns how many did not.
@@ -171,7 +189,7 @@ pub fn extract(points: Vec<BiasPoint>, options: &Options) -> Result<Fit, Extract
     cold_points.sort_by(|a, b| a.vgs.total_cmp(&b.vgs));
     check_given(&options.given, !cold_points.is_empty())?;
 
-    let states = extrinsic_fit::classify(&cold_points);
+    let states = cold_state::classify(&cold_points);
     let outer = extrinsic_fit::fit(&states, &hot_points, &options.given);
     let cold = cold_rows(&states, &outer);
     let hot_row = |point| {

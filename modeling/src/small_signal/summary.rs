@@ -3,7 +3,8 @@
 use super::BiasPoint;
 use super::bias_fit::{HotFit, is_determined};
 use super::circuit::{Extrinsic, Intrinsic, Z0};
-use super::extrinsic_fit::{Channel, ColdState, ExtrinsicFit};
+use super::cold_state::{Channel, ColdState};
+use super::extrinsic_fit::ExtrinsicFit;
 use super::figures::Figures;
 use super::screening::list;
 use super::sensitivity::{Circuit, Core, EXTRINSIC};
@@ -207,7 +208,7 @@ impl Summary<'_> {
             median(
                 upper_half
                     .map(|(f, s)| self.outer.extrinsic.de_embed(*s, *f).y_to_s(Z0).largest_gain()),
-            ) > 1.01
+            ) > 1.01 + 3.0 * largest(row.misfit.noise())
         });
         let labels: Vec<String> = active.map(|row| row.state.point.label.clone()).collect();
         if !labels.is_empty() {

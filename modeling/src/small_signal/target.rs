@@ -4,7 +4,6 @@ use super::BiasPoint;
 use super::lanes::{Lanes, WIDTH, WideMatrix};
 use super::sensitivity::{By, Circuit, EXTRINSIC, Element, NO_DERIVATIVES, evaluate};
 use crate::least_squares::Quadratic;
-use crate::statistics::spread;
 use multiversion::multiversion;
 use rf::{Complex, Matrix2};
 use std::array::from_fn;
@@ -49,6 +48,14 @@ impl Misfit {
         self.relative_rms([1.0; 4])
     }
 
+    /// Minus twice the log-likelihood, with a noise level for each trace. Unlike a weighted sum
+    /// of squares, it compares fits that had different weights.
+    pub(super) fn loss(&self) -> f64 {
+        let each = self.rms.iter().map(|rms| 2.0 * self.count as f64 * (rms * rms + 1e-24).ln());
+        // `min` turns NaN into the worst loss.
+        each.sum::<f64>().min(f64::MAX)
+    }
+
     /// The part of `s_error` that is not noise.
     pub(super) fn systematic_error(&self) -> f64 {
         self.relative_rms(self.correlation)
@@ -59,32 +66,38 @@ impl Misfit {
             .sqrt()
     }
 
+    /// The RMS of each trace's noise.
+    pub(super) fn noise(&self) -> [f64; 4] {
+        from_fn(|k| self.rms[k] * (1.0 - self.correlation[k]).sqrt())
+    }
+
     /// Weights that suit both kinds of error: noise, which is the same size whatever the trace
     /// holds, and the circuit's own shortcomings, which grow with it. Where those dominate,
     /// these are the weights of `s_error`.
     pub(super) fn weights(&self) -> Weights {
         // The floor keeps data without noise from weighing its rounding errors.
         let systematic = self.systematic_error().max(1e-7);
-        from_fn(|k| {
-            let noise = self.rms[k].powi(2) * (1.0 - self.correlation[k]);
-            (noise + (systematic / self.relative[k]).powi(2)).sqrt().recip()
-        })
+        let noise = self.noise();
+        from_fn(|k| noise[k].hypot(systematic / self.relative[k]).recip())
     }
 
-    /// The deviation that independent real residuals would need to be as uninformative as
-    /// these. Correlated residuals count as fewer points, down to four.
+    /// How many neighbouring residuals say no more than one. Each trace counts for at least four.
+    pub(super) fn repeats(&self) -> [f64; 4] {
+        let most = (self.count as f64 / 4.0).max(1.0);
+        self.correlation.map(|correlation| ((1.0 + correlation) / (1.0 - correlation)).min(most))
+    }
+
+    /// The deviation that independent real residuals would need to be as uninformative as these.
     pub(super) fn effective_deviation(&self) -> [f64; 4] {
-        from_fn(|k| {
-            let repeats = (1.0 + self.correlation[k]) / (1.0 - self.correlation[k]);
-            self.rms[k] * (repeats.min(self.count as f64 / 4.0) / 2.0).sqrt()
-        })
+        let repeats = self.repeats();
+        from_fn(|k| self.rms[k] * (repeats[k] / 2.0).sqrt())
     }
 }
 
 impl Target {
     /// Takes at most `most` frequencies of `point`, spread over its band.
     pub(super) fn new(point: &BiasPoint, most: usize) -> Self {
-        let taken: Vec<usize> = spread(point.s.len(), most).collect();
+        let taken = point.spread_rows(most);
         let mut power = [0.0; 4];
         let mut chunks = Vec::with_capacity(taken.len().div_ceil(WIDTH));
         for rows in taken.chunks(WIDTH) {
