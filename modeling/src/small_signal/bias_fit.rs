@@ -59,7 +59,7 @@ pub(super) fn fit(point: &BiasPoint, outer: &ExtrinsicFit) -> HotFit {
         fit_from_estimate(point, &stages, &outer.extrinsic);
     let (circuit, misfit) = (member.circuit, member.misfit());
 
-    let noise = target.linearize(&circuit, &INTRINSIC, member.noise_weights(&misfit)).curvature;
+    let noise = target.scatter(&circuit, &INTRINSIC, member.weights, &misfit).curvature;
     // An error in the extrinsic elements drags the intrinsic ones along. How far is a ratio of
     // curvatures, for which the coarse grid will do.
     let both =

@@ -44,12 +44,6 @@ impl<'a> Member<'a> {
         self.weights = self.misfit().weights();
     }
 
-    /// The weights times the noise, for the middle of the covariance sandwich.
-    pub(super) fn noise_weights(&self, misfit: &Misfit) -> Weights {
-        let deviation = misfit.effective_deviation();
-        std::array::from_fn(|k| self.weights[k].powi(2) * deviation[k])
-    }
-
     fn bounds(&self, element: Element) -> Bounds {
         match element {
             // Beyond half a turn in the band, a delay is an alias of noise.
@@ -88,9 +82,7 @@ impl<'a> JointFit<'a> {
     pub(super) fn refine(&mut self, tolerance: f64) -> Solution {
         let places = self.places();
         let (start, bounds) = self.start(&places);
-        let weights: Vec<Weights> = self.members.iter().map(|member| member.weights).collect();
-        let solution =
-            minimize(&start, &bounds, tolerance, |x| self.linearize(x, &places, &weights));
+        let solution = minimize(&start, &bounds, tolerance, |x| self.linearize(x, &places));
         for (member, places) in self.members.iter_mut().zip(&places) {
             member.circuit = places.apply(member.circuit, &solution.values);
         }
@@ -110,14 +102,19 @@ impl<'a> JointFit<'a> {
         // An inner element that rests on its bound has dropped out of the circuit.
         let counts = |&i: &usize| i < self.shared.len() || values[i] > bounds[i].lower;
         let kept: Vec<usize> = (0..values.len()).filter(counts).collect();
-        let curvature = |weigh: fn(&Member) -> Weights| {
-            let weights: Vec<Weights> = self.members.iter().map(weigh).collect();
-            let all = self.linearize(&values, &places, &weights).curvature;
-            all.select_rows(&kept).select_columns(&kept)
-        };
-        let inverse = inverse_curvature(&curvature(|member| member.weights));
-        let covariance =
-            sandwich(&inverse, curvature(|member| member.noise_weights(&member.misfit())));
+        let mut scatter = Quadratic::zero(values.len());
+        for (member, places) in self.members.iter().zip(&places) {
+            let own = member.target.scatter(
+                &member.circuit,
+                &places.elements,
+                member.weights,
+                &member.misfit(),
+            );
+            scatter.add(&own, &places.indices);
+        }
+        let of_kept = |all: Quadratic| all.curvature.select_rows(&kept).select_columns(&kept);
+        let inverse = inverse_curvature(&of_kept(self.linearize(&values, &places)));
+        let covariance = sandwich(&inverse, of_kept(scatter));
         covariance.view((0, 0), (self.shared.len(), self.shared.len())).into()
     }
 
@@ -143,12 +140,12 @@ impl<'a> JointFit<'a> {
         unknowns.into_iter().unzip()
     }
 
-    fn linearize(&self, values: &[f64], places: &[Places], weights: &[Weights]) -> Quadratic {
+    fn linearize(&self, values: &[f64], places: &[Places]) -> Quadratic {
         let mut sum = Quadratic::zero(values.len());
-        for ((member, places), weights) in self.members.iter().zip(places).zip(weights) {
+        for (member, places) in self.members.iter().zip(places) {
             let circuit = places.apply(member.circuit, values);
             sum.add(
-                &member.target.linearize(&circuit, &places.elements, *weights),
+                &member.target.linearize(&circuit, &places.elements, member.weights),
                 &places.indices,
             );
         }

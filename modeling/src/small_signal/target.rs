@@ -86,12 +86,6 @@ impl Misfit {
         let most = (self.count as f64 / 4.0).max(1.0);
         self.correlation.map(|correlation| ((1.0 + correlation) / (1.0 - correlation)).min(most))
     }
-
-    /// The deviation that independent real residuals would need to be as uninformative as these.
-    pub(super) fn effective_deviation(&self) -> [f64; 4] {
-        let repeats = self.repeats();
-        from_fn(|k| self.rms[k] * (repeats[k] / 2.0).sqrt())
-    }
 }
 
 impl Target {
@@ -131,7 +125,24 @@ impl Target {
         free: &[Element],
         weights: Weights,
     ) -> Quadratic {
-        let products = accumulate(&self.chunks, circuit, free, weights);
+        Self::unpack(accumulate(&self.chunks, circuit, free, weights, false), free)
+    }
+
+    /// The middle of the covariance sandwich for a fit with these `weights`. Each residual
+    /// stands for its own noise, so that may differ from trace to trace and along the band.
+    pub(super) fn scatter(
+        &self,
+        circuit: &Circuit,
+        free: &[Element],
+        weights: Weights,
+        misfit: &Misfit,
+    ) -> Quadratic {
+        let repeats = misfit.repeats();
+        let weights = from_fn(|k| weights[k].powi(2) * (repeats[k] / 2.0).sqrt());
+        Self::unpack(accumulate(&self.chunks, circuit, free, weights, true), free)
+    }
+
+    fn unpack(products: Vec<f64>, free: &[Element]) -> Quadratic {
         let mut sums = products.into_iter();
         let mut quadratic = Quadratic::zero(free.len());
         quadratic.cost = sums.next().unwrap_or_default();
@@ -170,8 +181,9 @@ impl Target {
                 previous[k] = residual;
             }
         }
-        // Noise alone correlates by chance; only what exceeds three deviations of that counts.
-        let chance = 3.0 / (2.0 * self.count as f64 + 9.0).sqrt();
+        // Noise alone correlates by chance. Among thousands of traces that must still be rare,
+        // yet a short sweep must be able to pass.
+        let chance = 4.5 / (2.0 * self.count as f64 + 30.0).sqrt();
         let correlation = |k: usize| Some(lagged[k] / power[k]).filter(|found| *found > chance);
         Misfit {
             rms: power.map(|sum| (sum / self.count as f64).sqrt()),
@@ -189,24 +201,33 @@ fn respond(chunks: &[Chunk], circuit: &Circuit) -> Vec<WideMatrix> {
 
 /// The lower triangle, row by row, of MᵀM for M = [residual, derivative by each of `free`].
 ///
+/// With `by_residual`, each row of M is also multiplied by the size of its residual.
 /// Every version does the same operations in the same order, so all give the same bits.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-fn accumulate(chunks: &[Chunk], circuit: &Circuit, free: &[Element], weights: Weights) -> Vec<f64> {
+fn accumulate(
+    chunks: &[Chunk],
+    circuit: &Circuit,
+    free: &[Element],
+    weights: Weights,
+    by_residual: bool,
+) -> Vec<f64> {
     let by =
         if free.iter().any(|element| EXTRINSIC.contains(element)) { By::All } else { By::Core };
     let mut derivatives = NO_DERIVATIVES;
     let mut sums = vec![Lanes::ZERO; (free.len() + 1) * (free.len() + 2) / 2];
     for chunk in chunks {
         let residual = evaluate(circuit, &chunk.omega, by, &mut derivatives) - chunk.s;
+        let mut squares = [chunk.present; 4];
+        for k in 0..4 {
+            let own = if by_residual { residual.0[k].dot(residual.0[k]) } else { chunk.present };
+            squares[k] = squares[k] * own * (weights[k] * weights[k]);
+        }
         let mut sum = 0;
         for row in 0..=free.len() {
             let column =
                 |k: usize| if k == 0 { &residual } else { &derivatives[free[k - 1] as usize] };
-            let mut weighted = column(row).0;
-            for (entry, weight) in weighted.iter_mut().zip(weights) {
-                *entry = *entry * (chunk.present * (weight * weight));
-            }
-            let [a, b, c, d] = weighted;
+            let [a, b, c, d] = &column(row).0;
+            let [a, b, c, d] = [*a * squares[0], *b * squares[1], *c * squares[2], *d * squares[3]];
             for other in 0..=row {
                 let [e, f, g, h] = &column(other).0;
                 sums[sum] = sums[sum] + ((a.dot(*e) + b.dot(*f)) + (c.dot(*g) + d.dot(*h)));
