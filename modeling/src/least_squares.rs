@@ -121,18 +121,19 @@ fn damped_trial(
         let (value, slope) = (values[i], at.gradient[i]);
         (value <= bounds[i].lower && slope >= 0.0) || (value >= bounds[i].upper && slope <= 0.0)
     };
+    // Backward, so that parameters which all terms share, and which come first, are solved last.
     let mut free: Vec<usize> =
-        (0..values.len()).filter(|&i| at.curvature[(i, i)] > 0.0 && !pressed(i)).collect();
+        (0..values.len()).rev().filter(|&i| at.curvature[(i, i)] > 0.0 && !pressed(i)).collect();
     let mut trial = values.to_vec();
     let mut gradient = at.gradient.clone();
     loop {
         let scale: Vec<f64> = free.iter().map(|&i| at.curvature[(i, i)].sqrt().recip()).collect();
-        let matrix = DMatrix::from_fn(free.len(), free.len(), |k, l| match k == l {
+        let entry = |k: usize, l: usize| match k == l {
             true => 1.0 + damping,
-            false => at.curvature[(free[k], free[l])] * scale[k] * scale[l],
-        });
-        let descent = DVector::from_fn(free.len(), |k, _| -gradient[free[k]] * scale[k]);
-        let step = matrix.cholesky()?.solve(&descent);
+            false => at.curvature[(free[l], free[k])] * scale[k] * scale[l],
+        };
+        let descent = free.iter().zip(&scale).map(|(&i, scale)| -gradient[i] * scale);
+        let step = solve_positive_definite(entry, descent.collect())?;
         let mut inside = Vec::with_capacity(free.len());
         for (k, &i) in free.iter().enumerate() {
             let wanted = values[i] + step[k] * scale[k];
@@ -148,6 +149,36 @@ fn damped_trial(
         }
         free = inside;
     }
+}
+
+/// Cholesky's method, which here skips the zeros that lead each row: they stay zero. In a joint
+/// fit, each member's own parameters then cost no more than their own block.
+fn solve_positive_definite(
+    entry: impl Fn(usize, usize) -> f64,
+    mut right: Vec<f64>,
+) -> Option<Vec<f64>> {
+    let size = right.len();
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(x, y)| x * y).sum::<f64>();
+    let (mut lower, mut starts) = (vec![0.0; size * size], Vec::with_capacity(size));
+    for k in 0..size {
+        let start = (0..k).find(|&l| entry(k, l) != 0.0).unwrap_or(k);
+        starts.push(start);
+        let (above, row) = lower.split_at_mut(k * size);
+        for l in start..k {
+            let (other, from) = (&above[l * size..], start.max(starts[l]));
+            row[l] = (entry(k, l) - dot(&row[from..l], &other[from..l])) / other[l];
+        }
+        let pivot = entry(k, k) - dot(&row[start..k], &row[start..k]);
+        row[k] = (pivot > 0.0).then(|| pivot.sqrt())?;
+        right[k] = (right[k] - dot(&row[start..k], &right[start..k])) / row[k];
+    }
+    for k in (0..size).rev() {
+        right[k] /= lower[k * size + k];
+        for l in starts[k]..k {
+            right[l] -= lower[k * size + l] * right[k];
+        }
+    }
+    Some(right)
 }
 
 /// The inverse of a curvature matrix. A direction that the data does not see comes out huge
@@ -204,6 +235,15 @@ mod tests {
         let found =
             minimize(&[-1.2, 1.0], &[Bounds { upper: 0.5, ..FREE }, FREE], 1e-12, rosenbrock);
         assert!(found.values[0] == 0.5 && (found.values[1] - 0.25).abs() < 1e-7, "{found:?}");
+    }
+
+    #[test]
+    fn skipping_zeros_solves_an_arrow_matrix_exactly() {
+        let rows = [4.0, 1.0, 0.0, 1.0, 1.0, 3.0, 0.0, 0.5, 0.0, 0.0, 2.0, 1.0, 1.0, 0.5, 1.0, 5.0];
+        let (matrix, right) = (DMatrix::from_row_slice(4, 4, &rows), vec![1.0, -2.0, 3.0, 0.5]);
+        let found = solve_positive_definite(|k, l| matrix[(k, l)], right.clone()).unwrap();
+        assert!((matrix * DVector::from(found) - DVector::from(right)).amax() < 1e-14);
+        assert_eq!(solve_positive_definite(|_, _| 1.0, vec![1.0; 2]), None);
     }
 
     #[test]

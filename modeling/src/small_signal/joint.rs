@@ -1,9 +1,10 @@
 //! A least-squares fit of one or more biases that share some of their elements.
 
 use super::sensitivity::{Circuit, Element};
-use super::target::{Misfit, Target, Weights};
+use super::target::{COARSE_FREQUENCIES, Misfit, Target, Weights};
 use crate::least_squares::{Bounds, Quadratic, Solution, inverse_curvature, minimize, sandwich};
 use nalgebra::DMatrix;
+use rayon::prelude::*;
 use std::f64::consts::PI;
 
 /// Enough to choose among starting points and to find weights.
@@ -141,14 +142,21 @@ impl<'a> JointFit<'a> {
     }
 
     fn linearize(&self, values: &[f64], places: &[Places]) -> Quadratic {
+        let term = |(member, places): (&Member, &Places)| {
+            member.target.linearize(
+                &places.apply(member.circuit, values),
+                &places.elements,
+                member.weights,
+            )
+        };
+        // Small fits already run side by side, and would only wait for each other.
+        let is_large = self.members.len() > 1 && self.members[0].target.count > COARSE_FREQUENCIES;
+        let terms: Vec<Quadratic> = match is_large {
+            true => self.members.par_iter().zip(places).map(term).collect(),
+            false => self.members.iter().zip(places).map(term).collect(),
+        };
         let mut sum = Quadratic::zero(values.len());
-        for (member, places) in self.members.iter().zip(places) {
-            let circuit = places.apply(member.circuit, values);
-            sum.add(
-                &member.target.linearize(&circuit, &places.elements, member.weights),
-                &places.indices,
-            );
-        }
+        terms.iter().zip(places).for_each(|(term, places)| sum.add(term, &places.indices));
         sum
     }
 }

@@ -74,12 +74,19 @@ impl BiasPoint {
         if count <= most {
             return (0..count).collect();
         }
-        let place = |row: usize| {
-            let along =
-                (self.frequencies[row] - lowest) / (highest - lowest).max(f64::MIN_POSITIVE);
-            ((0.25 * row as f64 / (count - 1) as f64 + 0.75 * along) * (most - 1) as f64) as usize
-        };
-        (0..count).filter(|&row| row == 0 || place(row) > place(row - 1)).collect()
+        let per_row = 0.25 * (most - 1) as f64 / (count - 1) as f64;
+        let per_hertz = 0.75 * (most - 1) as f64 / (highest - lowest).max(1.0);
+        let mut rows = Vec::with_capacity(most);
+        let mut next_place = 0.0;
+        for (row, frequency) in self.frequencies.iter().enumerate() {
+            // The margin keeps the last row from rounding short of its place.
+            let place = row as f64 * per_row + (frequency - lowest) * per_hertz + 1e-9;
+            if place >= next_place {
+                rows.push(row);
+                next_place = place.floor() + 1.0;
+            }
+        }
+        rows
     }
 
     /// Keeps the frequencies that pass, and returns how many did not.
