@@ -26,7 +26,21 @@ pub struct Outcome {
     pub outputs_are_off: bool,
 }
 
+/// Where a run goes on from. The default is its beginning.
+#[derive(Default)]
+pub struct Resumption {
+    /// How many points are in the journal.
+    pub done: usize,
+    /// Seconds since the run first started.
+    pub time: f64,
+    /// An earlier point, to be measured again before any new one.
+    pub reference: Option<Point>,
+    /// Whether to go on even if the reference has changed.
+    pub accept_drift: bool,
+}
+
 pub struct Engine<'a> {
+    from: Resumption,
     plan: &'a Plan,
     keeper: Gatekeeper,
     journal: &'a mut Journal,
@@ -39,11 +53,20 @@ pub struct Engine<'a> {
 impl<'a> Engine<'a> {
     pub fn new(
         plan: &'a Plan,
+        from: Resumption,
         keeper: Gatekeeper,
         journal: &'a mut Journal,
         watcher: &'a mut dyn FnMut(Event),
     ) -> Self {
-        Self { plan, keeper, journal, watcher, started: Instant::now(), overloads: Vec::new() }
+        Self {
+            from,
+            plan,
+            keeper,
+            journal,
+            watcher,
+            started: Instant::now(),
+            overloads: Vec::new(),
+        }
     }
 
     pub async fn run(mut self) -> Outcome {
@@ -67,12 +90,15 @@ impl<'a> Engine<'a> {
     }
 
     fn time(&self) -> f64 {
-        self.started.elapsed().as_secs_f64()
+        self.from.time + self.started.elapsed().as_secs_f64()
     }
 
     async fn measure_all(&mut self) -> std::result::Result<(), Halt> {
         self.keeper.power_up().await?;
-        for (index, &bias) in self.plan.points.iter().enumerate() {
+        if let Some(reference) = self.from.reference.take() {
+            self.compare_with(&reference).await?;
+        }
+        for (index, &bias) in self.plan.points.iter().enumerate().skip(self.from.done) {
             let known = self.overloads.iter().find(|(reached, why)| why.rules_out(*reached, bias));
             let point = match known {
                 Some(&(_, why)) => Point::skipped(index, self.time(), bias, why.into()),
@@ -85,6 +111,20 @@ impl<'a> Engine<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Points from before and after a break belong together only if the device is the same.
+    async fn compare_with(&mut self, reference: &Point) -> std::result::Result<(), Halt> {
+        let again = self.measure_or_skip(reference.index, reference.bias).await?;
+        let bias = reference.bias;
+        let Some(change) = crate::drift::between(reference, &again, &self.plan.device) else {
+            return Ok(self.note(format!("resumed; {bias} measures as before"))?);
+        };
+        let finding = format!("{bias} no longer measures as before: {change}");
+        match self.from.accept_drift {
+            true => Ok(self.note(format!("{} {finding}", crate::drift::ACCEPTED))?),
+            false => Err(Error::failure(finding).help("check the sample, the probes and the calibration; --accept-drift goes on anyway").into()),
+        }
     }
 
     async fn measure_or_skip(

@@ -2,6 +2,7 @@
 
 mod analysis;
 mod commands;
+mod drift;
 mod engine;
 mod error;
 mod inputs;

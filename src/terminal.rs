@@ -83,10 +83,12 @@ pub struct Progress {
     run: String,
     planned: usize,
     started: Instant,
+    /// The points that were there before `started`.
+    earlier: usize,
 }
 
 impl Progress {
-    pub fn new(kind: ProgressKind, run: String, planned: usize) -> Self {
+    pub fn new(kind: ProgressKind, run: String, earlier: usize, planned: usize) -> Self {
         let bar = if kind == ProgressKind::Bar {
             ProgressBar::new(planned as u64)
         } else {
@@ -95,7 +97,8 @@ impl Progress {
         let style = ProgressStyle::with_template("{bar:24} {pos}/{len}  {wide_msg}");
         bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
         bar.set_message("starting");
-        Self { kind, bar, run, planned, started: Instant::now() }
+        bar.set_position(earlier as u64);
+        Self { kind, bar, run, planned, started: Instant::now(), earlier }
     }
 
     pub fn show(&self, event: Event) {
@@ -106,8 +109,10 @@ impl Progress {
                 );
             }
             (ProgressKind::Bar, Event::Point { number, point }) => {
-                let left =
-                    self.started.elapsed().mul_f64((self.planned - number) as f64 / number as f64);
+                let left = self
+                    .started
+                    .elapsed()
+                    .mul_f64((self.planned - number) as f64 / (number - self.earlier) as f64);
                 let message = format!("{} left  {}", wording::duration(left), point.bias);
                 if self.bar.is_hidden()
                     && 10 * number / self.planned > 10 * (number - 1) / self.planned

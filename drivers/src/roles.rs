@@ -84,6 +84,12 @@ pub trait DcSource: Send {
     /// The voltage at the terminals, even of a dead output: a capacitor may hold it up. `None`
     /// if the instrument cannot measure without switching on.
     async fn terminal_voltage(&mut self) -> Result<Option<f64>, DriverError>;
+
+    /// Has the instrument switch **all** its outputs off after `silence` without a command, or
+    /// with `None`, stop doing so. An instrument without a watchdog does nothing.
+    async fn set_watchdog(&mut self, _silence: Option<Duration>) -> Result<(), DriverError> {
+        Ok(())
+    }
 }
 
 /// A two-port frequency sweep.

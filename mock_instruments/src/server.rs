@@ -7,7 +7,7 @@ use crate::{Device, scpi};
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::oneshot;
@@ -98,6 +98,7 @@ impl Simulator {
         for (role, listener) in listeners {
             runtime.spawn(accept(listener, role, bench.clone()));
         }
+        runtime.spawn(let_time_pass(bench.clone()));
         let (_stop, stopped) = oneshot::channel();
         std::thread::Builder::new()
             .name("simulator".into())
@@ -138,6 +139,14 @@ impl Shared {
             _ => {}
         }
         (mainframe.execute(message, world), world.busy_until)
+    }
+}
+
+async fn let_time_pass(bench: Shared) {
+    loop {
+        tokio::time::sleep(Duration::from_millis(50)).await;
+        let Bench { world, instruments } = &mut *bench.lock();
+        instruments.iter_mut().for_each(|(mainframe, _)| mainframe.idle(world));
     }
 }
 

@@ -139,6 +139,12 @@ impl World {
         })
     }
 
+    /// The time that has passed while nothing was asked. It never runs faster than the clock:
+    /// a client's own work is not sped up, and would look like a long silence.
+    pub(crate) fn seconds_since(&self, moment: Instant) -> f64 {
+        moment.elapsed().as_secs_f64() * self.speed.unwrap_or(1.0).min(1.0)
+    }
+
     /// Holds back the reply to the present message.
     pub(crate) fn spend(&mut self, seconds: f64) {
         self.busy_until += self.real_time(seconds);

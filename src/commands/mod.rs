@@ -4,6 +4,7 @@ mod check;
 mod demo;
 mod extract;
 mod init;
+mod resume;
 mod run;
 mod runs;
 mod safe;
@@ -27,6 +28,8 @@ pub enum Command {
     Check(Job),
     /// Measure a recipe, store the data, and extract its model
     Run(run::Arguments),
+    /// Continue a run at the first point that is not in its journal
+    Resume(resume::Arguments),
     /// List the runs in a data folder
     Runs(runs::Arguments),
     /// Take every output down: RF, then the drain, then the gate
@@ -34,6 +37,9 @@ pub enum Command {
     /// Extract a model from a run or from your own files
     #[command(subcommand)]
     Extract(extract::Arguments),
+    /// Started by a run, to take its outputs down if it dies
+    #[command(hide = true)]
+    Guard,
 }
 
 impl Command {
@@ -44,6 +50,8 @@ impl Command {
             Self::Sim(arguments) => block_on(sim::execute(arguments)),
             Self::Check(job) => check::execute(job),
             Self::Run(arguments) => block_on(run::execute(arguments)),
+            Self::Resume(arguments) => block_on(resume::execute(arguments)),
+            Self::Guard => block_on(safe::guard()),
             Self::Runs(arguments) => runs::execute(arguments),
             Self::Safe(arguments) => block_on(safe::execute(arguments)),
             Self::Extract(arguments) => extract::execute(arguments),

@@ -1,13 +1,13 @@
 //! `fetbench run`
 
 use super::{DataFolder, Job};
-use crate::engine::{Engine, Outcome};
+use crate::engine::{Engine, Outcome, Resumption};
 use crate::error::{Error, Result};
 use crate::inputs::Measurements;
 use crate::plan::Plan;
 use crate::profiles::bench::Bench;
 use crate::safety::{Gatekeeper, Stop};
-use crate::storage::{Header, Run, RunFolder, Status, run_file};
+use crate::storage::{Header, Journal, Run, RunFolder, Status, run_file};
 use crate::terminal::{self, Progress, ProgressKind, remark, say};
 use std::path::Path;
 
@@ -55,10 +55,24 @@ pub async fn measure_and_extract(
     presentation: &Presentation,
 ) -> Result<()> {
     let keeper = Gatekeeper::connect(bench, plan, Stop::on_signals()?).await?;
-    let (folder, mut journal) = RunFolder::create(data, header(bench, plan, &keeper, sample))?;
-    let progress = Progress::new(presentation.progress, folder.id(), plan.points.len());
+    let (folder, journal) = RunFolder::create(data, header(bench, plan, &keeper, sample))?;
+    carry_out(plan, Resumption::default(), keeper, &folder, journal, presentation).await
+}
+
+/// Measures from `from` on, then stores and extracts.
+pub async fn carry_out(
+    plan: &Plan,
+    from: Resumption,
+    keeper: Gatekeeper,
+    folder: &RunFolder,
+    mut journal: Journal,
+    presentation: &Presentation,
+) -> Result<()> {
+    let progress = Progress::new(presentation.progress, folder.id(), from.done, plan.points.len());
     let Outcome { status, errors, outputs_are_off } =
-        Engine::new(plan, keeper, &mut journal, &mut |event| progress.show(event)).run().await;
+        Engine::new(plan, from, keeper, &mut journal, &mut |event| progress.show(event))
+            .run()
+            .await;
     drop(progress);
 
     // At once, because one of them may call the operator to the bench.
@@ -70,7 +84,7 @@ pub async fn measure_and_extract(
         error.help("the journal has the points; `fetbench runs` tries to write the file again")
     })?;
     if status == Status::Complete {
-        extract(&run, plan, &folder, presentation.json)?;
+        extract(&run, plan, folder, presentation.json)?;
     }
     let ending = match status {
         Status::Complete if errors.is_empty() => return Ok(()),
@@ -81,7 +95,7 @@ pub async fn measure_and_extract(
     let outputs =
         if outputs_are_off { "all outputs are off" } else { "SOME OUTPUTS MAY STILL BE ON" };
     let kept = format!(
-        "{} of {} points are kept in {}",
+        "{} of {} points are kept in {}; `fetbench resume` goes on from there",
         run.points.len(),
         plan.points.len(),
         file.display()

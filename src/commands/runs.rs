@@ -28,13 +28,13 @@ struct Entry {
 
 pub fn execute(arguments: Arguments) -> Result<()> {
     // One damaged run must not hide the others.
-    let described = |folder: &RunFolder| {
+    let described = |folder: RunFolder| {
         describe(folder)
             .inspect_err(|error| remark(format_args!("warning: {}", error.message())))
             .ok()
     };
     let entries: Vec<Entry> =
-        RunFolder::all(&arguments.folder.data)?.iter().filter_map(described).collect();
+        RunFolder::all(&arguments.folder.data)?.into_iter().filter_map(described).collect();
     if arguments.json {
         say(serde_json::to_string_pretty(&entries).expect("entries have only string keys"));
         return Ok(());
@@ -55,12 +55,15 @@ pub fn execute(arguments: Arguments) -> Result<()> {
 }
 
 /// Also writes the HDF5 file of a run that was killed before it could.
-fn describe(folder: &RunFolder) -> Result<Entry> {
+fn describe(mut folder: RunFolder) -> Result<Entry> {
     let run = folder.read(false)?;
     let path = folder.file_path();
     if run.status != Status::Running
         && !path.exists()
-        && let Err(error) = folder.read(true).and_then(|run| run_file::write(&path, &run, None))
+        && let Err(error) = folder
+            .claim()
+            .and_then(|()| folder.read(true))
+            .and_then(|run| run_file::write(&path, &run, None))
     {
         remark(format_args!("warning: {}", error.message()));
     }

@@ -1,9 +1,9 @@
-//! `fetbench safe`
+//! `fetbench safe`, and the guard, which does the same unasked.
 
 use crate::error::Result;
 use crate::profiles::bench::Bench;
-use crate::safety::{Outputs, Stop};
-use crate::terminal::say;
+use crate::safety::{Outputs, Stop, guard};
+use crate::terminal::{remark, say};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -21,5 +21,12 @@ pub async fn execute(arguments: Arguments) -> Result<()> {
     let pinch_off = bench.device(None).ok().map(|device| device.pinch_off);
     Outputs::new(&bench)?.take_down(pinch_off).await?;
     say("all outputs are off");
+    Ok(())
+}
+
+pub async fn guard() -> Result<()> {
+    if let Some(what_happened) = guard::keep_watch().await? {
+        remark(format_args!("fetbench {what_happened}; its guard has taken all outputs down"));
+    }
     Ok(())
 }

@@ -171,6 +171,9 @@ impl Measurements {
         if run.status != Status::Complete {
             self.warnings.push(format!("the run is not complete: {progress}"));
         }
+        let notes = run.log.iter().map(|(_, note)| note);
+        self.warnings
+            .extend(notes.filter(|note| note.starts_with(crate::drift::ACCEPTED)).cloned());
         let offset = |point: &Point| {
             point.reading.filter(|_| point.bias.vds == 0.0).map_or(0.0, |read| read.vds.abs())
         };

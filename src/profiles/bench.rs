@@ -18,6 +18,8 @@ struct BenchFile {
     vna: Option<VnaSection>,
     gate: SourceSection,
     drain: SourceSection,
+    #[serde(default)]
+    guard: GuardSection,
     simulation: Option<SimulationSection>,
 }
 
@@ -44,6 +46,13 @@ struct SourceSection {
     ramp_rate: Option<Quantity<VoltPerSecond>>,
     #[serde(default)]
     remote_sense: bool,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(deny_unknown_fields)]
+struct GuardSection {
+    patience: Option<Quantity<Second>>,
+    watchdog: Option<Quantity<Second>>,
 }
 
 #[derive(Deserialize)]
@@ -98,6 +107,10 @@ pub struct Bench {
     pub gate: SourceProfile,
     pub drain: SourceProfile,
     pub simulated_clock: Option<Address>,
+    /// How long the guard lets the program hang.
+    pub guard_patience: Duration,
+    /// How long the drain source waits for a command before it switches off by itself.
+    pub watchdog: Option<Duration>,
     device: Option<Spanned<PathBuf>>,
     folder: PathBuf,
 }
@@ -110,7 +123,10 @@ impl Bench {
     /// `folder` is where the profile's own paths start.
     pub fn new(source: Source, folder: &Path) -> Result<Self> {
         let file: BenchFile = source.parse()?;
-        let bench = Self {
+        let patience = or_default(&file.guard.patience, 10.0, 1.0..=3600.0, "patience", &source)?;
+        let mut bench = Self {
+            guard_patience: Duration::from_secs_f64(patience),
+            watchdog: None,
             vna: file.vna.map(|section| section.resolve(&source)).transpose()?,
             gate: file.gate.resolve("gate source", Ramp { step: 0.1, rate: 10.0 }, &source)?,
             drain: file.drain.resolve("drain source", Ramp { step: 1.0, rate: 100.0 }, &source)?,
@@ -129,6 +145,17 @@ impl Bench {
             )
             .at(bench.drain.link.place));
         }
+        // A watchdog drops all outputs of its instrument at once, and the gate must outlast the drain.
+        if gate.address != drain.address {
+            let seconds = or_default(
+                &file.guard.watchdog,
+                bench.longest_silence(),
+                0.0..=3600.0,
+                "watchdog",
+                &bench.source,
+            )?;
+            bench.watchdog = (seconds > 0.0).then(|| Duration::from_secs_f64(seconds));
+        }
         // Simulated time would cut short the ramps and the settling of real instruments.
         let remote = bench.links().find(|link| !link.connection.address.is_loopback());
         if let (Some(link), Some(_)) = (remote, &bench.simulated_clock) {
@@ -140,6 +167,15 @@ impl Bench {
             .help("remove the [simulation] section from a real bench"));
         }
         Ok(bench)
+    }
+
+    /// How long a healthy run may leave the drain source alone: for a whole gate ramp, or while
+    /// four traces arrive slowly.
+    fn longest_silence(&self) -> f64 {
+        const GATE_RANGE: f64 = 20.0;
+        let timeout = self.links().map(|link| link.connection.timeout).max().unwrap_or_default();
+        let gate_ramp = GATE_RANGE / self.gate.ramp.rate + 0.01 * GATE_RANGE / self.gate.ramp.step;
+        (10.0 + gate_ramp + 4.0 * timeout.as_secs_f64()).min(3600.0)
     }
 
     pub fn links(&self) -> impl Iterator<Item = &Link> {

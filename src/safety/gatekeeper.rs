@@ -5,6 +5,7 @@
 //! small steps, with a reading after each.
 
 use super::envelope::{self, Drive, Overload};
+use super::guard::Guard;
 use super::{Outputs, Stop};
 use crate::error::{Error, Result};
 use crate::plan::{Bias, Gate, Plan};
@@ -48,6 +49,7 @@ enum Terminal {
 
 pub struct Gatekeeper {
     outputs: Outputs,
+    guard: Guard,
     device: Device,
     stop: Stop,
     /// The gate's current limit is being used to force a current, so reaching it is no overload.
@@ -59,10 +61,11 @@ pub struct Gatekeeper {
 }
 
 impl Gatekeeper {
-    /// Identifies the instruments, takes down whatever is on, and sets them up for `plan`.
+    /// Claims the bench, identifies the instruments, takes down whatever is on, and sets them up for `plan`.
     /// Switches nothing on.
     pub async fn connect(bench: &Bench, plan: &Plan, stop: Stop) -> Result<Self> {
         let mut outputs = Outputs::new(bench)?;
+        let guard = Guard::start(bench, plan.device.pinch_off)?;
         let identities = outputs.identify().await?;
         outputs.take_down(Some(plan.device.pinch_off)).await?;
         let grid = match &plan.sweep {
@@ -72,6 +75,7 @@ impl Gatekeeper {
         let device = plan.device.clone();
         let mut keeper = Self {
             outputs,
+            guard,
             device,
             stop,
             forcing_gate_current: false,
@@ -89,8 +93,12 @@ impl Gatekeeper {
     /// The drain goes on only after the gate is pinched off: at 0 V a normally-on channel is a short.
     pub async fn power_up(&mut self) -> Step<()> {
         self.heed_stop()?;
+        self.guard.arm()?;
         self.outputs.gate.switch(true).await?;
         self.pinch_off().await?;
+        if self.outputs.watchdog.is_some() {
+            self.outputs.drain.set_watchdog(self.outputs.watchdog).await?;
+        }
         self.outputs.drain.switch(true).await?;
         self.outputs.clock.wait(TRANSIENT).await;
         self.id_offset = self.outputs.drain.read().await?.current;
@@ -98,7 +106,10 @@ impl Gatekeeper {
     }
 
     pub async fn take_down(&mut self) -> Result<()> {
-        self.outputs.take_down(Some(self.device.pinch_off)).await
+        let outcome = self.outputs.take_down(Some(self.device.pinch_off)).await;
+        // Whatever could not be taken down here, the guard could not either.
+        self.guard.disarm();
+        outcome
     }
 
     /// Lowers what must fall, sets the limits, then raises the drain and last the gate. No bias
@@ -277,7 +288,8 @@ impl Gatekeeper {
         Ok(())
     }
 
-    fn heed_stop(&self) -> Step<()> {
+    fn heed_stop(&mut self) -> Step<()> {
+        self.guard.check()?;
         if self.stop.is_requested() { Err(Halt::Stopped) } else { Ok(()) }
     }
 

@@ -2,7 +2,9 @@
 
 mod envelope;
 mod gatekeeper;
+pub mod guard;
 mod outputs;
+mod ownership;
 mod stop;
 mod supply;
 

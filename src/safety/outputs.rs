@@ -19,6 +19,7 @@ pub struct Outputs {
     pub(super) drain: Supply,
     pub(super) vna: Option<(Link, Box<dyn Vna>)>,
     pub(super) clock: Clock,
+    pub(super) watchdog: Option<Duration>,
 }
 
 impl Outputs {
@@ -39,6 +40,7 @@ impl Outputs {
                 .vna
                 .as_ref()
                 .map(|vna| (vna.link.clone(), vna.driver.open(&vna.link.connection))),
+            watchdog: bench.watchdog,
             clock: Clock::new(bench.simulated_clock.clone()),
         })
     }
@@ -123,7 +125,14 @@ impl Outputs {
     async fn drain_down(&mut self) -> Result<()> {
         switch_off(&mut self.drain, true, &mut self.clock).await?;
         self.drain.level = 0.0;
-        retry(async || self.drain.wait_for_fall(&mut self.clock).await).await
+        retry(async || self.drain.wait_for_fall(&mut self.clock).await).await?;
+        // Left armed, it would switch off the instrument's other channels in a while.
+        if self.watchdog.is_some()
+            && let Err(cause) = retry(async || self.drain.set_watchdog(None).await).await
+        {
+            tracing::warn!("the watchdog is still armed, because {}", cause.message());
+        }
+        Ok(())
     }
 
     /// Returns the voltage at which the gate stays.

@@ -67,6 +67,11 @@ impl Supply {
         self.named(switched)
     }
 
+    pub(super) async fn set_watchdog(&mut self, silence: Option<Duration>) -> Result<()> {
+        let set = self.driver.set_watchdog(silence).await;
+        self.named(set)
+    }
+
     /// One step of a ramp, and the time that it must take.
     pub(super) async fn step_to(&mut self, level: f64, clock: &mut Clock) -> Result<()> {
         let set = self.driver.set_voltage(level).await;

@@ -3,7 +3,7 @@
 //! After `MAGIC` and the version come the records, all little-endian: the lengths of the JSON
 //! and of the binary part (u32 each), those two parts, and a CRC-32 of all four.
 
-use super::atomic::sync_entry;
+use super::atomic::{self, sync_entry};
 use super::record::{Record, Run, Status};
 use crate::error::{Error, Result};
 use rf::{Complex, Matrix2};
@@ -13,6 +13,8 @@ use std::path::{Path, PathBuf};
 
 const MAGIC: &[u8; 16] = b"fetbench-journal";
 const VERSION: u32 = 1;
+/// How the note begins that a reader adds where it has to stop.
+pub(super) const DAMAGED: &str = "the journal is damaged";
 
 pub struct Journal {
     path: PathBuf,
@@ -32,6 +34,26 @@ impl Journal {
         journal.write([MAGIC, &VERSION.to_le_bytes()[..], &encode(first)].concat())?;
         sync_entry(path).map_err(|cause| Error::writing(path, cause))?;
         Ok(journal)
+    }
+
+    /// Replaces the journal with one that holds `run` and has no end, and opens it to go on.
+    /// Nothing can be appended behind a torn record, which is why it is written anew.
+    pub(super) fn reopen(path: &Path, run: &Run) -> Result<Self> {
+        let notes = run.log.iter().cloned().map(|(time, message)| Record::Note { time, message });
+        let mut records = run.points.iter().cloned().map(Record::Point).chain(notes);
+        let mut length = 0;
+        atomic::replace(path, |draft| {
+            let mut journal = Self::create(draft, &Record::Start(Box::new(run.header.clone())))?;
+            let written = records.try_for_each(|record| journal.file.write_all(&encode(&record)));
+            length = written
+                .and_then(|()| journal.file.metadata())
+                .map_err(|cause| Error::writing(path, cause))?
+                .len();
+            Ok(())
+        })?;
+        let file =
+            File::options().append(true).open(path).map_err(|cause| Error::writing(path, cause))?;
+        Ok(Self { path: path.to_owned(), file, length })
     }
 
     /// Returns once the record is on the disk.
@@ -102,10 +124,7 @@ pub(super) fn read(path: &Path, with_s: bool) -> Result<Run> {
             Some(Record::End { status, .. }) => run.status = status,
             Some(Record::Start(_)) | None => {
                 let time = run.points.last().map_or(0.0, |point| point.time);
-                run.log.push((
-                    time,
-                    format!("the journal is damaged after point {}", run.points.len()),
-                ));
+                run.log.push((time, format!("{DAMAGED} after point {}", run.points.len())));
                 break;
             }
         }

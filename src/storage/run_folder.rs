@@ -44,6 +44,37 @@ impl RunFolder {
         (folder.journal_path().is_file() || folder.file_path().is_file()).then_some(folder)
     }
 
+    /// Takes the run for this process, so that no other writes it or its files.
+    pub fn claim(&mut self) -> Result<()> {
+        let path = self.path.join("lock");
+        let lock = File::create(&path).map_err(|cause| Error::writing(&path, cause))?;
+        // `runs` holds the lock for a moment, too.
+        for _ in 0..20 {
+            if lock.try_lock().is_ok() {
+                self.lock = Some(lock);
+                return Ok(());
+            }
+            std::thread::sleep(std::time::Duration::from_millis(50));
+        }
+        Err(Error::input(format!("{} is still running", self.id())))
+    }
+
+    /// Opens the journal of a claimed run to go on after `run`'s points. The HDF5 file would
+    /// be out of date from the next point on, so it goes.
+    pub fn reopen(&self, run: &Run) -> Result<Journal> {
+        let (path, file) = (self.journal_path(), self.file_path());
+        // What lies behind the damage cannot be read, but is not ours to destroy.
+        if run.log.last().is_some_and(|(_, note)| note.starts_with(journal::DAMAGED)) {
+            let copy = self.path.join(format!("journal.damaged-at-{}", run.points.len()));
+            fs::copy(&path, &copy).map_err(|cause| Error::writing(&copy, cause))?;
+        }
+        let journal = Journal::reopen(&path, run)?;
+        match fs::remove_file(&file) {
+            Err(cause) if cause.kind() != ErrorKind::NotFound => Err(Error::writing(&file, cause)),
+            _ => sync_entry(&file).map(|()| journal).map_err(|cause| Error::writing(&file, cause)),
+        }
+    }
+
     /// The runs in `data`, oldest first.
     pub fn all(data: &Path) -> Result<Vec<Self>> {
         let entries = fs::read_dir(data).map_err(|cause| Error::reading(data, cause))?;
@@ -71,10 +102,14 @@ impl RunFolder {
         let is_running = self.is_written_elsewhere();
         let mut run = match journal::read(&self.journal_path(), with_s) {
             Ok(run) if run.status != Status::Interrupted => run,
-            other if self.file_path().is_file() => {
-                run_file::read(&self.file_path()).or_else(|error| other.map_err(|_| error))?
+            journal if self.file_path().is_file() => {
+                match (journal, run_file::read(&self.file_path())) {
+                    (Ok(journal), Ok(file)) if journal.points.len() > file.points.len() => journal,
+                    (Ok(journal), Err(_)) => journal,
+                    (_, file) => file?,
+                }
             }
-            other => other?,
+            journal => journal?,
         };
         if is_running {
             run.status = Status::Running;

@@ -7,3 +7,5 @@ mod real_data;
 mod safety;
 mod storage;
 mod support;
+#[cfg(unix)]
+mod unattended;

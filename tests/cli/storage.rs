@@ -20,7 +20,6 @@ fn a_killed_run_keeps_every_reported_point_and_gets_its_file() {
             .json();
         assert_eq!(4 + column(&result, "intrinsic", "gm").len(), reported);
         assert_has(result["warnings"][0].as_str().unwrap(), "not complete");
-        lab.files.fetbench("safe --bench bench.toml").ok();
         lab.assert_orderly(0);
     }
 }
@@ -28,25 +27,24 @@ fn a_killed_run_keeps_every_reported_point_and_gets_its_file() {
 #[cfg(unix)]
 #[test]
 fn a_run_in_progress_is_listed_as_running_and_left_alone() {
+    use std::io::{BufRead, BufReader, Read};
     let lab = Lab::new();
     let stall = mock_instruments::Fault::Delay(std::time::Duration::from_secs(600));
     lab.files.edit("bench.toml", "[gate]", "timeout = \"600 s\"\n[gate]");
     lab.simulator.inject(mock_instruments::Role::Vna, "SWE:MODE GRO", 1, stall);
     let mut child = lab.files.spawn(RUN);
-    let mut first_point = String::new();
-    std::io::BufRead::read_line(
-        &mut std::io::BufReader::new(child.stderr.take().unwrap()),
-        &mut first_point,
-    )
-    .unwrap();
+    let (mut progress, mut lines) = (BufReader::new(child.stderr.take().unwrap()), String::new());
+    progress.read_line(&mut lines).unwrap();
     let run = lab.files.last_run();
     child.kill().unwrap();
     child.wait().unwrap();
+    // The pipe ends with the guard, which must not outlive the simulator.
+    progress.read_to_string(&mut lines).unwrap();
     assert_eq!(
         (&run["status"], &run["points"], run["file"].is_null()),
         (&"running".into(), &1.into(), true)
     );
-    assert_has(&first_point, run["id"].as_str().unwrap());
+    assert_has(&lines, run["id"].as_str().unwrap());
 }
 
 #[test]

@@ -213,9 +213,21 @@ impl Lab {
     /// Runs the recipe, and sends it `signal` at each of these counts of states.
     #[cfg(unix)]
     pub fn run_with_signal(&self, signal: &'static str, at: Vec<usize>) -> Finished {
+        self.interfere(RUN, at, move |owner| format!("kill -{signal} {owner}"))
+    }
+
+    /// Runs the program, and at each of these counts of states a shell command made from its
+    /// process id. Returns when the guard has ended too, since that shares the error pipe.
+    #[cfg(unix)]
+    pub fn interfere(
+        &self,
+        arguments: &str,
+        at: Vec<usize>,
+        command: impl Fn(u32) -> String,
+    ) -> Finished {
         let mut history = self.history.lock().unwrap();
-        let child = self.files.spawn(RUN);
-        let order = format!("kill -{signal} {}", child.id());
+        let child = self.files.spawn(arguments);
+        let order = command(child.id());
         history.hook = Some(Box::new(move |count| {
             if at.contains(&count) {
                 Command::new("sh").args(["-c", &order]).status().unwrap();
@@ -225,6 +237,11 @@ impl Lab {
         let finished = Finished::of(child);
         self.history.lock().unwrap().hook = None;
         finished
+    }
+
+    /// The arguments that resume the newest run.
+    pub fn resume(&self) -> String {
+        format!("resume {} --progress json --json", self.files.last_run()["id"].as_str().unwrap())
     }
 
     pub fn states(&self) -> Vec<State> {

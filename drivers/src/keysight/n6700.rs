@@ -6,6 +6,7 @@
 
 use crate::{DcReading, DcSetup, DcSource, DriverError, OutputState, Scpi};
 use async_trait::async_trait;
+use std::time::Duration;
 
 /// Bits of the operation register.
 const CONSTANT_CURRENT: u32 = 2;
@@ -124,6 +125,20 @@ impl DcSource for N6700 {
             None if operation & OFF != 0 => Err("its output is off"),
             None => Ok(DcReading { voltage, current, limited: operation & CONSTANT_CURRENT != 0 }),
         })
+    }
+
+    async fn set_watchdog(&mut self, silence: Option<Duration>) -> Result<(), DriverError> {
+        let Some(silence) = silence else { return self.scpi.command("OUTP:PROT:WDOG OFF").await };
+        let seconds = silence.as_secs_f64().ceil();
+        let command = format!("OUTP:PROT:WDOG:DEL {seconds}");
+        self.scpi.limit("its watchdog's delay", &command, "OUTP:PROT:WDOG:DEL?", seconds).await?;
+        self.scpi.command("OUTP:PROT:WDOG ON").await?;
+        DriverError::verify(
+            "its watchdog",
+            1.0,
+            self.scpi.is_on("OUTP:PROT:WDOG?").await?.into(),
+            0.0,
+        )
     }
 
     async fn terminal_voltage(&mut self) -> Result<Option<f64>, DriverError> {

@@ -23,6 +23,9 @@ pub(crate) trait Instrument: Send {
     /// Applies the present settings to the device, and reacts to what it does.
     fn drive(&mut self, world: &mut World);
 
+    /// Called now and then, for what happens without a command.
+    fn idle(&mut self, _: &mut World) {}
+
     /// Holds the reply back until overlapped work has ended.
     fn wait(&self, _: &mut World) {}
 }
@@ -36,6 +39,10 @@ pub(crate) struct Mainframe {
 impl Mainframe {
     pub(crate) fn new(instrument: impl Instrument + 'static) -> Self {
         Self { instrument: Box::new(instrument), errors: VecDeque::new() }
+    }
+
+    pub(crate) fn idle(&mut self, world: &mut World) {
+        self.instrument.idle(world);
     }
 
     pub(crate) fn queue(&mut self, error: ScpiError) {

@@ -5,10 +5,12 @@ use crate::scpi::{
     Command, MISSING_PARAMETER, OUT_OF_RANGE, Outcome, UNDEFINED_HEADER, reply, scientific,
 };
 use crate::world::{Drive, World};
+use std::time::Instant;
 
 /// Bits of the questionable register.
 const OVER_VOLTAGE: u32 = 1;
 const OVER_CURRENT: u32 = 2;
+const WATCHDOG: u32 = 2048;
 /// 1,024 samples, 20.48 µs apart.
 const MEASURING_TIME: f64 = 0.021;
 
@@ -20,6 +22,9 @@ pub(crate) struct N6700 {
     over_voltage: f64,
     trip_on_current: bool,
     latched: u32,
+    watchdog: bool,
+    watchdog_delay: f64,
+    last_command: Instant,
     // These are kept and reported, but change nothing here.
     sense: &'static str,
     coupled: bool,
@@ -35,6 +40,9 @@ impl Default for N6700 {
             over_voltage: 110.0,
             trip_on_current: false,
             latched: 0,
+            watchdog: false,
+            watchdog_delay: 60.0,
+            last_command: Instant::now(),
             sense: "INT",
             coupled: false,
             delays: [0.0; 2],
@@ -68,6 +76,10 @@ impl Instrument for N6700 {
 
     fn execute(&mut self, command: &Command, world: &mut World) -> Outcome {
         match command {
+            c if c.is("OUTPut:PROTection:WDOG:[STATe]") => return c.switch(&mut self.watchdog),
+            c if c.is("OUTPut:PROTection:WDOG:DELay") => {
+                return c.number(&mut self.watchdog_delay, 1.0, 3600.0);
+            }
             c if c.asks("SYSTem:CHANnel:[COUNt]") => return reply("+1"),
             c if c.is("OUTPut:[STATe]:COUPle:[STATe]") => return c.switch(&mut self.coupled),
             _ => {}
@@ -119,7 +131,16 @@ impl Instrument for N6700 {
         }
     }
 
+    fn idle(&mut self, world: &mut World) {
+        if self.watchdog && world.seconds_since(self.last_command) > self.watchdog_delay {
+            self.latched |= WATCHDOG;
+            self.drive(world);
+        }
+    }
+
     fn drive(&mut self, world: &mut World) {
+        // Every command ends here, and any command feeds the watchdog.
+        self.last_command = Instant::now();
         if self.is_live() && self.voltage > self.over_voltage {
             self.latched |= OVER_VOLTAGE;
         }

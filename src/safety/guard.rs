@@ -1,0 +1,150 @@
+//! A second process that takes the outputs down if this one is killed or hangs.
+//!
+//! It reads its orders as a JSON line on standard input, answers with a line when it is ready,
+//! and then gets a byte five times a second that says whether outputs may be on.
+
+use super::ownership::Claim;
+use super::{Outputs, Stop};
+use crate::error::{Error, Result};
+use crate::profiles::Source;
+use crate::profiles::bench::Bench;
+use serde::{Deserialize, Serialize};
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::path::Path;
+use std::process::{Child, ChildStdin, Command, Stdio};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+const HEARTBEAT: Duration = Duration::from_millis(200);
+const ARMED: u8 = b'!';
+const IDLE: u8 = b'.';
+
+/// The profile goes as text, so that editing its file in mid-run changes nothing.
+#[derive(Serialize, Deserialize)]
+struct Orders {
+    bench_name: String,
+    bench: String,
+    pinch_off: f64,
+    owner: u32,
+}
+
+/// The owner's end: its claim on the bench, and the guard that watches it.
+pub(super) struct Guard {
+    process: Child,
+    pulse: Arc<Mutex<Pulse>>,
+    _claim: Claim,
+}
+
+struct Pulse {
+    pipe: ChildStdin,
+    state: u8,
+}
+
+fn beat(pulse: &Mutex<Pulse>, new_state: Option<u8>) -> io::Result<()> {
+    let Pulse { pipe, state } = &mut *pulse.lock().unwrap_or_else(PoisonError::into_inner);
+    *state = new_state.unwrap_or(*state);
+    pipe.write_all(&[*state])
+}
+
+fn lost(cause: impl std::fmt::Display) -> Error {
+    Error::failure(format!("the guard process is not running: {cause}"))
+}
+
+impl Guard {
+    /// Claims the bench, and returns once the guard is watching.
+    pub(super) fn start(bench: &Bench, pinch_off: f64) -> Result<Self> {
+        let claim = Claim::as_owner(bench)?;
+        let Source { name, text } = bench.source.clone();
+        let orders = Orders { bench_name: name, bench: text, pinch_off, owner: std::process::id() };
+        let (process, pipe) = spawn(&orders).map_err(lost)?;
+        let pulse = Arc::new(Mutex::new(Pulse { pipe, state: IDLE }));
+        // The beat shares the engine's thread, so that it stops if the engine is stuck.
+        let beating = Arc::downgrade(&pulse);
+        tokio::spawn(async move {
+            while beating.upgrade().is_some_and(|pulse| beat(&pulse, None).is_ok()) {
+                tokio::time::sleep(HEARTBEAT).await;
+            }
+        });
+        Ok(Self { process, pulse, _claim: claim })
+    }
+
+    /// From now on, the guard acts if this process ends or hangs.
+    pub(super) fn arm(&self) -> Result<()> {
+        beat(&self.pulse, Some(ARMED)).map_err(lost)
+    }
+
+    pub(super) fn disarm(&self) {
+        // A guard that has gone needs no telling.
+        beat(&self.pulse, Some(IDLE)).ok();
+    }
+
+    /// Fails if the guard has gone: a run must not go on unguarded.
+    pub(super) fn check(&mut self) -> Result<()> {
+        self.process.try_wait().map_err(lost)?.map_or(Ok(()), |status| Err(lost(status)))
+    }
+}
+
+fn spawn(orders: &Orders) -> io::Result<(Child, ChildStdin)> {
+    let mut command = Command::new(std::env::current_exe()?);
+    command.arg("guard").stdin(Stdio::piped()).stdout(Stdio::piped());
+    // Whatever is sent to the whole job, Ctrl-Z and `kill -9` included, must miss the guard.
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(&mut command, 0);
+    let mut process = command.spawn()?;
+    let (mut pipe, answer) =
+        process.stdin.take().zip(process.stdout.take()).ok_or(io::ErrorKind::BrokenPipe)?;
+    writeln!(pipe, "{}", serde_json::to_string(orders)?)?;
+    match BufReader::new(answer).read_line(&mut String::new())? {
+        0 => Err(io::Error::other("it ended at its start")),
+        _ => Ok((process, pipe)),
+    }
+}
+
+/// The guard's own life. Returns what it had to do, if anything.
+pub async fn keep_watch() -> Result<Option<&'static str>> {
+    // A shutdown signals every process; this one must stay until its owner has gone.
+    Stop::on_signals()?;
+    let mut line = String::new();
+    io::stdin().read_line(&mut line).map_err(lost)?;
+    let orders: Orders = serde_json::from_str(&line)
+        .map_err(|_| Error::input("only fetbench itself starts the guard"))?;
+    let bench = Bench::new(Source { name: orders.bench_name, text: orders.bench }, Path::new(""))?;
+    let _claim = Claim::as_guard(&bench)?;
+    let mut outputs = Outputs::new(&bench)?;
+    writeln!(io::stdout(), "ready").map_err(lost)?;
+
+    let (sender, beats) = channel();
+    std::thread::spawn(move || {
+        io::stdin().lock().bytes().map_while(io::Result::ok).try_for_each(|byte| sender.send(byte))
+    });
+    let mut state = IDLE;
+    let what_happened = loop {
+        match beats.recv_timeout(bench.guard_patience) {
+            Ok(byte) => state = byte,
+            Err(RecvTimeoutError::Timeout) if state == IDLE => {}
+            Err(RecvTimeoutError::Disconnected) if state == IDLE => return Ok(None),
+            Err(RecvTimeoutError::Disconnected) => break "was killed",
+            Err(RecvTimeoutError::Timeout) => {
+                // It must not wake up in mid-ramp, nor keep an instrument's only connection.
+                kill(orders.owner);
+                break "hung, and was ended";
+            }
+        }
+    };
+    outputs.take_down(Some(orders.pinch_off)).await.map(|()| Some(what_happened))
+}
+
+/// Ends the owner, but only while it is this process's parent: an id can be used again.
+#[cfg(unix)]
+fn kill(owner: u32) {
+    use rustix::process::{Signal, getppid, kill_process};
+    if let Some(parent) = getppid().filter(|parent| parent.as_raw_nonzero().get() as u32 == owner) {
+        kill_process(parent, Signal::KILL).ok();
+    }
+}
+
+#[cfg(windows)]
+fn kill(owner: u32) {
+    Command::new("taskkill").args(["/F", "/PID", &owner.to_string()]).output().ok();
+}

@@ -1,0 +1,67 @@
+//! One process at a time on a bench.
+//!
+//! The locks are named by address, not by profile, since two profiles may describe one bench.
+//! The system releases them however their holder ends.
+
+use crate::error::{Error, Result};
+use crate::profiles::bench::{Bench, Link};
+use std::fs::{File, TryLockError};
+use std::path::PathBuf;
+
+/// Locks on all of a bench's instruments, held until this is dropped.
+pub(super) struct Claim {
+    _locks: Vec<File>,
+}
+
+impl Claim {
+    /// For the program that measures. Fails at once if another has any of the instruments.
+    pub(super) fn as_owner(bench: &Bench) -> Result<Self> {
+        let lock = |link: &Link| {
+            let (path, file) = open(link, "owner")?;
+            match file.try_lock() {
+                Ok(()) => Ok(file),
+                Err(TryLockError::WouldBlock) => {
+                    Err(Error::failure(format!("{} is in use by another fetbench", link.name()))
+                        .help("wait for that run, or stop it; `fetbench safe` works in any case"))
+                }
+                Err(TryLockError::Error(cause)) => Err(Error::writing(&path, cause)),
+            }
+        };
+        Ok(Self { _locks: bench.links().map(lock).collect::<Result<_>>()? })
+    }
+
+    /// For its guard. Waits for the guard of a killed run, which may still be ramping down.
+    pub(super) fn as_guard(bench: &Bench) -> Result<Self> {
+        let lock = |link: &Link| {
+            let (path, file) = open(link, "guard")?;
+            file.lock().map(|()| file).map_err(|cause| Error::writing(&path, cause))
+        };
+        Ok(Self { _locks: bench.links().map(lock).collect::<Result<_>>()? })
+    }
+}
+
+fn open(link: &Link, holder: &str) -> Result<(PathBuf, File)> {
+    let address =
+        link.connection.address.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+    let path = lock_folder().join(format!("{address}-{}.{holder}", link.connection.channel));
+    // Another user's file can be locked, though not written.
+    let file = File::create_new(&path).or_else(|_| File::open(&path));
+    file.map(|file| (path.clone(), file)).map_err(|cause| Error::writing(&path, cause))
+}
+
+/// One folder for all users. Not `temp_dir`, which follows each user's TMPDIR.
+#[cfg(unix)]
+fn lock_folder() -> PathBuf {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = PathBuf::from("/tmp/fetbench-locks");
+    // If this fails, so does opening the lock, with a message that names the path.
+    if std::fs::create_dir(&folder).is_ok() {
+        std::fs::set_permissions(&folder, std::fs::Permissions::from_mode(0o1777)).ok();
+    }
+    folder
+}
+
+#[cfg(not(unix))]
+fn lock_folder() -> PathBuf {
+    std::env::temp_dir()
+}
