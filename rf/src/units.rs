@@ -121,7 +121,8 @@ impl Unit {
         } else {
             return Err(refuse(&format!("has the unknown unit `{symbol}`")));
         };
-        if value.is_finite() { Ok(value) } else { Err(refuse("is out of range")) }
+        // Adding zero turns "-0 V" into plain zero, which divides to the right sign.
+        if value.is_finite() { Ok(value + 0.0) } else { Err(refuse("is out of range")) }
     }
 }
 
@@ -179,11 +180,12 @@ mod tests {
             (Dbm, "1 W", 30.0),
             (Volt, "\u{2212}2.5 V", -2.5),
             (Volt, "0", 0.0),
+            (Volt, "-0 V", 0.0),
             (Ohm, "1.5 kΩ", 1500.0),
             (Ohm, "50 Ohms", 50.0),
             (Farad, "25 fF", 25e-15),
         ] {
-            assert_eq!(unit.parse(text), Ok(wanted), "{text}");
+            assert_eq!(unit.parse(text).map(f64::to_bits), Ok(f64::to_bits(wanted)), "{text}");
         }
     }
 

@@ -15,7 +15,7 @@ fn escape(text: &str) -> String {
 }
 
 pub fn page(result: &Extraction, facts: &[(String, String)], sections: &[Section]) -> String {
-    let title = format!("{} extraction", escape(&result.method));
+    let title = format!("Extraction: {}", escape(&result.method));
     let warnings = match result.warnings.is_empty() {
         true => "<p class=clear>No warnings.</p>".into(),
         false => {

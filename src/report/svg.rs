@@ -89,7 +89,8 @@ impl Axis {
         let span = (most - least).max(0.1 * most.abs());
         let step = round_step(if span > 0.0 { span / 6.0 } else { 1.0 });
         let margin = (span - (most - least)) / 2.0;
-        let first = ((least - margin) / step).floor();
+        // Noise just below zero must not cost a whole step.
+        let first = ((least - margin) / step + 0.01).floor();
         Self {
             scale,
             step,

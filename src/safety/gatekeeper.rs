@@ -61,8 +61,8 @@ pub struct Gatekeeper {
 }
 
 impl Gatekeeper {
-    /// Claims the bench, identifies the instruments, takes down whatever is on, and sets them up for `plan`.
-    /// Switches nothing on.
+    /// Claims the bench, identifies the instruments, takes down whatever is on, and sets them up
+    /// for `plan`. Switches nothing on.
     pub async fn connect(bench: &Bench, plan: &Plan, stop: Stop) -> Result<Self> {
         let mut outputs = Outputs::new(bench)?;
         let guard = Guard::start(bench, plan.device.pinch_off)?;
