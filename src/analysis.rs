@@ -10,12 +10,13 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 pub const RESULT_FILE: &str = "result.json";
-const REPORT_FILE: &str = "report.html";
+pub const REPORT_FILE: &str = "report.html";
 
 #[derive(Clone)]
 pub enum Method {
     SmallSignal(Box<Options>),
     DcIv,
+    BiasSearch,
 }
 
 pub struct Analysis {
@@ -32,7 +33,7 @@ pub fn metric_unit(name: &str) -> Option<&'static str> {
 
 impl Method {
     pub fn run(&self, data: Measurements) -> Result<Analysis> {
-        let Measurements { mut facts, mut warnings, sweeps, dc } = data;
+        let Measurements { mut facts, mut warnings, sweeps, dc, sought } = data;
         let (mut result, biases) = match self {
             Self::SmallSignal(options) => {
                 let distinct: HashSet<_> =
@@ -50,6 +51,7 @@ impl Method {
                 return Err(Error::input("there are no DC points: `dc-iv` reads runs"));
             }
             Self::DcIv => (dc_iv::extract(&dc), None),
+            Self::BiasSearch => (dc_iv::bias_found(sought.first()), None),
         };
         result.warnings.splice(..0, warnings);
         Ok(Analysis { result, facts, biases })

@@ -23,25 +23,42 @@ struct Details {
     message: String,
     place: Option<Place>,
     help: Option<String>,
-    is_bad_input: bool,
+    kind: Kind,
+}
+
+/// What can be done about an error.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// Something that the user gave is wrong.
+    BadInput,
+    /// It may pass: trying again is safe, and worth it.
+    Transient,
+    /// This device must be left alone. Others may be measured.
+    BadDevice,
+    /// Nothing more may be measured until somebody has looked.
+    NeedsOperator,
+    /// The operator asked for it.
+    Stopped,
+    Other,
+}
+
+impl Kind {
+    pub fn is_about_the_device(self) -> bool {
+        matches!(self, Self::BadDevice | Self::NeedsOperator)
+    }
 }
 
 impl Error {
-    /// Something that the user gave is wrong.
-    pub fn input(message: impl Into<String>) -> Self {
-        Self(Box::new(Details {
-            message: message.into(),
-            place: None,
-            help: None,
-            is_bad_input: true,
-        }))
+    pub fn new(kind: Kind, message: impl Into<String>) -> Self {
+        Self(Box::new(Details { message: message.into(), place: None, help: None, kind }))
     }
 
-    /// Something else went wrong.
+    pub fn input(message: impl Into<String>) -> Self {
+        Self::new(Kind::BadInput, message)
+    }
+
     pub fn failure(message: impl Into<String>) -> Self {
-        let mut error = Self::input(message);
-        error.0.is_bad_input = false;
-        error
+        Self::new(Kind::Other, message)
     }
 
     pub fn reading(path: &Path, cause: impl fmt::Display) -> Self {
@@ -74,8 +91,21 @@ impl Error {
         &self.0.message
     }
 
+    pub fn of_kind(mut self, kind: Kind) -> Self {
+        self.0.kind = kind;
+        self
+    }
+
+    pub fn place(&self) -> Option<&Place> {
+        self.0.place.as_ref()
+    }
+
+    pub fn kind(&self) -> Kind {
+        self.0.kind
+    }
+
     pub fn exit_code(&self) -> u8 {
-        if self.0.is_bad_input { 2 } else { 1 }
+        if self.0.kind == Kind::BadInput { 2 } else { 1 }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use crate::analysis::Method;
 use crate::error::{Error, Result};
+use crate::health::Health;
 use crate::profiles::Source;
 use crate::profiles::bench::{Bench, SourceProfile};
 use crate::profiles::device::Device;
@@ -10,6 +11,7 @@ use crate::profiles::sweep::Step;
 use drivers::SweepSetup;
 use rf::units::format;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
@@ -22,6 +24,8 @@ pub enum Gate {
     Voltage(f64),
     /// A forward current, with the drain at 0 V.
     Current(f64),
+    /// Whatever voltage gives this drain current.
+    DrainCurrent(f64),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -35,6 +39,7 @@ impl std::fmt::Display for Bias {
         match self.gate {
             Gate::Voltage(vgs) => write!(f, "vgs = {vgs} V, vds = {} V", self.vds),
             Gate::Current(ig) => write!(f, "ig = {}, vds = {} V", format(ig, "A"), self.vds),
+            Gate::DrainCurrent(id) => write!(f, "id = {}, vds = {} V", format(id, "A"), self.vds),
         }
     }
 }
@@ -50,6 +55,17 @@ pub struct Plan {
     pub sweep: Option<SweepSetup>,
     /// What to extract when the measurement has ended.
     pub method: Method,
+    pub health: Health,
+}
+
+/// What the earlier steps of a campaign have found on this device.
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct Inherited {
+    /// The gate voltage from which a recipe's `vgs_offset` counts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub vgs: Option<f64>,
+    /// By name, in SI units.
+    pub extrinsics: BTreeMap<String, f64>,
 }
 
 impl Plan {
@@ -75,12 +91,18 @@ impl Plan {
         });
         let (mut vgs, mut vds) = (self.device.pinch_off, 0.0);
         let mut seconds = 2.0 * ramp(&bench.gate, vgs.abs(), 0.0);
-        for bias in &self.points {
-            if vds == 0.0 && bias.vds > 0.0 {
+        let checks = || self.health.biases().map(|bias| (bias, 0.0));
+        let points = self.points.iter().map(|bias| (*bias, sweep));
+        for (bias, sweep) in checks().chain(points).chain(checks()) {
+            if (vds == 0.0 && bias.vds > 0.0) || matches!(bias.gate, Gate::DrainCurrent(_)) {
                 seconds += ramp(&bench.gate, vgs, self.device.pinch_off) + READING;
                 vgs = self.device.pinch_off;
             }
-            let next_vgs = if let Gate::Voltage(vgs) = bias.gate { vgs } else { FORWARD_VGS };
+            let next_vgs = match bias.gate {
+                Gate::Voltage(vgs) => vgs,
+                Gate::Current(_) => FORWARD_VGS,
+                Gate::DrainCurrent(_) => (self.device.pinch_off + self.device.vgs_max) / 2.0,
+            };
             seconds += ramp(&bench.gate, vgs, next_vgs) + ramp(&bench.drain, vds, bias.vds);
             seconds += self.settle.as_secs_f64() + READING + sweep;
             (vgs, vds) = (next_vgs, bias.vds);
@@ -94,46 +116,75 @@ pub struct Planner<'a> {
     pub recipe: &'a Source,
     pub bench: &'a Bench,
     pub device: &'a Device,
+    pub inherited: &'a Inherited,
     pub points: Vec<Bias>,
 }
 
 impl Planner<'_> {
     /// A drain sweep at each gate voltage.
     pub fn add_grid(&mut self, gate_voltages: &[Step], drain_voltages: &[Step]) -> Result<()> {
-        let count = self
-            .points
-            .len()
-            .saturating_add(gate_voltages.len().saturating_mul(drain_voltages.len()));
-        if count > MOST_POINTS {
-            return Err(Error::input(format!(
-                "{} has {count} points, and {MOST_POINTS} is the most",
-                self.recipe.name
-            )));
-        }
-        let device = self.device;
-        self.check_sweep(
-            "vgs",
-            gate_voltages,
-            ("vgs_min", device.vgs_min),
-            ("vgs_max", device.vgs_max),
-            &self.bench.gate,
-        )?;
-        if let Some((_, span)) = drain_voltages.iter().find(|(vds, _)| *vds < 0.0) {
-            return Err(self.recipe.error(span.clone(), "vds cannot be negative"));
-        }
-        self.check_sweep(
-            "vds",
-            drain_voltages,
-            ("", 0.0),
-            ("vds_max", device.vds_max),
-            &self.bench.drain,
-        )?;
+        self.check_count(gate_voltages, drain_voltages)?;
+        self.check_voltages(gate_voltages, drain_voltages)?;
         for (vgs, _) in gate_voltages {
             self.points.extend(
                 drain_voltages.iter().map(|(vds, _)| Bias { gate: Gate::Voltage(*vgs), vds: *vds }),
             );
         }
         Ok(())
+    }
+
+    /// A drain sweep at each drain current, for which the gate voltage is sought.
+    pub fn add_drain_currents(&mut self, currents: &[Step], drain_voltages: &[Step]) -> Result<()> {
+        self.check_count(currents, drain_voltages)?;
+        self.check_voltages(&[], drain_voltages)?;
+        for (id, span) in currents {
+            self.check_limit("id", *id, "A", span, ("id_max", self.device.id_max), true)?;
+            for (vds, _) in drain_voltages {
+                let refuse = |why: String| Err(self.recipe.error(span.clone(), why));
+                if *id <= 0.0 || *vds == 0.0 {
+                    return refuse("to seek a drain current, id and vds must be above zero".into());
+                }
+                if *id > self.bench.drain.most_current(*vds) {
+                    return refuse(format!("the drain source cannot deliver {}", format(*id, "A")));
+                }
+                self.check_limit(
+                    "id × vds",
+                    id * vds,
+                    "W",
+                    span,
+                    ("power_max", self.device.power_max),
+                    true,
+                )?;
+                self.points.push(Bias { gate: Gate::DrainCurrent(*id), vds: *vds });
+            }
+        }
+        Ok(())
+    }
+
+    fn check_count(&self, outer: &[Step], inner: &[Step]) -> Result<()> {
+        let count = self.points.len().saturating_add(outer.len().saturating_mul(inner.len()));
+        match count <= MOST_POINTS {
+            true => Ok(()),
+            false => Err(Error::input(format!(
+                "{} has {count} points, and {MOST_POINTS} is the most",
+                self.recipe.name
+            ))),
+        }
+    }
+
+    pub fn check_voltages(&self, gate: &[Step], drain: &[Step]) -> Result<()> {
+        let Device { vgs_min, vgs_max, vds_max, .. } = *self.device;
+        self.check_sweep(
+            "vgs",
+            gate,
+            ("vgs_min", vgs_min),
+            ("vgs_max", vgs_max),
+            &self.bench.gate,
+        )?;
+        if let Some((_, span)) = drain.iter().find(|(vds, _)| *vds < 0.0) {
+            return Err(self.recipe.error(span.clone(), "vds cannot be negative"));
+        }
+        self.check_sweep("vds", drain, ("", 0.0), ("vds_max", vds_max), &self.bench.drain)
     }
 
     /// A point at vds = 0 for each forward gate current.

@@ -18,6 +18,23 @@ pub fn remark(text: impl Display) {
     stderr().write_all(format!("{text}\n").as_bytes()).ok();
 }
 
+pub fn say_json(value: &impl serde::Serialize) {
+    say(serde_json::to_string_pretty(value).expect("results have only string keys"));
+}
+
+pub fn say_table<const N: usize>(head: [&str; N], rows: impl Iterator<Item = [String; N]>) {
+    let rows = rows.map(|row| row.iter().map(|cell| printable(cell)).collect());
+    say(aligned(
+        &[head.map(String::from).to_vec()].into_iter().chain(rows).collect::<Vec<_>>(),
+        false,
+    ));
+}
+
+/// Others' text must not move the cursor.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
 /// Lays rows out in columns.
 pub fn aligned(rows: &[Vec<String>], to_the_right: bool) -> String {
     let width =
@@ -85,24 +102,36 @@ pub struct Progress {
     started: Instant,
     /// The points that were there before `started`.
     earlier: usize,
+    /// A campaign has a line for each step, which is enough for a log.
+    is_campaign: bool,
 }
 
 impl Progress {
-    pub fn new(kind: ProgressKind, run: String, earlier: usize, planned: usize) -> Self {
-        let bar = if kind == ProgressKind::Bar {
-            ProgressBar::new(planned as u64)
-        } else {
-            ProgressBar::hidden()
-        };
-        let style = ProgressStyle::with_template("{bar:24} {pos}/{len}  {wide_msg}");
-        bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-        bar.set_message("starting");
-        bar.set_position(earlier as u64);
-        Self { kind, bar, run, planned, started: Instant::now(), earlier }
+    pub fn new(kind: ProgressKind) -> Self {
+        let (bar, run, started) = (ProgressBar::hidden(), String::new(), Instant::now());
+        Self { kind, bar, run, planned: 0, started, earlier: 0, is_campaign: false }
     }
 
-    pub fn show(&self, event: Event) {
+    fn begin(&mut self, run: &str, done: usize, planned: usize) {
+        (self.run, self.earlier, self.planned, self.started) =
+            (run.into(), done, planned, Instant::now());
+        if self.kind == ProgressKind::Bar {
+            let style = ProgressStyle::with_template("{bar:24} {pos}/{len}  {wide_msg}");
+            self.bar = ProgressBar::new(planned as u64).with_position(done as u64);
+            self.bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+            self.bar.set_message("starting");
+        }
+    }
+
+    pub fn show(&mut self, event: Event) {
         match (self.kind, event) {
+            (_, Event::Run { id, done, planned }) => self.begin(id, done, planned),
+            (_, Event::Problem(error)) => self.bar.suspend(|| remark(error)),
+            (ProgressKind::Bar, Event::Step { number, steps, label }) => {
+                self.bar.finish_and_clear();
+                self.is_campaign = true;
+                remark(format_args!("step {number}/{steps}: {label}"));
+            }
             (ProgressKind::Json, Event::Point { number, .. }) => {
                 remark(
                     serde_json::json!({"run": self.run, "point": number, "planned": self.planned}),
@@ -115,6 +144,7 @@ impl Progress {
                     .mul_f64((self.planned - number) as f64 / (number - self.earlier) as f64);
                 let message = format!("{} left  {}", wording::duration(left), point.bias);
                 if self.bar.is_hidden()
+                    && !self.is_campaign
                     && 10 * number / self.planned > 10 * (number - 1) / self.planned
                 {
                     remark(format_args!("{number}/{}  {message}", self.planned));

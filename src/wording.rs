@@ -43,6 +43,24 @@ pub fn duration(duration: Duration) -> String {
     }
 }
 
+/// "1 point", "2 points".
+pub fn count(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// The id of a run or a campaign. Ids sort by their start.
+pub fn dated(start: jiff::Timestamp, kind: &str) -> String {
+    format!("{}-{kind}", start.strftime("%Y%m%d-%H%M%S"))
+}
+
+/// "(3, -1)", and a third number for any subsite but the first.
+pub fn site(site: drivers::Site) -> String {
+    match site.subsite {
+        0 => format!("({}, {})", site.column, site.row),
+        subsite => format!("({}, {}, {subsite})", site.column, site.row),
+    }
+}
+
 /// One prefix for a whole column or axis, so that its numbers can be compared at a glance.
 pub struct Scale {
     exponent: i32,
@@ -56,7 +74,7 @@ impl Scale {
             .filter(|value| value.is_finite())
             .fold(0.0, |most, value| value.abs().max(most));
         let (prefix, exponent) = match unit {
-            "" | "dB" => ("", 0),
+            "" | "dB" | "°C" => ("", 0),
             "%" => ("", -2),
             // Engineers say 0.09 Ω and 0.5 V.
             "ohm" | "V" if (1e-2..1e3).contains(&largest) => ("", 0),

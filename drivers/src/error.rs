@@ -68,6 +68,11 @@ impl DriverError {
         matches!(self, Self::Unreachable(_) | Self::Timeout { .. } | Self::Link { .. })
     }
 
+    /// Whether the same call may well succeed on a new connection.
+    pub fn is_transient(&self) -> bool {
+        self.is_link_failure() || matches!(self, Self::BadReply { .. })
+    }
+
     pub(crate) fn bad_reply(command: &str, reply: &str, expected: &'static str) -> Self {
         // Replies end up on terminals, so control characters must not pass.
         let reply = reply.chars().take(80).map(|c| if c.is_control() { '?' } else { c }).collect();

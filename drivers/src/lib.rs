@@ -7,14 +7,19 @@ mod address;
 mod clock;
 mod error;
 mod keysight;
+mod lake_shore;
 mod registry;
 mod roles;
 mod scpi;
+mod sentio;
 mod socket;
 
 pub use address::{Address, AddressError};
 pub use clock::Clock;
 pub use error::DriverError;
-pub use registry::{Connection, DC_SOURCES, DcDriver, Driver, VNAS};
-pub use roles::{DcReading, DcSetup, DcSource, OutputState, SweepGrid, SweepSetup, Vna};
-pub use scpi::Scpi;
+pub use registry::{Connection, DC_SOURCES, DcDriver, Driver, PROBERS, THERMOSTATS, VNAS};
+pub use roles::{
+    DcReading, DcSetup, DcSource, HeaterRange, OutputState, Prober, Site, SweepGrid, SweepSetup,
+    Thermostat, Vna,
+};
+pub use scpi::{Scpi, TRAFFIC};

@@ -1,7 +1,7 @@
 //! Drivers by the names that bench profiles use.
 
 use crate::keysight::{b2900, n6700, pna};
-use crate::{Address, DcSource, Scpi, Vna};
+use crate::{Address, DcSource, Prober, Scpi, Thermostat, Vna, lake_shore, sentio};
 use std::time::Duration;
 
 /// The drivers for DC sources.
@@ -18,6 +18,13 @@ pub const DC_SOURCES: &[DcDriver] = &[
 
 /// The drivers for network analyzers.
 pub const VNAS: &[Driver<dyn Vna>] = &[Driver { name: "keysight-pna", open: pna::open }];
+
+/// The drivers for temperature controllers.
+pub const THERMOSTATS: &[Driver<dyn Thermostat>] =
+    &[Driver { name: "lakeshore-33x", open: lake_shore::open }];
+
+/// The drivers for wafer probers.
+pub const PROBERS: &[Driver<dyn Prober>] = &[Driver { name: "mpi-sentio", open: sentio::open }];
 
 /// How to reach one channel of an instrument.
 #[derive(Debug, Clone, PartialEq)]

@@ -3,7 +3,7 @@
 //! A call that returns `Ok` has been accepted by the instrument. After an `Err` it may or may
 //! not have taken effect: ask again, and assume nothing.
 
-use crate::DriverError;
+use crate::{Clock, DriverError};
 use async_trait::async_trait;
 use rf::Matrix2;
 use std::time::Duration;
@@ -166,4 +166,72 @@ pub trait Vna: Send {
 
     /// The S matrices of the last sweep. Fails if the calibration has gone since `configure`.
     async fn read_sweep(&mut self) -> Result<Vec<Matrix2>, DriverError>;
+}
+
+/// How hard a heater may work.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum HeaterRange {
+    /// The lowest range.
+    Low,
+    /// The middle one.
+    Medium,
+    /// Full power.
+    High,
+}
+
+/// One control loop of a temperature controller. Its calls take the bench's clock, because
+/// controllers need quiet between messages.
+#[async_trait]
+pub trait Thermostat: Send {
+    /// Returns the identity, or an error if the loop is not set up to hold a temperature.
+    async fn identify(&mut self, clock: &mut Clock) -> Result<String, DriverError>;
+
+    /// Whether the heater is on, with this set point.
+    async fn is_set_to(&mut self, kelvin: f64, clock: &mut Clock) -> Result<bool, DriverError>;
+
+    /// Sets the set point, and returns at once. Without a `range`, the heater must be on already.
+    async fn set(
+        &mut self,
+        kelvin: f64,
+        range: Option<HeaterRange>,
+        clock: &mut Clock,
+    ) -> Result<(), DriverError>;
+
+    /// The temperature in kelvin. Fails on a faulty sensor or heater.
+    async fn read(&mut self, clock: &mut Clock) -> Result<f64, DriverError>;
+}
+
+/// A place on a prober's wafer map.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Site {
+    /// The die's column.
+    pub column: i32,
+    /// The die's row.
+    pub row: i32,
+    /// The place within the die, from 0.
+    pub subsite: u32,
+}
+
+/// A wafer prober with its map loaded. Every move is absolute, so none is harmed by a repeat.
+/// The caller must have switched all outputs off.
+#[async_trait]
+pub trait Prober: Send {
+    /// Returns the identity, or an error if the prober is not ready to make contact.
+    async fn identify(&mut self) -> Result<String, DriverError>;
+
+    /// Whether the map has that die.
+    async fn has(&mut self, site: Site) -> Result<bool, DriverError>;
+
+    /// Whether the prober still stands where `step_to(site)` left it.
+    async fn is_at(&mut self, site: Site) -> Result<bool, DriverError>;
+
+    /// Takes the probes off the wafer.
+    async fn separate(&mut self) -> Result<(), DriverError>;
+
+    /// Moves to `site`, and stays separated.
+    async fn step_to(&mut self, site: Site) -> Result<(), DriverError>;
+
+    /// Sets the probes down.
+    async fn contact(&mut self) -> Result<(), DriverError>;
 }

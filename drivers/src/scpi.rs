@@ -6,6 +6,9 @@ use std::io;
 use std::time::Duration;
 use tokio::time::timeout;
 
+/// The `tracing` target of every message and reply, at the trace level.
+pub const TRAFFIC: &str = "traffic";
+
 /// From this magnitude on, a number is SCPI's mark for "no value" or infinity.
 const NOT_A_NUMBER: f64 = 9e37;
 /// An instrument that keeps reporting errors must not hold the program for ever.
@@ -18,13 +21,20 @@ const MOST_ERRORS: usize = 32;
 pub struct Scpi {
     address: Address,
     timeout: Duration,
+    /// What each new connection sends first. It gets no reply.
+    greeting: &'static str,
     socket: Option<Socket>,
 }
 
 impl Scpi {
     /// A link that connects at its first use, and waits `timeout` for each reply.
     pub fn new(address: Address, timeout: Duration) -> Self {
-        Self { address, timeout, socket: None }
+        // Errors left by an earlier client would be blamed on our first command.
+        Self { address, timeout, greeting: "*CLS", socket: None }
+    }
+
+    pub(crate) fn with_greeting(self, greeting: &'static str) -> Self {
+        Self { greeting, ..self }
     }
 
     /// Sends a command, and returns once the instrument has accepted it.
@@ -34,6 +44,8 @@ impl Scpi {
             socket.read_line().await
         };
         let mut entry = self.exchange(command, asking).await?;
+        self.log('>', "SYST:ERR?");
+        self.log('<', &entry);
         let mut errors = Vec::new();
         while errors.len() < MOST_ERRORS {
             match entry.split(',').next().and_then(|code| code.trim().parse::<i32>().ok()) {
@@ -63,7 +75,7 @@ impl Scpi {
     pub async fn query(&mut self, query: &str) -> Result<String, DriverError> {
         let reply =
             self.exchange(query, async |socket: &mut Socket| socket.read_line().await).await?;
-        tracing::trace!(address = %self.address, ?reply);
+        self.log('<', &reply);
         Ok(reply)
     }
 
@@ -98,6 +110,7 @@ impl Scpi {
         let bytes = self
             .exchange(query, async |socket: &mut Socket| socket.read_block(length).await)
             .await?;
+        self.log('<', &format!("#{length} bytes"));
         let numbers = bytes.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes));
         Ok(numbers.map(|x| if x.abs() < NOT_A_NUMBER { x } else { f64::NAN }).collect())
     }
@@ -140,7 +153,12 @@ impl Scpi {
     }
 
     /// A reply of the wrong kind may belong to another query, so the link starts afresh.
-    fn out_of_step(&mut self, query: &str, reply: &str, expected: &'static str) -> DriverError {
+    pub(crate) fn out_of_step(
+        &mut self,
+        query: &str,
+        reply: &str,
+        expected: &'static str,
+    ) -> DriverError {
         self.socket = None;
         DriverError::bad_reply(query, reply, expected)
     }
@@ -150,26 +168,44 @@ impl Scpi {
         message: &str,
         read: impl AsyncFnOnce(&mut Socket) -> io::Result<T>,
     ) -> Result<T, DriverError> {
-        tracing::trace!(address = %self.address, sent = message);
         let mut socket = match self.socket.take() {
             Some(socket) => socket,
-            None => self.connect().await.map_err(DriverError::Unreachable)?,
+            None => self
+                .connect()
+                .await
+                .map_err(|cause| self.failed(DriverError::Unreachable(cause)))?,
         };
+        self.log('>', message);
         let talk = async {
             socket.send(message).await?;
             read(&mut socket).await
         };
-        let reply = (timeout(self.timeout, talk).await)
-            .map_err(|_| DriverError::Timeout { command: message.into(), waited: self.timeout })?
-            .map_err(|source| DriverError::Link { command: message.into(), source })?;
-        self.socket = Some(socket);
-        Ok(reply)
+        let error = match timeout(self.timeout, talk).await {
+            Ok(Ok(reply)) => {
+                self.socket = Some(socket);
+                return Ok(reply);
+            }
+            Ok(Err(source)) => DriverError::Link { command: message.into(), source },
+            Err(_) => DriverError::Timeout { command: message.into(), waited: self.timeout },
+        };
+        socket.abandon();
+        Err(self.failed(error))
+    }
+
+    fn failed(&self, error: DriverError) -> DriverError {
+        self.log('!', &error.to_string());
+        error
+    }
+
+    fn log(&self, direction: char, text: &str) {
+        let Address { host, port } = &self.address;
+        tracing::trace!(target: TRAFFIC, "{host}:{port} {direction} {}", text.replace(char::is_control, "?"));
     }
 
     async fn connect(&self) -> io::Result<Socket> {
         let mut socket = timeout(self.timeout, Socket::connect(&self.address)).await??;
-        // Errors left by an earlier client would be blamed on our first command.
-        socket.send("*CLS").await?;
+        self.log('>', self.greeting);
+        socket.send(self.greeting).await?;
         Ok(socket)
     }
 }

@@ -18,6 +18,12 @@ impl Socket {
         Ok(Self(BufReader::new(stream)))
     }
 
+    /// Closes, and discards what has not been delivered. After a plain close the system goes on
+    /// trying, and a stale setting could arrive when a cable is plugged back in.
+    pub(crate) fn abandon(self) {
+        self.0.get_ref().set_zero_linger().ok();
+    }
+
     pub(crate) async fn send(&mut self, message: &str) -> io::Result<()> {
         self.0.write_all(format!("{message}\n").as_bytes()).await
     }

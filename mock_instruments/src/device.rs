@@ -50,9 +50,12 @@ pub(crate) struct OperatingPoint {
     inner: [f64; 3],
 }
 
-/// A destroyed device is a resistor from each terminal to the source.
-const DEAD_GATE_OHMS: f64 = 5.0;
-const DEAD_DRAIN_OHMS: f64 = 0.5;
+impl OperatingPoint {
+    /// The state of something that is no transistor.
+    pub(crate) fn at(vgs: f64, vds: f64, ig: f64, id: f64) -> Self {
+        Self { vgs, vds, ig, id, inner: [0.0; 3] }
+    }
+}
 
 impl Capacitance {
     fn new(picofarads: f64, steps: &[(f64, f64, f64)]) -> Self {
@@ -66,6 +69,8 @@ impl Capacitance {
 }
 
 impl Device {
+    pub(crate) const NOMINAL_KELVIN: f64 = 298.15;
+
     /// The names that [`Device::named`] knows.
     pub const NAMES: &[&str] = &["gan-3mm"];
 
@@ -105,6 +110,32 @@ impl Device {
             tau: 2.5e-12,
             ratings: Ratings { vds: 90.0, reverse_vgs: 15.0, id: 1.4, ig: 0.1, power: 27.0 },
         }
+    }
+
+    /// Another die of the same wafer.
+    pub(crate) fn varied(mut self, random: &mut fastrand::Rng) -> Self {
+        let mut within = |spread: f64| spread * (2.0 * random.f64() - 1.0);
+        self.channel.vt0 += within(0.08);
+        self.channel.beta *= 1.0 + within(0.05);
+        self.extrinsic.rg *= 1.0 + within(0.05);
+        self.extrinsic.rd *= 1.0 + within(0.05);
+        self.cgs.picofarads *= 1.0 + within(0.03);
+        self
+    }
+
+    pub(crate) fn with_drain_contact(mut self, ohms: f64) -> Self {
+        self.extrinsic.rd += ohms;
+        self
+    }
+
+    /// The slope of `beta` is the thesis's; that of the resistors is a typical one.
+    pub(crate) fn heated_and_shifted(mut self, kelvin: f64, threshold_shift: f64) -> Self {
+        let rise = kelvin - Self::NOMINAL_KELVIN;
+        self.channel.beta -= 1.3014e-3 * rise;
+        self.channel.vt0 += threshold_shift;
+        let Extrinsic { rg, rd, rs, .. } = &mut self.extrinsic;
+        [rg, rd, rs].into_iter().for_each(|ohms| *ohms *= (0.003 * rise).exp());
+        self
     }
 
     /// Why the device does not survive `at`, if it does not.
@@ -156,20 +187,6 @@ impl Device {
         }
         let i = currents(&v);
         OperatingPoint { vgs, vds, ig: i[0] + i[1], id: i[2] - i[1], inner: v.into() }
-    }
-
-    pub(crate) fn dead_operating_point(vgs: f64, vds: f64) -> OperatingPoint {
-        OperatingPoint {
-            vgs,
-            vds,
-            ig: vgs / DEAD_GATE_OHMS,
-            id: vds / DEAD_DRAIN_OHMS,
-            inner: [0.0; 3],
-        }
-    }
-
-    pub(crate) fn dead_s_parameters() -> Matrix2 {
-        Matrix2::diagonal(DEAD_GATE_OHMS.into(), DEAD_DRAIN_OHMS.into()).z_to_s(50.0)
     }
 
     /// The S-parameters at the terminals, in 50 Ω.

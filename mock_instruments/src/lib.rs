@@ -2,14 +2,19 @@
 //!
 //! This crate does not use `drivers`, so a misspelt command cannot agree with itself.
 
+mod chuck;
 mod device;
 mod fault;
 mod instruments;
 mod scpi;
 mod server;
+mod specimen;
+mod time;
 mod world;
 
 pub use device::Device;
 pub use fault::Fault;
 pub use server::{Role, Settings, Simulator};
-pub use world::Event;
+pub use specimen::Flaw;
+pub use time::Stopwatch;
+pub use world::{Die, Event};

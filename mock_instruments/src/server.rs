@@ -1,9 +1,9 @@
 //! Serves the instruments on loopback sockets.
 
 use crate::fault::{Fault, Faults};
-use crate::instruments::{B2900, Clock, Mainframe, N6700, Pna};
-use crate::world::{Event, World};
-use crate::{Device, scpi};
+use crate::instruments::{B2900, Clock, Endpoint, LakeShore, Mainframe, N6700, Pna, Sentio};
+use crate::world::{Die, Event, World};
+use crate::{Device, Flaw, Stopwatch};
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -27,6 +27,26 @@ pub enum Role {
     Drain,
     /// No real instrument: `WAIT <seconds>` lets simulated time pass.
     Clock,
+    /// A Lake Shore 336 that holds the chuck's temperature.
+    Chuck,
+    /// A prober under SENTIO.
+    Prober,
+}
+
+impl Role {
+    const ALL: [Self; 6] =
+        [Self::Vna, Self::Gate, Self::Drain, Self::Clock, Self::Chuck, Self::Prober];
+
+    fn instrument(self) -> Box<dyn Endpoint> {
+        match self {
+            Self::Vna => Box::new(Mainframe::new(Pna::calibrated())),
+            Self::Gate => Box::new(Mainframe::new(B2900::default())),
+            Self::Drain => Box::new(Mainframe::new(N6700::default())),
+            Self::Clock => Box::new(Mainframe::new(Clock)),
+            Self::Chuck => Box::new(LakeShore::default()),
+            Self::Prober => Box::new(Sentio::default()),
+        }
+    }
 }
 
 /// What to simulate.
@@ -37,20 +57,22 @@ pub struct Settings {
     pub device: Device,
     /// Simulated seconds for each real one; `None` is as fast as possible.
     pub speed: Option<f64>,
-    /// The seed of the noise.
+    /// The seed of the noise, of the spread over the wafer, and of random faults.
     pub seed: u64,
+    /// What is wrong with one die, or with `None`, with all.
+    pub flaws: Vec<(Option<Die>, Flaw)>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { device: Device::gan_3mm(), speed: None, seed: 1 }
+        Self { device: Device::gan_3mm(), speed: None, seed: 1, flaws: Vec::new() }
     }
 }
 
 struct Bench {
     world: World,
     /// In the order of [`Role`].
-    instruments: Vec<(Mainframe, Faults)>,
+    instruments: Vec<(Box<dyn Endpoint>, Faults)>,
 }
 
 #[derive(Clone)]
@@ -60,6 +82,7 @@ struct Shared(Arc<Mutex<Bench>>);
 pub struct Simulator {
     addresses: Vec<SocketAddr>,
     bench: Shared,
+    seed: u64,
     _stop: oneshot::Sender<()>,
 }
 
@@ -76,19 +99,14 @@ impl Simulator {
                 "the speed must be above zero",
             ));
         }
-        let world = World::new(settings.device, settings.speed, settings.seed, Box::new(observer));
-        let mainframes = [
-            Mainframe::new(Pna::calibrated()),
-            Mainframe::new(B2900::default()),
-            Mainframe::new(N6700::default()),
-            Mainframe::new(Clock),
-        ];
-        let instruments = mainframes.map(|mainframe| (mainframe, Faults::default())).into();
+        let seed = settings.seed;
+        let world = World::new(settings, Box::new(observer));
+        let instruments = Role::ALL.map(|role| (role.instrument(), Faults::default())).into();
         let bench = Shared(Arc::new(Mutex::new(Bench { world, instruments })));
 
         let mut addresses = Vec::new();
         let mut listeners = Vec::new();
-        for role in [Role::Vna, Role::Gate, Role::Drain, Role::Clock] {
+        for role in Role::ALL {
             let listener = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
             listener.set_nonblocking(true)?;
             addresses.push(listener.local_addr()?);
@@ -103,7 +121,7 @@ impl Simulator {
         std::thread::Builder::new()
             .name("simulator".into())
             .spawn(move || runtime.block_on(stopped))?;
-        Ok(Self { addresses, bench, _stop })
+        Ok(Self { addresses, bench, seed, _stop })
     }
 
     /// Where that instrument listens.
@@ -115,6 +133,17 @@ impl Simulator {
     pub fn inject(&self, role: Role, containing: &str, after: usize, fault: Fault) {
         self.bench.lock().instruments[role as usize].1.add(containing, after, fault);
     }
+
+    /// Makes each message `containing` that text fail with this `chance`. The seed decides which.
+    pub fn inject_at_random(&self, role: Role, containing: &str, chance: f64, fault: Fault) {
+        let seed = self.seed.wrapping_mul(1_000_003).wrapping_add(1000 * role as u64);
+        self.bench.lock().instruments[role as usize].1.add_chance(containing, chance, seed, fault);
+    }
+
+    /// A handle on simulated time, which an observer may read.
+    pub fn stopwatch(&self) -> Stopwatch {
+        self.bench.lock().world.time.spent.clone()
+    }
 }
 
 impl Shared {
@@ -125,20 +154,22 @@ impl Shared {
     /// Carries out a message. Returns the reply, and when it is due.
     fn execute(&self, role: Role, message: &str, fault: Option<Fault>) -> (Vec<u8>, Instant) {
         let Bench { world, instruments } = &mut *self.lock();
-        let mainframe = &mut instruments[role as usize].0;
-        world.busy_until = Instant::now();
+        let instrument = &mut instruments[role as usize].0;
+        world.time.busy_until = Instant::now();
         match fault {
-            Some(Fault::Ignore | Fault::Freeze) => return (Vec::new(), world.busy_until),
-            Some(Fault::Reply(text)) => return (format!("{text}\n").into(), world.busy_until),
-            Some(Fault::Refuse) => {
-                mainframe.queue(scpi::EXECUTION);
-                return (Vec::new(), world.busy_until);
-            }
-            Some(Fault::Restart) => drop(mainframe.execute("*RST;*CLS", world)),
+            Some(Fault::Restart | Fault::PowerCycle) => instrument.restart(world),
             Some(Fault::DestroyDevice) => world.destroy("an injected fault".into()),
             _ => {}
         }
-        (mainframe.execute(message, world), world.busy_until)
+        let reply = match fault {
+            Some(Fault::Ignore | Fault::Freeze | Fault::Disconnect | Fault::PowerCycle) => {
+                Vec::new()
+            }
+            Some(Fault::Reply(text)) => format!("{text}\n").into(),
+            Some(Fault::Refuse) => instrument.refuse(),
+            _ => instrument.execute(message, world),
+        };
+        (reply, world.time.busy_until)
     }
 }
 
@@ -146,19 +177,22 @@ async fn let_time_pass(bench: Shared) {
     loop {
         tokio::time::sleep(Duration::from_millis(50)).await;
         let Bench { world, instruments } = &mut *bench.lock();
-        instruments.iter_mut().for_each(|(mainframe, _)| mainframe.idle(world));
+        instruments.iter_mut().for_each(|(instrument, _)| instrument.idle(world));
     }
 }
 
 async fn accept(listener: std::net::TcpListener, role: Role, bench: Shared) -> io::Result<()> {
-    let listener = TcpListener::from_std(listener)?;
+    let (listener, parser) = (TcpListener::from_std(listener)?, Parser::default());
     loop {
         let (stream, _) = listener.accept().await?;
-        tokio::spawn(converse(stream, role, bench.clone()));
+        tokio::spawn(converse(stream, role, bench.clone(), parser.clone()));
     }
 }
 
-async fn converse(stream: TcpStream, role: Role, bench: Shared) -> io::Result<()> {
+/// An instrument has one parser, at which its connections queue.
+type Parser = Arc<tokio::sync::Mutex<()>>;
+
+async fn converse(stream: TcpStream, role: Role, bench: Shared, parser: Parser) -> io::Result<()> {
     stream.set_nodelay(true)?;
     let mut stream = BufReader::new(stream);
     loop {
@@ -169,12 +203,18 @@ async fn converse(stream: TcpStream, role: Role, bench: Shared) -> io::Result<()
         }
         let message = String::from_utf8_lossy(&line);
         let fault = bench.lock().instruments[role as usize].1.strike(&message);
-        match fault {
-            Some(Fault::Disconnect) => return Ok(()),
-            Some(Fault::Delay(delay)) => tokio::time::sleep(delay).await,
-            _ => {}
+        if let Some(Fault::Delay(delay)) = fault {
+            tokio::time::sleep(delay).await;
+        }
+        let turn = parser.lock().await;
+        if let Some(Fault::Stall(delay)) = fault {
+            tokio::time::sleep(delay).await;
         }
         let (reply, due) = bench.execute(role, &message, fault);
+        drop(turn);
+        if let Some(Fault::Disconnect | Fault::PowerCycle) = fault {
+            return Ok(());
+        }
         if due > Instant::now() {
             tokio::time::sleep_until(due.into()).await;
         }

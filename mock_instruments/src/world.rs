@@ -1,9 +1,19 @@
-//! What the instruments share: the device between them, time, and noise.
+//! What the instruments share: the wafer between them, time, and noise.
 
-use crate::device::{Device, OperatingPoint};
+use crate::Settings;
+use crate::chuck::Chuck;
+use crate::device::OperatingPoint;
+use crate::specimen::Specimen;
+use crate::time::Time;
 use rf::{Complex, Matrix2};
 use serde::Serialize;
-use std::time::{Duration, Instant};
+use std::collections::HashMap;
+
+/// A die's column and row on the wafer. The probes start on (0, 0), the nominal device.
+pub type Die = (i32, i32);
+
+/// A chuck that changes by more than this, in kelvin, drives the probes into the pads.
+const MOST_GROWTH: f64 = 10.0;
 
 /// Something that happened to the device.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -23,6 +33,15 @@ pub enum Event {
     Damage {
         /// By what.
         reason: String,
+    },
+    /// The probes have touched down, or lifted.
+    Probes {
+        /// The die's column.
+        column: i32,
+        /// The die's row.
+        row: i32,
+        /// Whether they now touch it.
+        in_contact: bool,
     },
 }
 
@@ -61,8 +80,15 @@ impl Drive {
 }
 
 pub(crate) struct World {
-    device: Device,
-    destroyed: bool,
+    settings: Settings,
+    /// The die under the probes, and those that have been.
+    specimen: Specimen,
+    visited: HashMap<Die, Specimen>,
+    pub(crate) die: Die,
+    pub(crate) in_contact: bool,
+    /// The temperature at which a prober last touched down.
+    touched_at: Option<f64>,
+    pub(crate) chuck: Chuck,
     pub(crate) gate: Drive,
     pub(crate) drain: Drive,
     pub(crate) rf_on: bool,
@@ -71,17 +97,28 @@ pub(crate) struct World {
     last_state: Option<Event>,
     observer: Observer,
     random: fastrand::Rng,
-    /// Simulated seconds for each real one; `None` lets every operation end at once.
-    speed: Option<f64>,
-    /// When the reply to the present message may go out.
-    pub(crate) busy_until: Instant,
+    pub(crate) time: Time,
+}
+
+fn make(settings: &Settings, die: Die) -> Specimen {
+    let place = (u64::from(die.0 as u32) << 32) | u64::from(die.1 as u32);
+    let device = match die {
+        (0, 0) => settings.device.clone(),
+        _ => settings.device.clone().varied(&mut fastrand::Rng::with_seed(settings.seed ^ place)),
+    };
+    let own = settings.flaws.iter().filter(|(at, _)| at.is_none_or(|at| at == die));
+    Specimen::new(device, own.map(|(_, flaw)| *flaw).collect())
 }
 
 impl World {
-    pub(crate) fn new(device: Device, speed: Option<f64>, seed: u64, observer: Observer) -> Self {
+    pub(crate) fn new(settings: Settings, observer: Observer) -> Self {
         let mut world = Self {
-            device,
-            destroyed: false,
+            specimen: make(&settings, (0, 0)),
+            visited: HashMap::new(),
+            die: (0, 0),
+            in_contact: true,
+            touched_at: None,
+            chuck: Chuck::default(),
             gate: Drive::OFF,
             drain: Drive::OFF,
             rf_on: false,
@@ -89,9 +126,9 @@ impl World {
             settled: None,
             last_state: None,
             observer,
-            random: fastrand::Rng::with_seed(seed),
-            speed,
-            busy_until: Instant::now(),
+            random: fastrand::Rng::with_seed(settings.seed),
+            time: Time::new(settings.speed),
+            settings,
         };
         world.settle();
         world
@@ -103,9 +140,9 @@ impl World {
         if std::mem::replace(&mut self.settled, drives) == drives {
             return;
         }
-        let solve = |vgs, vds| match self.destroyed {
-            true => Device::dead_operating_point(vgs, vds),
-            false => self.device.operating_point(vgs, vds),
+        let solve = |vgs, vds| match self.in_contact {
+            true => self.specimen.operating_point(vgs, vds),
+            false => OperatingPoint::at(vgs, vds, 0.0, 0.0),
         };
         let under_gate = |vds| self.gate.settle(|vgs| solve(vgs, vds), |point| point.ig);
         self.point = self.drain.settle(under_gate, |point| point.id);
@@ -113,41 +150,73 @@ impl World {
         if self.last_state.replace(state.clone()).as_ref() != Some(&state) {
             (self.observer)(state);
         }
-        if let (false, Some(reason)) = (self.destroyed, self.device.damage(&self.point)) {
+        if let (true, Some(reason)) = (self.in_contact, self.specimen.damage(&self.point)) {
             self.destroy(reason);
         }
     }
 
     pub(crate) fn destroy(&mut self, reason: String) {
-        (self.destroyed, self.settled) = (true, None);
+        self.specimen.destroyed = true;
         (self.observer)(Event::Damage { reason });
+        self.settle_anew();
+    }
+
+    fn settle_anew(&mut self) {
+        self.settled = None;
         self.settle();
     }
 
-    pub(crate) fn s_parameters(&self, frequency: f64) -> Matrix2 {
-        match self.destroyed {
-            true => Device::dead_s_parameters(),
-            false => self.device.s_parameters(&self.point, frequency),
+    /// Lifts the probes or sets them down. With a source on, that strikes an arc.
+    pub(crate) fn touch(&mut self, in_contact: bool) {
+        self.touched_at = in_contact.then(|| self.touched_at.unwrap_or(self.kelvin()));
+        if std::mem::replace(&mut self.in_contact, in_contact) == in_contact {
+            return;
+        }
+        (self.observer)(Event::Probes { column: self.die.0, row: self.die.1, in_contact });
+        match self.gate != Drive::OFF || self.drain != Drive::OFF || self.rf_on {
+            true => self.destroy("the probes moved with a source on".into()),
+            false => self.settle_anew(),
         }
     }
 
-    /// The real time that `seconds` of simulated time take.
-    pub(crate) fn real_time(&self, seconds: f64) -> Duration {
-        const LONGEST: f64 = 86_400.0;
-        self.speed.map_or(Duration::ZERO, |speed| {
-            Duration::from_secs_f64((seconds / speed).clamp(0.0, LONGEST))
-        })
+    /// With the probes lifted.
+    pub(crate) fn step_to(&mut self, die: Die) {
+        if die != self.die {
+            let next = self.visited.remove(&die).unwrap_or_else(|| make(&self.settings, die));
+            let left = std::mem::replace(&mut self.specimen, next);
+            self.visited.insert(std::mem::replace(&mut self.die, die), left);
+        }
     }
 
-    /// The time that has passed while nothing was asked. It never runs faster than the clock:
-    /// a client's own work is not sped up, and would look like a long silence.
-    pub(crate) fn seconds_since(&self, moment: Instant) -> f64 {
-        moment.elapsed().as_secs_f64() * self.speed.unwrap_or(1.0).min(1.0)
+    pub(crate) fn kelvin(&self) -> f64 {
+        self.chuck.kelvin(self.time.now())
     }
 
-    /// Holds back the reply to the present message.
+    pub(crate) fn s_parameters(&self, frequency: f64) -> Matrix2 {
+        match self.in_contact {
+            true => self.specimen.s_parameters(&self.point, frequency),
+            false => Matrix2::IDENTITY,
+        }
+    }
+
+    /// The drain current of this moment.
+    pub(crate) fn drain_current(&mut self) -> f64 {
+        match self.specimen.jitter(&self.point) {
+            0.0 => self.point.id,
+            jitter => self.metered(self.point.id, jitter),
+        }
+    }
+
+    /// Holds back the reply to the present message, and lets the device age meanwhile.
     pub(crate) fn spend(&mut self, seconds: f64) {
-        self.busy_until += self.real_time(seconds);
+        self.time.spend(seconds);
+        let kelvin = self.kelvin();
+        if self.specimen.age(kelvin, seconds * self.point.vds * self.point.id) {
+            self.settle_anew();
+        }
+        if self.touched_at.take_if(|then| (kelvin - *then).abs() > MOST_GROWTH).is_some() {
+            self.destroy("the chuck changed its temperature under the probes".into());
+        }
     }
 
     /// Gaussian noise with this RMS magnitude.

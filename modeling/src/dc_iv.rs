@@ -75,6 +75,21 @@ pub fn extract(points: &[DcPoint]) -> Extraction {
     result
 }
 
+/// Reports the bias at which a wanted drain current was reached, if it was.
+pub fn bias_found(point: Option<&DcPoint>) -> Extraction {
+    let mut result = Extraction::new("bias-search");
+    let values = point.map_or([f64::NAN; 4], |point| [point.vgs, point.vds, point.id, point.ig]);
+    for ((name, unit), value) in
+        [("Vgs", "V"), ("Vds", "V"), ("Id", "A"), ("Ig", "A")].into_iter().zip(values)
+    {
+        result.set_parameter(name, value, unit, f64::NAN);
+    }
+    if point.is_none() {
+        result.warnings.push("Vgs is undetermined: the drain current was not reached".into());
+    }
+    result
+}
+
 /// From the curve that starts steepest, if its first step is still in the linear region.
 fn on_resistance(output: &[Chord]) -> f64 {
     let starts = output

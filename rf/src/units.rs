@@ -110,6 +110,8 @@ impl Unit {
             scale(number, exponent)
         } else if let (Self::Dbm, Some(exponent)) = (self, Self::Watt.exponent_of(symbol)) {
             10.0 * scale(number, exponent + 3).log10()
+        } else if let (Self::Second, "min" | "h") = (self, symbol) {
+            number * if symbol == "h" { 3600.0 } else { 60.0 }
         } else if symbol.is_empty() && number == 0.0 && self != Self::Dbm {
             0.0
         } else if symbol.is_empty() {
@@ -173,6 +175,7 @@ mod tests {
         for (unit, text, wanted) in [
             (Hertz, "2.4 GHz", 2.4e9),
             (Hertz, "250mhz", 250e6),
+            (Second, "1.5 min", 90.0),
             (Hertz, "1e3 Hz", 1e3),
             (Ampere, "10mA", 0.01),
             (Ampere, "5\u{a0}µA", 5e-6),

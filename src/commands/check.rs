@@ -1,13 +1,72 @@
 //! `fetbench check`
 
 use super::Job;
+use crate::campaign::Campaign;
 use crate::error::Result;
+use crate::order::Work;
+use crate::plan::Plan;
+use crate::profiles::bench::Bench;
+use crate::profiles::quantity::{Kind, Temperature};
 use crate::terminal::{aligned, remark, say};
 use crate::wording;
 use rf::units::format;
+use std::time::Duration;
+
+type Rows = Vec<(&'static str, String)>;
 
 pub fn execute(job: Job) -> Result<()> {
-    let (bench, plan) = job.plan()?;
+    let (bench, order) = job.order("")?;
+    let rows = match order.plan(&bench)? {
+        Work::Run(plan) => describe_run(&plan, &bench),
+        Work::Campaign(campaign) => describe_campaign(&campaign),
+    };
+    say(aligned(
+        &rows.into_iter().map(|(name, text)| vec![name.into(), text]).collect::<Vec<_>>(),
+        false,
+    ));
+    if let Some(link) = bench.links().find(|link| link.connection.address.is_placeholder()) {
+        remark(format_args!(
+            "note: {}:{} still has a placeholder address",
+            link.place.file, link.place.line
+        ));
+    }
+    Ok(())
+}
+
+fn describe_campaign(campaign: &Campaign) -> Rows {
+    let (device, visits) = (&campaign.device, campaign.positions.len());
+    let passes =
+        campaign.positions.iter().filter(|position| position.site == campaign.positions[0].site);
+    let temperatures: Vec<_> =
+        passes.clone().filter_map(|pass| pass.kelvin.map(Temperature::show)).collect();
+    let mut rows = vec![
+        ("recipe", format!("campaign ({})", campaign.source.name)),
+        ("device", format!("{} ({})", device.name, device.source.name)),
+    ];
+    rows.extend(
+        campaign.positions[0].site.map(|_| ("sites", (visits / passes.count()).to_string())),
+    );
+    rows.extend((!temperatures.is_empty()).then(|| ("chuck", temperatures.join(", "))));
+    for step in &campaign.steps {
+        let time = wording::duration(step.duration);
+        rows.push((
+            "step",
+            format!(
+                "{} ({}): {}, about {time}",
+                step.name,
+                step.kind,
+                wording::count(step.points, "point")
+            ),
+        ));
+    }
+    let each: Duration = campaign.steps.iter().map(|step| step.duration).sum();
+    let total = wording::duration(each.saturating_mul(visits as u32));
+    rows.push(("runs", format!("{}, all within the limits", campaign.len())));
+    rows.push(("duration", format!("about {total}, and whatever the chuck and the prober take")));
+    rows
+}
+
+fn describe_run(plan: &Plan, bench: &Bench) -> Rows {
     let device = &plan.device;
     let mut rows = vec![
         ("recipe", format!("{} ({})", plan.kind, plan.recipe.name)),
@@ -35,16 +94,6 @@ pub fn execute(job: Job) -> Result<()> {
             ),
         ));
     }
-    rows.push(("duration", format!("about {}", wording::duration(plan.duration(&bench)))));
-    say(aligned(
-        &rows.into_iter().map(|(name, text)| vec![name.into(), text]).collect::<Vec<_>>(),
-        false,
-    ));
-    if let Some(link) = bench.links().find(|link| link.connection.address.is_placeholder()) {
-        remark(format_args!(
-            "note: {}:{} still has a placeholder address",
-            link.place.file, link.place.line
-        ));
-    }
-    Ok(())
+    rows.push(("duration", format!("about {}", wording::duration(plan.duration(bench)))));
+    rows
 }

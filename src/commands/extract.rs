@@ -8,7 +8,7 @@ use crate::storage::RunFolder;
 use crate::terminal::{self, remark, say};
 use modeling::small_signal::Options;
 use rf::units::Unit;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(clap::Subcommand)]
 pub enum Arguments {
@@ -73,7 +73,16 @@ fn frequency(text: &str) -> std::result::Result<f64, String> {
     if hertz >= 0.0 { Ok(hertz) } else { Err("a frequency cannot be negative".into()) }
 }
 
-pub fn execute(arguments: Arguments) -> Result<()> {
+impl Arguments {
+    pub fn folder(&self) -> &DataFolder {
+        match self {
+            Self::SmallSignal(given) => &given.common.folder,
+            Self::DcIv(common) => &common.folder,
+        }
+    }
+}
+
+pub fn execute(arguments: Arguments, data: &Path) -> Result<()> {
     let (common, method, hints) = match arguments {
         Arguments::DcIv(common) => (common, Method::DcIv, BiasHints::default()),
         Arguments::SmallSignal(given) => {
@@ -94,7 +103,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         ))
         .help("give --out a new folder, which may be inside it"));
     }
-    let analysis = method.run(inputs::load(&common.inputs, &common.folder.data, &hints)?)?;
+    let analysis = method.run(inputs::load(&common.inputs, data, &hints)?)?;
     if common.json {
         say(analysis.json());
     } else {

@@ -4,17 +4,22 @@ mod check;
 mod demo;
 mod extract;
 mod init;
-mod resume;
+mod queue;
 mod run;
 mod runs;
 mod safe;
+mod serve;
 mod sim;
 
 use crate::error::{Error, Result};
-use crate::plan::Plan;
+use crate::logging;
+use crate::order::{self, Order};
 use crate::profiles::Source;
 use crate::profiles::bench::Bench;
+use crate::settings::Settings;
 use std::path::{Path, PathBuf};
+use tokio::runtime::Runtime;
+use tracing::level_filters::LevelFilter;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -26,10 +31,10 @@ pub enum Command {
     Sim(sim::Arguments),
     /// Check a recipe against the limits, and count and time its points; touches no instrument
     Check(Job),
-    /// Measure a recipe, store the data, and extract its model
+    /// Measure a recipe or a campaign, store the data, and extract its model
     Run(run::Arguments),
-    /// Continue a run at the first point that is not in its journal
-    Resume(resume::Arguments),
+    /// Continue a run or a campaign at the first point that is not on disk
+    Resume(run::Resume),
     /// List the runs in a data folder
     Runs(runs::Arguments),
     /// Take every output down: RF, then the drain, then the gate
@@ -37,37 +42,62 @@ pub enum Command {
     /// Extract a model from a run or from your own files
     #[command(subcommand)]
     Extract(extract::Arguments),
+    /// Own the bench, and work off a queue of jobs that is served over HTTP
+    Serve(Box<serve::Arguments>),
+    #[command(flatten)]
+    ToDaemon(queue::Request),
     /// Started by a run, to take its outputs down if it dies
     #[command(hide = true)]
     Guard,
 }
 
 impl Command {
-    pub fn execute(self) -> Result<()> {
+    pub fn execute(self, config: Option<&Path>, verbose: bool) -> Result<()> {
+        let level = |usual| if verbose { LevelFilter::TRACE } else { usual };
+        if let Self::Serve(arguments) = self {
+            let settings = Settings::load(config, &arguments.settings)?;
+            logging::start(level(settings.log_level()?.unwrap_or(LevelFilter::INFO)));
+            return runtime()?.block_on(serve::execute(*arguments, settings));
+        }
+        logging::start(level(LevelFilter::WARN));
+        // Only on demand: a slip in the settings must not stand in the way of `safe`.
+        let settings =
+            |folder: &DataFolder| Settings::load(config, &Settings::with_data(folder.data.clone()));
         match self {
-            Self::Demo(arguments) => block_on(demo::execute(arguments)),
-            Self::Init(arguments) => init::execute(arguments),
-            Self::Sim(arguments) => block_on(sim::execute(arguments)),
+            Self::Demo(given) => {
+                runtime()?.block_on(demo::execute(&given, &settings(&given.folder)?))
+            }
+            Self::Init(given) => init::execute(given),
+            Self::Sim(given) => runtime()?.block_on(sim::execute(given)),
             Self::Check(job) => check::execute(job),
-            Self::Run(arguments) => block_on(run::execute(arguments)),
-            Self::Resume(arguments) => block_on(resume::execute(arguments)),
-            Self::Guard => block_on(safe::guard()),
-            Self::Runs(arguments) => runs::execute(arguments),
-            Self::Safe(arguments) => block_on(safe::execute(arguments)),
-            Self::Extract(arguments) => extract::execute(arguments),
+            Self::Run(given) => runtime()?.block_on(run::start(&given, &settings(&given.folder)?)),
+            Self::Resume(given) => {
+                runtime()?.block_on(run::resume(&given, &settings(&given.folder)?))
+            }
+            Self::Guard => runtime()?.block_on(safe::guard()),
+            Self::Runs(given) => runs::execute(&given, settings(&given.folder)?.data()),
+            Self::Safe(given) => runtime()?.block_on(safe::execute(given)),
+            Self::Extract(given) => {
+                let settings = settings(given.folder())?;
+                extract::execute(given, settings.data())
+            }
+            Self::ToDaemon(request) => {
+                queue::execute(request, &settings(&DataFolder { data: None })?)
+            }
+            Self::Serve(_) => unreachable!("it has returned above"),
         }
     }
 }
 
-fn block_on(command: impl Future<Output = Result<()>>) -> Result<()> {
+pub fn runtime() -> Result<Runtime> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    runtime.map_err(|cause| Error::failure(format!("cannot start: {cause}")))?.block_on(command)
+    runtime.map_err(|cause| Error::failure(format!("cannot start: {cause}")))
 }
 
 /// A recipe on a bench.
 #[derive(clap::Args)]
 pub struct Job {
-    /// A recipe file, or a built-in: cold-fet, dc-iv, small-signal
+    /// A recipe or campaign file, or a built-in: bias-search, campaign, cold-fet, dc-iv, small-signal
     recipe: PathBuf,
     /// The bench profile
     #[arg(long, value_name = "FILE")]
@@ -78,17 +108,20 @@ pub struct Job {
 }
 
 impl Job {
-    fn plan(&self) -> Result<(Bench, Plan)> {
+    fn order(&self, sample: &str) -> Result<(Bench, Order)> {
         let recipe = Source::find(&self.recipe, Path::new(""), "recipes")?;
         let bench = Bench::load(&self.bench)?;
-        let plan = crate::recipes::plan(recipe, &bench, bench.device(self.device.as_deref())?)?;
-        Ok((bench, plan))
+        let device = bench.device(self.device.as_deref())?.source;
+        let beside = self.recipe.parent().unwrap_or(Path::new(""));
+        let steps =
+            order::steps_of(&recipe, |name| Source::find(Path::new(name), beside, "recipes"))?;
+        Ok((bench, Order { recipe, device, steps, sample: sample.into() }))
     }
 }
 
 #[derive(clap::Args)]
-struct DataFolder {
-    /// The folder that holds the runs
-    #[arg(long, value_name = "DIR", default_value = "fetbench-data")]
-    data: PathBuf,
+pub struct DataFolder {
+    /// The folder that holds the runs [default: fetbench-data]
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
 }

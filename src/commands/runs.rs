@@ -1,80 +1,44 @@
 //! `fetbench runs`
 
 use super::DataFolder;
+use crate::campaign::{self, ListedCampaign};
 use crate::error::Result;
-use crate::storage::{RunFolder, Status, run_file};
-use crate::terminal::{aligned, remark, say};
-use serde::Serialize;
+use crate::storage::listing::{self, ListedRun};
+use crate::terminal::{say_json, say_table};
+use std::path::Path;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    folder: DataFolder,
+    pub folder: DataFolder,
+    /// List the campaigns instead
+    #[arg(long)]
+    campaigns: bool,
     /// Print a JSON array
     #[arg(long)]
     json: bool,
 }
 
-#[derive(Serialize)]
-struct Entry {
-    id: String,
-    status: Status,
-    points: usize,
-    planned: usize,
-    /// `None` until the HDF5 file is written.
-    file: Option<String>,
-    sample: String,
-}
-
-pub fn execute(arguments: Arguments) -> Result<()> {
-    // One damaged run must not hide the others.
-    let described = |folder: RunFolder| {
-        describe(folder)
-            .inspect_err(|error| remark(format_args!("warning: {}", error.message())))
-            .ok()
+pub fn execute(arguments: &Arguments, data: &Path) -> Result<()> {
+    let run = |run: ListedRun| {
+        let points = format!("{}/{}", run.points, run.planned);
+        [run.id, run.status.to_string(), points, run.sample, run.file.unwrap_or_default()]
     };
-    let entries: Vec<Entry> =
-        RunFolder::all(&arguments.folder.data)?.into_iter().filter_map(described).collect();
-    if arguments.json {
-        say(serde_json::to_string_pretty(&entries).expect("entries have only string keys"));
-        return Ok(());
+    let campaign = |one: ListedCampaign| {
+        let steps = format!("{}/{}", one.steps, one.planned);
+        [one.id, one.status.to_string(), steps, one.sample, one.report.unwrap_or_default()]
+    };
+    match (arguments.campaigns, arguments.json) {
+        (false, true) => say_json(&listing::runs(data)?),
+        (true, true) => say_json(&campaign::list(data)?),
+        (false, false) => say_table(
+            ["id", "status", "points", "sample", "file"],
+            listing::runs(data)?.into_iter().map(run),
+        ),
+        (true, false) => say_table(
+            ["id", "status", "steps", "sample", "report"],
+            campaign::list(data)?.into_iter().map(campaign),
+        ),
     }
-    let row = |entry: Entry| {
-        let (points, sample) = (
-            format!("{}/{}", entry.points, entry.planned),
-            entry.sample.replace(char::is_control, " "),
-        );
-        vec![entry.id, entry.status.to_string(), points, sample, entry.file.unwrap_or_default()]
-    };
-    let head = ["id", "status", "points", "sample", "file"].map(String::from).to_vec();
-    say(aligned(
-        &std::iter::once(head).chain(entries.into_iter().map(row)).collect::<Vec<_>>(),
-        false,
-    ));
     Ok(())
-}
-
-/// Also writes the HDF5 file of a run that was killed before it could.
-fn describe(mut folder: RunFolder) -> Result<Entry> {
-    let run = folder.read(false)?;
-    let path = folder.file_path();
-    if run.status != Status::Running
-        && !path.exists()
-        && let Err(error) = folder
-            .claim()
-            .and_then(|()| folder.read(true))
-            .and_then(|run| run_file::write(&path, &run, None))
-    {
-        remark(format_args!("warning: {}", error.message()));
-    }
-    Ok(Entry {
-        id: folder.id(),
-        status: run.status,
-        points: run.points.len(),
-        planned: run.header.planned,
-        file: path
-            .exists()
-            .then(|| std::path::absolute(&path).unwrap_or(path).display().to_string()),
-        sample: run.header.sample,
-    })
 }

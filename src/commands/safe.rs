@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::profiles::bench::Bench;
-use crate::safety::{Outputs, Stop, guard};
+use crate::safety::{Claim, Control, Outputs, guard};
 use crate::terminal::{remark, say};
 use std::path::PathBuf;
 
@@ -15,12 +15,15 @@ pub struct Arguments {
 
 pub async fn execute(arguments: Arguments) -> Result<()> {
     // Ctrl-C must not cut a ramp-down short.
-    Stop::on_signals()?;
+    Control::on_signals()?;
     let bench = Bench::load(&arguments.bench)?;
-    // Nor must a fault in the device's profile prevent one.
-    let pinch_off = bench.device(None).ok().map(|device| device.pinch_off);
-    Outputs::new(&bench)?.take_down(pinch_off).await?;
+    Outputs::new(&bench)?.take_down(bench.pinch_off()).await?;
     say("all outputs are off");
+    if Claim::is_taken(&bench) {
+        remark(
+            "warning: another fetbench has this bench, and may switch them on again: stop it, or `fetbench pause`",
+        );
+    }
     Ok(())
 }
 

@@ -1,6 +1,9 @@
 //! `fetbench sim`
 
 use crate::error::{Error, Result, unknown_name};
+use crate::profiles::Source;
+use crate::profiles::bench::Bench;
+use crate::profiles::faults::Faults;
 use crate::safety::termination;
 use crate::storage::write_whole;
 use crate::terminal::remark;
@@ -17,9 +20,21 @@ pub struct Arguments {
     /// The bench profile to write; it appears once the instruments are ready
     #[arg(long, value_name = "FILE")]
     write_bench: PathBuf,
-    /// The simulated device
-    #[arg(long, value_name = "NAME", default_value = DEFAULT_DEVICE)]
-    device: String,
+    #[command(flatten)]
+    simulation: Simulation,
+}
+
+#[derive(clap::Args, Default)]
+pub struct Simulation {
+    /// The simulated device [default: gan-3mm]
+    #[arg(long, value_name = "NAME")]
+    device: Option<String>,
+    /// What goes wrong: a profile of faults, or the built-in rough-night
+    #[arg(long, value_name = "FILE")]
+    faults: Option<PathBuf>,
+    /// Of the noise, the wafer's spread and the random faults [default: 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
     /// Append the device's states and any damage here, as JSON lines
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
@@ -48,22 +63,52 @@ pub async fn execute(arguments: Arguments) -> Result<()> {
         ))
         .help("choose another name"));
     }
-    let simulator = start(&arguments.device, arguments.speed, arguments.events.as_deref())?;
-    write_whole(path, bench_profile(&simulator, &arguments.device).as_bytes())?;
+    let simulation = &arguments.simulation;
+    let simulator = simulation.start()?;
+    write_whole(path, bench_profile(&simulator, simulation.device()).as_bytes())?;
     remark(format_args!(
         "Serving {}. Stop with Ctrl-C. Try:\n  fetbench run small-signal --bench {}",
-        arguments.device,
+        simulation.device(),
         path.display()
     ));
     stopped.await;
     Ok(())
 }
 
-pub fn start(device: &str, speed: Option<f64>, events: Option<&Path>) -> Result<Simulator> {
-    let mut settings = Settings::default();
-    settings.device = Device::named(device)
-        .ok_or_else(|| unknown_name("simulated device", device, Device::NAMES))?;
-    settings.speed = speed;
+impl Simulation {
+    fn device(&self) -> &str {
+        self.device.as_deref().unwrap_or(DEFAULT_DEVICE)
+    }
+
+    /// For this process's own use. The bench works while the simulator lives.
+    pub fn start_bench(&self) -> Result<(Simulator, Bench)> {
+        let simulator = self.start()?;
+        let text = bench_profile(&simulator, self.device());
+        Ok((
+            simulator,
+            Bench::new(Source { name: "the simulated bench".into(), text }, Path::new(""))?,
+        ))
+    }
+
+    fn start(&self) -> Result<Simulator> {
+        let profile = self
+            .faults
+            .as_ref()
+            .map(|path| Source::find(path, Path::new(""), "faults"))
+            .transpose()?;
+        let faults = profile.as_ref().map_or(Ok(Faults::default()), Faults::new)?;
+        let mut settings = Settings::default();
+        settings.device = Device::named(self.device())
+            .ok_or_else(|| unknown_name("simulated device", self.device(), Device::NAMES))?;
+        (settings.speed, settings.seed) = (self.speed, self.seed.unwrap_or(settings.seed));
+        settings.flaws.clone_from(&faults.flaws);
+        let simulator = start_observed(settings, self.events.as_deref())?;
+        faults.inject_into(&simulator);
+        Ok(simulator)
+    }
+}
+
+fn start_observed(settings: Settings, events: Option<&Path>) -> Result<Simulator> {
     let open = |path| {
         File::options()
             .append(true)
@@ -85,9 +130,10 @@ pub fn start(device: &str, speed: Option<f64>, events: Option<&Path>) -> Result<
         .map_err(|cause| Error::failure(format!("cannot start the simulator: {cause}")))
 }
 
-pub fn bench_profile(simulator: &Simulator, device: &str) -> String {
-    let [vna, gate, drain, clock] = [Role::Vna, Role::Gate, Role::Drain, Role::Clock]
-        .map(|role| Address::from(simulator.address(role)));
+fn bench_profile(simulator: &Simulator, device: &str) -> String {
+    let [vna, gate, drain, chuck, prober, clock] =
+        [Role::Vna, Role::Gate, Role::Drain, Role::Chuck, Role::Prober, Role::Clock]
+            .map(|role| Address::from(simulator.address(role)));
     format!(
         r#"# A simulated bench. Its addresses hold while the simulator that wrote them runs.
 
@@ -105,6 +151,15 @@ address = "{gate}"
 [drain]
 driver = "keysight-n6700"
 address = "{drain}"
+
+[chuck]
+driver = "lakeshore-33x"
+address = "{chuck}"
+heater_range = "high"
+
+[prober]
+driver = "mpi-sentio"
+address = "{prober}"
 
 [simulation]
 clock = "{clock}"

@@ -8,6 +8,7 @@ mod touchstone;
 
 use crate::error::{Error, Result};
 use crate::plan::Gate;
+use crate::profiles::quantity::{Kind, Temperature};
 use crate::storage::{Flag, Point, Reading, Run, RunFolder, Status, run_file};
 use modeling::dc_iv::DcPoint;
 use modeling::small_signal::{BiasPoint, Z0};
@@ -22,6 +23,8 @@ pub struct Measurements {
     pub warnings: Vec<String>,
     pub sweeps: Vec<BiasPoint>,
     pub dc: Vec<DcPoint>,
+    /// The points at which a wanted drain current was reached.
+    pub sought: Vec<DcPoint>,
 }
 
 /// Where the bias is, for files that do not make it plain.
@@ -85,14 +88,14 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &BiasHints) -> Result<Measur
         } else if let Some(folder) = RunFolder::open(path)
             .or_else(|| RunFolder::open(&data.join(path)).filter(|_| !path.exists()))
         {
-            all.add_run(&folder.read(true)?);
+            all.add_run(folder.read(true)?);
             continue;
         } else if path.is_dir() {
             touchstone::load_folder(path, hints, &mut all)?;
         } else {
             match &extension(path)[..] {
                 "h5" | "hdf5" if path.exists() => {
-                    all.add_run(&run_file::read(path)?);
+                    all.add_run(run_file::read(path)?);
                     continue;
                 }
                 _ if is_mdif(path) => all.sweeps.extend(mdif::load(path, hints)?),
@@ -119,14 +122,18 @@ fn extension(path: &Path) -> String {
 }
 
 impl Measurements {
-    pub fn add_run(&mut self, run: &Run) {
+    pub fn add_run(&mut self, run: Run) {
         let header = &run.header;
+        let temperature = header.temperature.map(Temperature::show).unwrap_or_default();
         let has_s = !header.frequencies.is_empty();
         let progress = format!("{}, {} of {} points", run.status, run.points.len(), header.planned);
         let facts = [
             ("Run", &header.id[..]),
             ("Sample", &header.sample),
             ("Device", &header.device),
+            ("Campaign", header.campaign.as_deref().unwrap_or_default()),
+            ("Site", header.site.as_deref().unwrap_or_default()),
+            ("Temperature", &temperature),
             ("Started", &header.started),
             ("Status", &progress),
             ("Calibration", header.calibration.as_deref().unwrap_or_default()),
@@ -144,18 +151,24 @@ impl Measurements {
                 .iter()
                 .map(|(role, identity)| (format!("Instrument ({role})"), identity.clone())),
         );
-        self.warn_of(run, &progress);
-        for point in &run.points {
+        self.warn_of(&run, &progress);
+        for point in
+            run.points.into_iter().filter(|point| !point.flags.contains(&Flag::Oscillation))
+        {
             let Some(reading) = point.reading else { continue };
-            let (vgs, vds) = nominal_voltages(point, &reading);
-            self.dc.push(DcPoint { vgs, vds, ig: reading.ig, id: reading.id });
+            let (vgs, vds) = nominal_voltages(&point, &reading);
+            let dc = DcPoint { vgs, vds, ig: reading.ig, id: reading.id };
+            self.dc.push(dc);
+            if matches!(point.bias.gate, Gate::DrainCurrent(_)) && point.flags.is_empty() {
+                self.sought.push(dc);
+            }
             if has_s {
                 let mut sweep = BiasPoint::new(
                     point.bias.to_string(),
                     vgs,
                     vds,
                     header.frequencies.clone(),
-                    point.s.clone(),
+                    point.s,
                 );
                 (sweep.ig, sweep.id) = (Some(reading.ig), Some(reading.id));
                 self.sweeps.push(sweep);
@@ -171,9 +184,7 @@ impl Measurements {
         if run.status != Status::Complete {
             self.warnings.push(format!("the run is not complete: {progress}"));
         }
-        let notes = run.log.iter().map(|(_, note)| note);
-        self.warnings
-            .extend(notes.filter(|note| note.starts_with(crate::drift::ACCEPTED)).cloned());
+        self.warnings.extend(doubts(run).cloned());
         let offset = |point: &Point| {
             point.reading.filter(|_| point.bias.vds == 0.0).map_or(0.0, |read| read.vds.abs())
         };
@@ -201,11 +212,18 @@ impl Measurements {
     }
 }
 
+/// The notes of a run that cast doubt on its device.
+pub fn doubts(run: &Run) -> impl Iterator<Item = &String> {
+    let openings = [crate::drift::ACCEPTED, crate::health::FINDING];
+    let notes = run.log.iter().map(|(_, note)| note);
+    notes.filter(move |note| openings.iter().any(|opening| note.starts_with(opening)))
+}
+
 /// The voltages that were set, which the gatekeeper has confirmed; without their noise, equal
 /// settings stay one curve.
 fn nominal_voltages(point: &Point, reading: &Reading) -> (f64, f64) {
     match point.bias.gate {
         Gate::Voltage(vgs) => (vgs, point.bias.vds),
-        Gate::Current(_) => (reading.vgs, point.bias.vds),
+        Gate::Current(_) | Gate::DrainCurrent(_) => (reading.vgs, point.bias.vds),
     }
 }

@@ -2,9 +2,11 @@
 
 use super::Source;
 use super::device::Device;
+use super::link::{Link, address, find_driver};
 use super::quantity::{Ampere, Quantity, Second, Volt, VoltPerSecond, or_default};
-use crate::error::{Error, Place, Result, unknown_name};
-use drivers::{Address, Connection, DC_SOURCES, DcDriver, Driver, VNAS, Vna};
+use super::station::{ChuckProfile, ChuckSection, ProberProfile, ProberSection};
+use crate::error::{Error, Result};
+use drivers::{Address, DC_SOURCES, DcDriver, Driver, VNAS, Vna};
 use serde::Deserialize;
 use std::num::NonZeroU8;
 use std::path::{Path, PathBuf};
@@ -18,8 +20,12 @@ struct BenchFile {
     vna: Option<VnaSection>,
     gate: SourceSection,
     drain: SourceSection,
+    chuck: Option<ChuckSection>,
+    prober: Option<ProberSection>,
     #[serde(default)]
     guard: GuardSection,
+    #[serde(default)]
+    recovery: RecoverySection,
     simulation: Option<SimulationSection>,
 }
 
@@ -55,19 +61,17 @@ struct GuardSection {
     watchdog: Option<Quantity<Second>>,
 }
 
+#[derive(Deserialize, Default)]
+#[serde(deny_unknown_fields)]
+struct RecoverySection {
+    retries: Option<Spanned<u32>>,
+    wait: Option<Quantity<Second>>,
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct SimulationSection {
     clock: Spanned<String>,
-}
-
-/// One instrument's connection, and the line that gives its address.
-#[derive(Clone)]
-pub struct Link {
-    /// Such as "gate source".
-    pub role: &'static str,
-    pub connection: Connection,
-    pub place: Place,
 }
 
 pub struct VnaProfile {
@@ -101,11 +105,22 @@ impl Ramp {
     }
 }
 
+/// How often a run tries again without getting a point further.
+#[derive(Clone, Copy)]
+pub struct Retries {
+    pub count: u32,
+    /// Before the first; it doubles for each later one.
+    pub wait: Duration,
+}
+
 pub struct Bench {
     pub source: Source,
     pub vna: Option<VnaProfile>,
     pub gate: SourceProfile,
     pub drain: SourceProfile,
+    pub chuck: Option<ChuckProfile>,
+    pub prober: Option<ProberProfile>,
+    pub retries: Retries,
     pub simulated_clock: Option<Address>,
     /// How long the guard lets the program hang.
     pub guard_patience: Duration,
@@ -127,6 +142,9 @@ impl Bench {
         let mut bench = Self {
             guard_patience: Duration::from_secs_f64(patience),
             watchdog: None,
+            retries: file.recovery.resolve(&source)?,
+            chuck: file.chuck.map(|section| section.resolve(&source)).transpose()?,
+            prober: file.prober.map(|section| section.resolve(&source)).transpose()?,
             vna: file.vna.map(|section| section.resolve(&source)).transpose()?,
             gate: file.gate.resolve("gate source", Ramp { step: 0.1, rate: 10.0 }, &source)?,
             drain: file.drain.resolve("drain source", Ramp { step: 1.0, rate: 100.0 }, &source)?,
@@ -173,13 +191,27 @@ impl Bench {
     /// four traces arrive slowly.
     fn longest_silence(&self) -> f64 {
         const GATE_RANGE: f64 = 20.0;
-        let timeout = self.links().map(|link| link.connection.timeout).max().unwrap_or_default();
+        let under_bias = self.output_links().chain(self.chuck.iter().map(|chuck| &chuck.link));
+        let timeout = under_bias.map(|link| link.connection.timeout).max().unwrap_or_default();
         let gate_ramp = GATE_RANGE / self.gate.ramp.rate + 0.01 * GATE_RANGE / self.gate.ramp.step;
         (10.0 + gate_ramp + 4.0 * timeout.as_secs_f64()).min(3600.0)
     }
 
     pub fn links(&self) -> impl Iterator<Item = &Link> {
+        let (chuck, prober) = (self.chuck.iter(), self.prober.iter());
+        self.output_links()
+            .chain(chuck.map(|chuck| &chuck.link))
+            .chain(prober.map(|prober| &prober.link))
+    }
+
+    /// The instruments that have an output to take down.
+    pub fn output_links(&self) -> impl Iterator<Item = &Link> {
         self.vna.iter().map(|vna| &vna.link).chain([&self.gate.link, &self.drain.link])
+    }
+
+    /// For a ramp-down, which a fault in the device's profile must not prevent.
+    pub fn pinch_off(&self) -> Option<f64> {
+        self.device(None).ok().map(|device| device.pinch_off)
     }
 
     /// The device named on the command line, or else by the profile.
@@ -200,59 +232,15 @@ impl Bench {
     }
 }
 
-impl Link {
-    fn new(
-        role: &'static str,
-        text: &Spanned<String>,
-        channel: Option<NonZeroU8>,
-        timeout: &Option<Quantity<Second>>,
-        source: &Source,
-    ) -> Result<Self> {
-        let mut connection = Connection::new(address(text, source)?);
-        connection.channel = channel.map_or(connection.channel, u8::from);
-        let seconds =
-            or_default(timeout, connection.timeout.as_secs_f64(), 0.01..=600.0, "timeout", source)?;
-        connection.timeout = Duration::from_secs_f64(seconds);
-        Ok(Self { role, connection, place: source.place(text.span()) })
-    }
-
-    /// Such as "the gate source at TCPIP::…".
-    pub fn name(&self) -> String {
-        format!("the {} at {}", self.role, self.connection.address)
-    }
-
-    pub fn failed(&self, cause: drivers::DriverError) -> Error {
-        let error = Error::failure(format!("{} {cause}", self.name()));
-        match cause {
-            drivers::DriverError::Uncalibrated => error.help(
-                "calibrate over the recipe's band, name a `cal_set` in the bench, or set `allow_uncalibrated` in the recipe",
-            ),
-            _ if cause.is_link_failure() => error
-                .at(self.place.clone())
-                .help("check the address and the cable, and that the instrument is on with its SCPI socket enabled"),
-            _ => error.at(self.place.clone()),
+impl RecoverySection {
+    fn resolve(self, source: &Source) -> Result<Retries> {
+        if let Some(count) = self.retries.as_ref().filter(|count| *count.get_ref() > 10) {
+            return Err(source.error(count.span(), "`retries` must be at most 10"));
         }
+        let seconds = or_default(&self.wait, 2.0, 0.0..=600.0, "wait", source)?;
+        let count = self.retries.map_or(3, Spanned::into_inner);
+        Ok(Retries { count, wait: Duration::from_secs_f64(seconds) })
     }
-}
-
-fn address(text: &Spanned<String>, source: &Source) -> Result<Address> {
-    text.get_ref()
-        .parse()
-        .map_err(|cause: drivers::AddressError| source.error(text.span(), cause.to_string()))
-}
-
-fn find_driver<T>(
-    known: &'static [T],
-    name_of: fn(&T) -> &str,
-    wanted: &Spanned<String>,
-    role: &str,
-    source: &Source,
-) -> Result<&'static T> {
-    known.iter().find(|driver| name_of(driver) == wanted.get_ref()).ok_or_else(|| {
-        let names: Vec<_> = known.iter().map(name_of).collect();
-        unknown_name(&format!("{role} driver"), wanted.get_ref(), &names)
-            .at(source.place(wanted.span()))
-    })
 }
 
 impl VnaSection {

@@ -1,7 +1,7 @@
 //! The limits of the device under test.
 
 use super::Source;
-use super::quantity::{Ampere, Dbm, Quantity, Volt, Watt, or_default};
+use super::quantity::{Ampere, Dbm, Quantity, Temperature, Volt, Watt, or_default};
 use crate::error::Result;
 use serde::Deserialize;
 
@@ -18,6 +18,7 @@ struct DeviceFile {
     id_off_max: Option<Quantity<Ampere>>,
     power_max: Quantity<Watt>,
     rf_power_max: Quantity<Dbm>,
+    temperature_max: Option<Quantity<Temperature>>,
 }
 
 /// Limits that agree with each other, in SI units and dBm.
@@ -35,6 +36,8 @@ pub struct Device {
     pub id_off_max: f64,
     pub power_max: f64,
     pub rf_power_max: f64,
+    /// The hottest chuck, in kelvin.
+    pub temperature_max: Option<f64>,
 }
 
 impl Device {
@@ -61,6 +64,7 @@ impl Device {
             )?,
             power_max: file.power_max.within(1e-9..=1e4, "power_max", &source)?,
             rf_power_max: file.rf_power_max.value,
+            temperature_max: file.temperature_max.map(|kelvin| kelvin.value),
             source,
         })
     }

@@ -2,8 +2,13 @@
 
 pub mod bench;
 pub mod device;
+pub mod faults;
+mod link;
 pub mod quantity;
+pub mod station;
 pub mod sweep;
+
+pub use link::Link;
 
 use crate::error::{Error, Place, Result, read_file, suggestion};
 use serde::de::DeserializeOwned;
@@ -20,20 +25,26 @@ macro_rules! embedded {
 pub const BUILT_IN: &[(&str, &str)] = embedded![
     "benches/example.toml",
     "devices/gan-3mm.toml",
+    "faults/rough-night.toml",
+    "recipes/bias-search.toml",
+    "recipes/campaign.toml",
     "recipes/cold-fet.toml",
     "recipes/dc-iv.toml",
+    "recipes/quiescent-point.toml",
     "recipes/small-signal.toml",
 ];
 
 /// Serde's words for integers, and ours.
-const INTEGER_TYPES: [(&str, &str); 3] = [
+const INTEGER_TYPES: [(&str, &str); 5] = [
     ("expected usize", "expected a whole number"),
+    ("expected i32", "expected a whole number"),
+    ("expected u32", "expected a whole number"),
     ("a nonzero u8", "a whole number from 1 to 255"),
     ("a nonzero u16", "a whole number from 1 to 65535"),
 ];
 
 /// The text of a profile, and what to call it.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct Source {
     pub name: String,
     pub text: String,

@@ -11,25 +11,113 @@ use toml::Spanned;
 
 /// What kind of quantity a key takes.
 pub trait Kind {
-    const UNIT: Unit;
-    /// What follows the unit, as in `V/s`.
-    const PER: &str = "";
+    /// Such as `a voltage, such as "28 V"`.
+    fn expectation() -> String;
+    fn parse(text: &str) -> std::result::Result<f64, String>;
+    fn show(value: f64) -> String;
 }
 
 macro_rules! kinds {
     ($($name:ident),*) => {$(
         pub enum $name {}
         impl Kind for $name {
-            const UNIT: Unit = Unit::$name;
+            fn expectation() -> String {
+                Unit::$name.expectation()
+            }
+
+            fn parse(text: &str) -> std::result::Result<f64, String> {
+                Unit::$name.parse(text).map_err(|cause| cause.to_string())
+            }
+
+            fn show(value: f64) -> String {
+                units::format(value, Unit::$name.symbol())
+            }
         }
     )*};
 }
-kinds!(Volt, Ampere, Watt, Dbm, Hertz, Second);
+kinds!(Volt, Ampere, Watt, Dbm, Hertz, Second, Ohm);
+
+fn wrong_unit<K: Kind>(text: &str) -> String {
+    format!("\"{text}\" has the wrong unit: expected {}", K::expectation())
+}
+
+/// The number before one of `symbols`.
+fn number_before(text: &str, symbols: &[&str]) -> Option<f64> {
+    let number = symbols.iter().find_map(|symbol| text.trim().strip_suffix(symbol))?;
+    number
+        .trim()
+        .replace(['\u{2212}', '\u{2013}'], "-")
+        .parse()
+        .ok()
+        .filter(|x: &f64| x.is_finite())
+}
 
 pub enum VoltPerSecond {}
 impl Kind for VoltPerSecond {
-    const UNIT: Unit = Unit::Volt;
-    const PER: &str = "/s";
+    fn expectation() -> String {
+        "a rate, such as \"10 V/s\"".into()
+    }
+
+    fn parse(text: &str) -> std::result::Result<f64, String> {
+        Volt::parse(text.trim().strip_suffix("/s").ok_or_else(|| wrong_unit::<Self>(text))?)
+    }
+
+    fn show(value: f64) -> String {
+        Volt::show(value) + "/s"
+    }
+}
+
+pub const ZERO_CELSIUS: f64 = 273.15;
+const CELSIUS: [&str; 5] = ["°C", "ºC", "℃", "degC", "C"];
+
+/// In kelvin.
+pub enum Temperature {}
+impl Kind for Temperature {
+    fn expectation() -> String {
+        "a temperature, such as \"85 °C\", \"85 C\" or \"300 K\"".into()
+    }
+
+    fn parse(text: &str) -> std::result::Result<f64, String> {
+        let celsius = number_before(text, &CELSIUS).map(|degrees| degrees + ZERO_CELSIUS);
+        celsius.or(number_before(text, &["K"])).ok_or_else(|| wrong_unit::<Self>(text))
+    }
+
+    fn show(kelvin: f64) -> String {
+        format!("{} °C", ((kelvin - ZERO_CELSIUS) * 100.0).round() / 100.0 + 0.0)
+    }
+}
+
+pub enum TemperatureDifference {}
+impl Kind for TemperatureDifference {
+    fn expectation() -> String {
+        "a difference of temperature, such as \"0.5 K\"".into()
+    }
+
+    fn parse(text: &str) -> std::result::Result<f64, String> {
+        number_before(text, &CELSIUS)
+            .or(number_before(text, &["K"]))
+            .ok_or_else(|| wrong_unit::<Self>(text))
+    }
+
+    fn show(kelvin: f64) -> String {
+        format!("{kelvin} K")
+    }
+}
+
+/// Typed in per cent, and held as a fraction.
+pub enum Share {}
+impl Kind for Share {
+    fn expectation() -> String {
+        "a share, such as \"5 %\"".into()
+    }
+
+    fn parse(text: &str) -> std::result::Result<f64, String> {
+        Ok(number_before(text, &["%"]).ok_or_else(|| wrong_unit::<Self>(text))? / 100.0)
+    }
+
+    fn show(share: f64) -> String {
+        units::format(100.0 * share, "%")
+    }
 }
 
 /// A value in SI units, and where in the file it stands.
@@ -40,19 +128,24 @@ pub struct Quantity<K> {
 }
 
 impl<K: Kind> Quantity<K> {
+    /// As the only value of a sweep.
+    pub fn step(&self) -> super::sweep::Step {
+        (self.value, self.span.clone())
+    }
+
     /// The value, if it lies in `allowed`.
     pub fn within(&self, allowed: RangeInclusive<f64>, key: &str, source: &Source) -> Result<f64> {
         if allowed.contains(&self.value) {
             return Ok(self.value);
         }
-        let show = |value: f64| units::format(value, K::UNIT.symbol()) + K::PER;
+
         let (word, bound) = match self.value < *allowed.start() {
             true => ("at least", *allowed.start()),
             false => ("at most", *allowed.end()),
         };
         Err(source.error(
             self.span.clone(),
-            format!("`{key}` must be {word} {}, not {}", show(bound), show(self.value)),
+            format!("`{key}` must be {word} {}, not {}", K::show(bound), K::show(self.value)),
         ))
     }
 }
@@ -90,14 +183,11 @@ impl<K: Kind> Visitor<'_> for Reader<K> {
     type Value = f64;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&K::UNIT.expectation())
+        f.write_str(&K::expectation())
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> std::result::Result<f64, E> {
-        let rate = || {
-            E::custom(format!("\"{text}\" has the wrong unit: expected a rate, such as \"10 V/s\""))
-        };
-        K::UNIT.parse(text.trim().strip_suffix(K::PER).ok_or_else(rate)?).map_err(E::custom)
+        K::parse(text).map_err(E::custom)
     }
 
     fn visit_i64<E: de::Error>(self, number: i64) -> std::result::Result<f64, E> {

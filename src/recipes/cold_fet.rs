@@ -1,7 +1,7 @@
 //! `cold-fet`: S-parameters at vds = 0, for the extrinsic elements.
 
-use super::Procedure;
 use super::sections::{self, ColdSection, ExtractSection, VnaSection};
+use super::{HealthSection, Procedure};
 use crate::error::Result;
 use crate::plan::Planner;
 use crate::profiles::quantity::{Quantity, Second};
@@ -18,10 +18,12 @@ struct ColdFet {
     cold: ColdSection,
     #[serde(default)]
     extract: ExtractSection,
+    #[serde(default)]
+    health: HealthSection,
 }
 
 pub fn plan(planner: &mut Planner) -> Result<Procedure> {
     let file: ColdFet = planner.recipe.parse()?;
     file.cold.add_to(planner)?;
-    sections::s_parameter_procedure(&file.settle, &file.vna, &file.extract, planner)
+    sections::s_parameter_procedure(&file.settle, &file.vna, &file.extract, &file.health, planner)
 }

@@ -1,7 +1,7 @@
 //! `dc-iv`: DC output curves.
 
-use super::Procedure;
 use super::sections::{self, GridSection};
+use super::{HealthSection, Procedure};
 use crate::analysis::Method;
 use crate::error::Result;
 use crate::plan::Planner;
@@ -16,6 +16,8 @@ struct DcIv {
     _kind: IgnoredAny,
     settle: Option<Quantity<Second>>,
     sweep: GridSection,
+    #[serde(default)]
+    health: HealthSection,
 }
 
 pub fn plan(planner: &mut Planner) -> Result<Procedure> {
@@ -25,5 +27,6 @@ pub fn plan(planner: &mut Planner) -> Result<Procedure> {
         settle: sections::settle(&file.settle, planner.recipe)?,
         sweep: None,
         method: Method::DcIv,
+        health: file.health.checks(planner)?,
     })
 }

@@ -1,13 +1,18 @@
 //! Recipes: each kind turns its profile into a plan. A new kind is a module and a line in `KINDS`.
 
+mod bias_search;
 mod cold_fet;
 mod dc_iv;
+mod health;
 mod sections;
 mod small_signal;
 
+pub use health::HealthSection;
+
 use crate::analysis::Method;
 use crate::error::{Result, unknown_name};
-use crate::plan::{Plan, Planner};
+use crate::health::Health;
+use crate::plan::{Inherited, Plan, Planner};
 use crate::profiles::Source;
 use crate::profiles::bench::Bench;
 use crate::profiles::device::Device;
@@ -19,40 +24,61 @@ use toml::Spanned;
 /// Adds a recipe's points to the planner, and returns what holds for all of them.
 type Recipe = fn(&mut Planner) -> Result<Procedure>;
 
-const KINDS: &[(&str, Recipe)] =
-    &[("cold-fet", cold_fet::plan), ("dc-iv", dc_iv::plan), ("small-signal", small_signal::plan)];
+const KINDS: &[(&str, Recipe)] = &[
+    ("bias-search", bias_search::plan),
+    ("cold-fet", cold_fet::plan),
+    ("dc-iv", dc_iv::plan),
+    ("small-signal", small_signal::plan),
+];
 
 struct Procedure {
     settle: Duration,
     sweep: Option<SweepSetup>,
     method: Method,
+    health: Health,
 }
 
-pub fn plan(recipe: Source, bench: &Bench, device: Device) -> Result<Plan> {
+/// The kind of a recipe that strings others together, and has no plan of its own.
+pub const CAMPAIGN: &str = "campaign";
+
+fn kind_names() -> Vec<&'static str> {
+    KINDS.iter().map(|(name, _)| *name).chain([CAMPAIGN]).collect()
+}
+
+/// The kind that a recipe says it is.
+pub fn kind_of(recipe: &Source) -> Result<Spanned<String>> {
     #[derive(Deserialize)]
     struct Head {
         recipe: Option<Spanned<String>>,
     }
-    let names: Vec<&str> = KINDS.iter().map(|(name, _)| *name).collect();
-    let named = recipe.parse::<Head>()?.recipe.ok_or_else(|| {
+    recipe.parse::<Head>()?.recipe.ok_or_else(|| {
         let help = format!(
             "begin it with `recipe = \"KIND\"`, where KIND is one of: {}",
-            names.join(", ")
+            kind_names().join(", ")
         );
         recipe.error(0..0, "this file does not say which kind of recipe it is").help(help)
-    })?;
+    })
+}
+
+pub fn plan(recipe: Source, bench: &Bench, device: Device, inherited: &Inherited) -> Result<Plan> {
+    let named = kind_of(&recipe)?;
+    if named.get_ref() == CAMPAIGN {
+        return Err(recipe.error(named.span(), "a campaign cannot be a step of another"));
+    }
     let &(kind, add_points) =
         (KINDS.iter().find(|(name, _)| name == named.get_ref())).ok_or_else(|| {
-            unknown_name("kind of recipe", named.get_ref(), &names).at(recipe.place(named.span()))
+            unknown_name("kind of recipe", named.get_ref(), &kind_names())
+                .at(recipe.place(named.span()))
         })?;
 
-    let mut planner = Planner { recipe: &recipe, bench, device: &device, points: Vec::new() };
-    let Procedure { settle, sweep, method } = add_points(&mut planner)?;
+    let mut planner =
+        Planner { recipe: &recipe, bench, device: &device, inherited, points: Vec::new() };
+    let Procedure { settle, sweep, method, health } = add_points(&mut planner)?;
     let points = planner.points;
     bench.gate.check_reach(device.pinch_off).map_err(|error| {
         error
             .at(bench.gate.link.place.clone())
             .help(format!("that is `pinch_off` in {}", device.source.name))
     })?;
-    Ok(Plan { kind, recipe, device, points, settle, sweep, method })
+    Ok(Plan { kind, recipe, device, points, settle, sweep, method, health })
 }

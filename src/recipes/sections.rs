@@ -1,6 +1,6 @@
 //! The sections that several kinds of recipe share.
 
-use super::Procedure;
+use super::{HealthSection, Procedure};
 use crate::analysis::Method;
 use crate::error::{Error, Result};
 use crate::plan::Planner;
@@ -8,7 +8,7 @@ use crate::profiles::Source;
 use crate::profiles::quantity::{Ampere, Dbm, Hertz, Quantity, Second, Volt, or_default};
 use crate::profiles::sweep::Sweep;
 use drivers::SweepSetup;
-use modeling::small_signal::Options;
+use modeling::small_signal::{Extrinsic, Options};
 use serde::Deserialize;
 use std::num::NonZeroU16;
 use std::time::Duration;
@@ -25,11 +25,13 @@ pub(super) fn s_parameter_procedure(
     settling: &Option<Quantity<Second>>,
     vna: &VnaSection,
     extract: &ExtractSection,
+    health: &HealthSection,
     planner: &Planner,
 ) -> Result<Procedure> {
     let sweep = vna.setup(planner)?;
-    let method = extract.method(&sweep, planner.recipe)?;
-    Ok(Procedure { settle: settle(settling, planner.recipe)?, sweep: Some(sweep), method })
+    let method = extract.method(&sweep, planner)?;
+    let (settle, health) = (settle(settling, planner.recipe)?, health.checks(planner)?);
+    Ok(Procedure { settle, sweep: Some(sweep), method, health })
 }
 
 #[derive(Deserialize)]
@@ -112,13 +114,33 @@ impl ColdSection {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct GridSection {
-    vgs: Sweep<Volt>,
+    vgs: Option<Sweep<Volt>>,
+    vgs_offset: Option<Sweep<Volt>>,
+    id: Option<Sweep<Ampere>>,
     vds: Sweep<Volt>,
 }
 
 impl GridSection {
     pub fn add_to(&self, planner: &mut Planner) -> Result<()> {
-        planner.add_grid(&self.vgs.steps(planner.recipe)?, &self.vds.steps(planner.recipe)?)
+        let (recipe, vds) = (planner.recipe, self.vds.steps(planner.recipe)?);
+        match (&self.vgs, &self.vgs_offset, &self.id) {
+            (Some(vgs), None, None) => planner.add_grid(&vgs.steps(recipe)?, &vds),
+            (None, Some(offsets), None) => {
+                let mut steps = offsets.steps(recipe)?;
+                let found = planner.inherited.vgs.ok_or_else(|| {
+                    let help = "in a campaign, let this step's `uses` name a bias-search step";
+                    recipe
+                        .error(steps[0].1.clone(), "`vgs_offset` has no gate voltage to count from")
+                        .help(help)
+                })?;
+                // To the microvolt, as the source is set.
+                steps.iter_mut().for_each(|(vgs, _)| *vgs = ((*vgs + found) * 1e6).round() / 1e6);
+                planner.add_grid(&steps, &vds)
+            }
+            (None, None, Some(id)) => planner.add_drain_currents(&id.steps(recipe)?, &vds),
+            _ => Err(recipe
+                .error(vds[0].1.clone(), "beside `vds`, give one of `vgs`, `vgs_offset` and `id`")),
+        }
     }
 }
 
@@ -130,8 +152,10 @@ pub struct ExtractSection {
 }
 
 impl ExtractSection {
-    fn method(&self, sweep: &SweepSetup, recipe: &Source) -> Result<Method> {
-        let mut options = Options::default();
+    fn method(&self, sweep: &SweepSetup, planner: &Planner) -> Result<Method> {
+        let (mut options, recipe) = (Options::default(), planner.recipe);
+        options.given =
+            Extrinsic::ELEMENTS.map(|(name, _)| planner.inherited.extrinsics.get(name).copied());
         let fmin = or_default(&self.fmin, sweep.start, 0.0..=sweep.stop, "fmin", recipe)?;
         let fmax = or_default(
             &self.fmax,

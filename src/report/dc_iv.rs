@@ -4,7 +4,7 @@ use super::plot::{Section, family};
 use modeling::Extraction;
 
 pub fn sections(result: &Extraction) -> Vec<Section> {
-    let curves = &result.tables["curves"];
+    let Some(curves) = result.tables.get("curves") else { return Vec::new() };
     vec![Section {
         title: "Measured currents".into(),
         note: "A curve that stops early has reached one of the device's limits.".into(),

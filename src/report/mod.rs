@@ -1,9 +1,11 @@
 //! The report: one HTML file that needs no network and runs no script.
 
+pub mod campaign;
 pub mod dc_iv;
 mod plot;
 pub mod small_signal;
 mod svg;
+mod wafer;
 
 use crate::wording::{self, Scale};
 use modeling::{Extraction, Table};
@@ -15,18 +17,6 @@ fn escape(text: &str) -> String {
 }
 
 pub fn page(result: &Extraction, facts: &[(String, String)], sections: &[Section]) -> String {
-    let title = format!("Extraction: {}", escape(&result.method));
-    let warnings = match result.warnings.is_empty() {
-        true => "<p class=clear>No warnings.</p>".into(),
-        false => {
-            let items: String = result
-                .warnings
-                .iter()
-                .map(|warning| format!("<li>{}</li>", escape(warning)))
-                .collect();
-            format!("<section class=warnings><h2>Warnings</h2><ul>{items}</ul></section>")
-        }
-    };
     let parameters =
         result.parameters.iter().map(|(name, value)| (name.clone(), wording::estimate(value)));
     let metrics =
@@ -36,14 +26,31 @@ pub fn page(result: &Extraction, facts: &[(String, String)], sections: &[Section
             .concat();
     let sections: String = sections.iter().map(section).collect();
     let tables: String = result.tables.iter().map(|(name, columns)| table(name, columns)).collect();
+    let tables = if tables.is_empty() { tables } else { format!("<h2>Tables</h2>{tables}") };
+    document(
+        &format!("Extraction: {}", result.method),
+        &result.warnings,
+        &format!("<div class=cards>{cards}</div>\n{sections}{tables}"),
+        "± is one standard error; – is undetermined.",
+    )
+}
+
+/// Warnings come first.
+fn document(title: &str, warnings: &[String], body: &str, footnote: &str) -> String {
+    let items: String =
+        warnings.iter().map(|warning| format!("<li>{}</li>", escape(warning))).collect();
+    let warnings = match warnings.is_empty() {
+        true => "<p class=clear>No warnings.</p>".into(),
+        false => format!("<section class=warnings><h2>Warnings</h2><ul>{items}</ul></section>"),
+    };
     format!(
         "<!doctype html>\n<html lang=en><head><meta charset=utf-8>\
          <meta name=viewport content=\"width=device-width, initial-scale=1\">\
          <title>{title}</title><style>{}</style></head>\n<body><h1>{title}</h1>\n{warnings}\n\
-         <div class=cards>{cards}</div>\n{sections}<h2>Tables</h2>{tables}\n\
-         <footer>fetbench {}. ± is one standard error; – is undetermined.</footer></body></html>\n",
+         {body}\n<footer>fetbench {}. {footnote}</footer></body></html>\n",
         include_str!("style.css"),
         env!("CARGO_PKG_VERSION"),
+        title = escape(title),
     )
 }
 
@@ -51,7 +58,11 @@ fn card(title: &str, rows: impl Iterator<Item = (String, String)>) -> String {
     let rows: String = rows
         .map(|(name, text)| format!("<tr><th>{}<td>{}", escape(&name), escape(&text)))
         .collect();
-    format!("<section><h2>{title}</h2><table>{rows}</table></section>")
+    if rows.is_empty() {
+        rows
+    } else {
+        format!("<section><h2>{title}</h2><table>{rows}</table></section>")
+    }
 }
 
 fn section(section: &Section) -> String {

@@ -28,10 +28,23 @@ pub enum Axes {
     Cartesian {
         x_name: &'static str,
         x_unit: &'static str,
-        y_unit: &'static str,
+        y_unit: String,
     },
     Smith,
     Polar,
+    /// Sites instead of series. With a range, its ends label the ramp of colours.
+    Wafer {
+        cells: Vec<Cell>,
+        range: Option<(String, String)>,
+    },
+}
+
+pub struct Cell {
+    pub site: drivers::Site,
+    pub colour: Colour,
+    /// A sign on the cell, for those who cannot tell the colours apart.
+    pub mark: &'static str,
+    pub tip: String,
 }
 
 pub struct Series {
@@ -50,11 +63,17 @@ impl Colour {
     pub const ORANGE: Self = Self([0xe0, 0x82, 0x14]);
     pub const INK: Self = Self([0x1c, 0x24, 0x30]);
 
-    /// The colour of curve `index` of `count`, on a ramp that also reads without colour vision.
+    pub const GREY: Self = Self([0xdd, 0xe1, 0xe8]);
+
     fn of_curve(index: usize, count: usize) -> Self {
+        Self::on_ramp(index as f64 / (count.max(2) - 1) as f64)
+    }
+
+    /// From 0 to 1, on a ramp that also reads without colour vision.
+    pub fn on_ramp(share: f64) -> Self {
         const STOPS: [[f64; 3]; 4] =
             [[55.0, 20.0, 110.0], [35.0, 110.0, 175.0], [40.0, 165.0, 115.0], [225.0, 165.0, 10.0]];
-        let position = index as f64 / (count.max(2) - 1) as f64 * 3.0;
+        let position = share.clamp(0.0, 1.0) * 3.0;
         let below = (position as usize).min(2);
         let part = position - below as f64;
         Self(std::array::from_fn(|k| {
@@ -98,7 +117,7 @@ pub fn family(table: &Table, swept: &'static str, held: &str, columns: &[&str]) 
             line: true,
         };
         let y_unit = if *name == "s_error" { "%" } else { column.unit };
-        let axes = Axes::Cartesian { x_name: swept, x_unit: "V", y_unit };
+        let axes = Axes::Cartesian { x_name: swept, x_unit: "V", y_unit: y_unit.into() };
         Some(Plot { title: name.to_string(), axes, series: coloured().map(series).collect() })
     };
     let entry = |(curve, colour): (&Vec<usize>, Colour)| {

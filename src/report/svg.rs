@@ -8,7 +8,7 @@ use rf::units::significant;
 const WIDTH: f64 = 300.0;
 
 pub fn draw(plot: &Plot) -> String {
-    let (height, unit, body) = match plot.axes {
+    let (height, unit, body) = match &plot.axes {
         Axes::Cartesian { x_name, x_unit, y_unit } => {
             let x = Axis::new(plot, |point| point.0, x_unit, (46.0, 290.0));
             let y = Axis::new(plot, |point| point.1, y_unit, (214.0, 26.0));
@@ -16,6 +16,9 @@ pub fn draw(plot: &Plot) -> String {
         }
         Axes::Smith => (300.0, String::new(), smith(&plot.series)),
         Axes::Polar => (300.0, String::new(), polar(&plot.series)),
+        Axes::Wafer { cells, range } => {
+            (300.0, String::new(), super::wafer::draw(cells, range.as_ref()))
+        }
     };
     let title = escape(&with_unit(&plot.title, &unit));
     format!(
@@ -24,11 +27,11 @@ pub fn draw(plot: &Plot) -> String {
     )
 }
 
-fn with_unit(name: &str, unit: &str) -> String {
+pub(super) fn with_unit(name: &str, unit: &str) -> String {
     if unit.is_empty() { name.into() } else { format!("{name} ({unit})") }
 }
 
-fn label(x: f64, y: f64, anchor: &str, text: &str) -> String {
+pub(super) fn label(x: f64, y: f64, anchor: &str, text: &str) -> String {
     format!("<text class=tick x={x:.1} y={y:.1} text-anchor={anchor}>{text}</text>")
 }
 

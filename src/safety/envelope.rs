@@ -1,6 +1,6 @@
 //! Judges readings against the device's limits, and tells what an overload rules out.
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 use crate::plan::{Bias, Gate};
 use crate::profiles::device::Device;
 use drivers::DcReading;
@@ -20,11 +20,18 @@ pub enum Overload {
         vds: f64,
         is_forward: bool,
     },
+    /// Current flows although the channel is closed, from this drain voltage on.
+    Breakdown {
+        vds: f64,
+    },
 }
 
 impl Overload {
     /// Whether `bias` must overload the device, given that this happened on the way to `target`.
     pub fn rules_out(self, target: Bias, bias: Bias) -> bool {
+        if let Self::Breakdown { vds } = self {
+            return bias.vds >= vds;
+        }
         let Gate::Voltage(asked) = bias.gate else { return false };
         match (self, target.gate) {
             // Forward current falls with the drain voltage, and leakage grows with it.
@@ -77,14 +84,15 @@ pub(super) fn judge(
         }));
     }
     let conducts = drain.limited || drain.current - drive.id_offset > device.id_off_max;
-    if conducts
-        && drive.vgs <= device.pinch_off
-        && drain.voltage < BREAKDOWN_REGION * device.vds_max
-    {
+    if conducts && drive.vgs <= device.pinch_off {
+        if drain.voltage >= BREAKDOWN_REGION * device.vds_max {
+            return Ok(Some(Overload::Breakdown { vds: drive.vds }));
+        }
         let (current, voltage) = (format(drain.current, "A"), format(drain.voltage, "V"));
-        return Err(Error::failure(format!(
-            "the device conducts although pinched off: {current} at {voltage}"
-        ))
+        return Err(Error::new(
+            Kind::BadDevice,
+            format!("the device conducts although pinched off: {current} at {voltage}"),
+        )
         .help(
             "check the gate's contact, `pinch_off` and `id_off_max`; the device may be damaged",
         ));

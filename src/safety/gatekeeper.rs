@@ -6,8 +6,9 @@
 
 use super::envelope::{self, Drive, Overload};
 use super::guard::Guard;
-use super::{Outputs, Stop};
-use crate::error::{Error, Result};
+use super::station::{Position, Station};
+use super::{Claim, Control, Outputs};
+use crate::error::{Error, Kind, Result};
 use crate::plan::{Bias, Gate, Plan};
 use crate::profiles::bench::Bench;
 use crate::profiles::device::Device;
@@ -30,6 +31,7 @@ pub enum Halt {
     /// The device is at a limit, and must [`Gatekeeper::retreat`].
     Overload(Overload),
     Stopped,
+    Paused,
     Failed(Error),
 }
 
@@ -39,7 +41,7 @@ impl From<Error> for Halt {
     }
 }
 
-type Step<T> = std::result::Result<T, Halt>;
+pub type Step<T> = std::result::Result<T, Halt>;
 
 #[derive(Clone, Copy)]
 enum Terminal {
@@ -48,10 +50,13 @@ enum Terminal {
 }
 
 pub struct Gatekeeper {
-    outputs: Outputs,
+    pub(super) outputs: Outputs,
+    pub(super) station: Station,
     guard: Guard,
-    device: Device,
-    stop: Stop,
+    pub(super) device: Device,
+    pub control: Control,
+    /// Whether an output may be on.
+    is_live: bool,
     /// The gate's current limit is being used to force a current, so reaching it is no overload.
     forcing_gate_current: bool,
     /// What the drain source reads when no current flows.
@@ -61,39 +66,52 @@ pub struct Gatekeeper {
 }
 
 impl Gatekeeper {
-    /// Claims the bench, identifies the instruments, takes down whatever is on, and sets them up
-    /// for `plan`. Switches nothing on.
-    pub async fn connect(bench: &Bench, plan: &Plan, stop: Stop) -> Result<Self> {
-        let mut outputs = Outputs::new(bench)?;
-        let guard = Guard::start(bench, plan.device.pinch_off)?;
-        let identities = outputs.identify().await?;
-        outputs.take_down(Some(plan.device.pinch_off)).await?;
-        let grid = match &plan.sweep {
-            Some(setup) => Some(outputs.ask_vna(async |vna| vna.configure(setup).await).await?),
-            None => None,
-        };
-        let device = plan.device.clone();
-        let mut keeper = Self {
-            outputs,
-            guard,
+    /// Starts the guard. Sends nothing yet.
+    pub fn new(bench: &Bench, claim: &Claim, device: Device, control: Control) -> Result<Self> {
+        Ok(Self {
+            outputs: Outputs::new(bench)?,
+            station: Station::new(bench),
+            guard: Guard::start(bench, claim, device.pinch_off)?,
             device,
-            stop,
+            control,
+            is_live: false,
             forcing_gate_current: false,
             id_offset: 0.0,
-            identities,
-            grid,
+            identities: BTreeMap::new(),
+            grid: None,
+        })
+    }
+
+    /// Identifies the instruments, and takes down whatever is on.
+    pub async fn take_over(&mut self) -> Step<()> {
+        self.heed_operator()?;
+        self.identities = self.outputs.identify().await?;
+        Ok(self.take_down().await?)
+    }
+
+    /// From any state: sets the instruments up for `plan`, and brings the device to `position`.
+    /// Switches nothing on.
+    pub async fn set_up(&mut self, plan: &Plan, position: Position) -> Step<()> {
+        self.take_over().await?;
+        self.grid = match &plan.sweep {
+            Some(setup) => {
+                Some(self.outputs.ask_vna(async |vna| vna.configure(setup).await).await?)
+            }
+            None => None,
         };
-        let highest_vds = plan.points.iter().map(|bias| bias.vds).fold(0.0, f64::max);
-        let (ig, id) = (keeper.gate_limit(), keeper.drain_limit(0.0));
-        keeper.outputs.gate.prepare(keeper.device.vgs_max, ig).await?;
-        keeper.outputs.drain.prepare(highest_vds, id).await?;
-        Ok(keeper)
+        self.reach(position).await?;
+        let biases = plan.points.iter().copied().chain(plan.health.biases());
+        let highest_vds = biases.map(|bias| bias.vds).fold(0.0, f64::max);
+        let (ig, id) = (self.gate_limit(), self.drain_limit(0.0));
+        self.outputs.gate.prepare(self.device.vgs_max, ig).await?;
+        Ok(self.outputs.drain.prepare(highest_vds, id).await?)
     }
 
     /// The drain goes on only after the gate is pinched off: at 0 V a normally-on channel is a short.
     pub async fn power_up(&mut self) -> Step<()> {
-        self.heed_stop()?;
+        self.heed_operator()?;
         self.guard.arm()?;
+        self.is_live = true;
         self.outputs.gate.switch(true).await?;
         self.pinch_off().await?;
         if self.outputs.watchdog.is_some() {
@@ -105,22 +123,39 @@ impl Gatekeeper {
         Ok(())
     }
 
-    pub async fn take_down(&mut self) -> Result<()> {
-        let outcome = self.outputs.take_down(Some(self.device.pinch_off)).await;
-        // Whatever could not be taken down here, the guard could not either.
+    pub(super) async fn take_down(&mut self) -> Result<()> {
+        self.is_live = true;
+        self.outputs.take_down(Some(self.device.pinch_off)).await?;
         self.guard.disarm();
-        outcome
+        self.is_live = false;
+        Ok(())
+    }
+
+    /// Takes the outputs down, if any may be on.
+    pub async fn rest(&mut self) -> Result<()> {
+        if self.is_live { self.take_down().await } else { Ok(()) }
+    }
+
+    pub fn outputs_are_off(&self) -> bool {
+        !self.is_live
+    }
+
+    /// At the very end. Whatever could not be taken down here, the guard could not either.
+    pub fn dismiss(self) {
+        self.guard.disarm();
     }
 
     /// Lowers what must fall, sets the limits, then raises the drain and last the gate. No bias
-    /// on that way dissipates more than both of its ends.
+    /// on that way dissipates more than both of its ends. For a wanted drain current, the gate
+    /// stays pinched off until [`Self::seek_drain_current`].
     pub async fn move_to(&mut self, bias: Bias) -> Step<()> {
-        self.heed_stop()?;
+        self.heed_operator()?;
         self.admit(bias)?;
         // A forward current is approached from no lower than 0 V, where leakage cannot pass for it.
         let vgs = match bias.gate {
             Gate::Voltage(vgs) => vgs,
             Gate::Current(_) => self.outputs.gate.level.max(0.0),
+            Gate::DrainCurrent(_) => self.device.pinch_off,
         };
         let Outputs { gate, drain, clock, .. } = &mut self.outputs;
         gate.ramp_to(vgs.min(gate.level), clock).await?;
@@ -163,6 +198,17 @@ impl Gatekeeper {
             self.watch().await?;
         }
         self.outputs.clock.wait(duration).await;
+        Ok(())
+    }
+
+    /// Lets time pass with the outputs down.
+    pub async fn idle(&mut self, mut duration: Duration) -> Step<()> {
+        while !duration.is_zero() {
+            self.heed_operator()?;
+            let slice = duration.min(WATCH_INTERVAL);
+            self.outputs.clock.wait(slice).await;
+            duration -= slice;
+        }
         Ok(())
     }
 
@@ -213,6 +259,7 @@ impl Gatekeeper {
         let gate_is_allowed = match bias.gate {
             Gate::Voltage(vgs) => (device.vgs_min..=device.vgs_max).contains(&vgs),
             Gate::Current(ig) => ig > 0.0 && ig <= device.ig_max && bias.vds == 0.0,
+            Gate::DrainCurrent(id) => id > 0.0 && id <= device.id_max,
         };
         match gate_is_allowed && (0.0..=device.vds_max).contains(&bias.vds) {
             true => Ok(()),
@@ -250,9 +297,8 @@ impl Gatekeeper {
                 format(reading.current, "A"),
                 format(reading.voltage, "V")
             );
-            return Err(
-                Error::failure(message).help("the device may be damaged, or the gate line shorted")
-            );
+            return Err(Error::new(Kind::BadDevice, message)
+                .help("the device may be damaged, or the gate line shorted"));
         }
         self.outputs.gate.confirm(&reading)
     }
@@ -288,13 +334,17 @@ impl Gatekeeper {
         Ok(())
     }
 
-    fn heed_stop(&mut self) -> Step<()> {
+    pub(super) fn heed_operator(&mut self) -> Step<()> {
         self.guard.check()?;
-        if self.stop.is_requested() { Err(Halt::Stopped) } else { Ok(()) }
+        match (self.control.is_stopped(), self.control.is_paused()) {
+            (true, _) => Err(Halt::Stopped),
+            (_, true) => Err(Halt::Paused),
+            _ => Ok(()),
+        }
     }
 
-    async fn watch(&mut self) -> Step<(DcReading, DcReading)> {
-        self.heed_stop()?;
+    pub(super) async fn watch(&mut self) -> Step<(DcReading, DcReading)> {
+        self.heed_operator()?;
         self.read_within_limits().await
     }
 

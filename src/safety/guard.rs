@@ -4,7 +4,7 @@
 //! and then gets a byte five times a second that says whether outputs may be on.
 
 use super::ownership::Claim;
-use super::{Outputs, Stop};
+use super::{Control, Outputs};
 use crate::error::{Error, Result};
 use crate::profiles::Source;
 use crate::profiles::bench::Bench;
@@ -29,11 +29,20 @@ struct Orders {
     owner: u32,
 }
 
-/// The owner's end: its claim on the bench, and the guard that watches it.
+/// The owner's end. Dropping it ends the guard, which acts first if it is armed.
 pub(super) struct Guard {
-    process: Child,
+    // In this order: the guard ends when its pipe closes, and only then can it be waited for.
     pulse: Arc<Mutex<Pulse>>,
-    _claim: Claim,
+    process: Reaped,
+}
+
+/// A daemon starts a guard for each job, and must not collect their remains.
+struct Reaped(Child);
+
+impl Drop for Reaped {
+    fn drop(&mut self) {
+        self.0.wait().ok();
+    }
 }
 
 struct Pulse {
@@ -52,9 +61,8 @@ fn lost(cause: impl std::fmt::Display) -> Error {
 }
 
 impl Guard {
-    /// Claims the bench, and returns once the guard is watching.
-    pub(super) fn start(bench: &Bench, pinch_off: f64) -> Result<Self> {
-        let claim = Claim::as_owner(bench)?;
+    /// Returns once the guard is watching.
+    pub(super) fn start(bench: &Bench, _: &Claim, pinch_off: f64) -> Result<Self> {
         let Source { name, text } = bench.source.clone();
         let orders = Orders { bench_name: name, bench: text, pinch_off, owner: std::process::id() };
         let (process, pipe) = spawn(&orders).map_err(lost)?;
@@ -66,7 +74,7 @@ impl Guard {
                 tokio::time::sleep(HEARTBEAT).await;
             }
         });
-        Ok(Self { process, pulse, _claim: claim })
+        Ok(Self { pulse, process })
     }
 
     /// From now on, the guard acts if this process ends or hangs.
@@ -81,19 +89,25 @@ impl Guard {
 
     /// Fails if the guard has gone: a run must not go on unguarded.
     pub(super) fn check(&mut self) -> Result<()> {
-        self.process.try_wait().map_err(lost)?.map_or(Ok(()), |status| Err(lost(status)))
+        self.process.0.try_wait().map_err(lost)?.map_or(Ok(()), |status| Err(lost(status)))
     }
 }
 
-fn spawn(orders: &Orders) -> io::Result<(Child, ChildStdin)> {
-    let mut command = Command::new(std::env::current_exe()?);
+fn spawn(orders: &Orders) -> io::Result<(Reaped, ChildStdin)> {
+    // Linux's own name for the program holds even after an upgrade has replaced its file.
+    let mut command = match cfg!(target_os = "linux") {
+        true => Command::new("/proc/self/exe"),
+        false => Command::new(std::env::current_exe()?),
+    };
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::arg0(&mut command, "fetbench");
     command.arg("guard").stdin(Stdio::piped()).stdout(Stdio::piped());
     // Whatever is sent to the whole job, Ctrl-Z and `kill -9` included, must miss the guard.
     #[cfg(unix)]
     std::os::unix::process::CommandExt::process_group(&mut command, 0);
-    let mut process = command.spawn()?;
+    let mut process = Reaped(command.spawn()?);
     let (mut pipe, answer) =
-        process.stdin.take().zip(process.stdout.take()).ok_or(io::ErrorKind::BrokenPipe)?;
+        process.0.stdin.take().zip(process.0.stdout.take()).ok_or(io::ErrorKind::BrokenPipe)?;
     writeln!(pipe, "{}", serde_json::to_string(orders)?)?;
     match BufReader::new(answer).read_line(&mut String::new())? {
         0 => Err(io::Error::other("it ended at its start")),
@@ -104,7 +118,7 @@ fn spawn(orders: &Orders) -> io::Result<(Child, ChildStdin)> {
 /// The guard's own life. Returns what it had to do, if anything.
 pub async fn keep_watch() -> Result<Option<&'static str>> {
     // A shutdown signals every process; this one must stay until its owner has gone.
-    Stop::on_signals()?;
+    Control::on_signals()?;
     let mut line = String::new();
     io::stdin().read_line(&mut line).map_err(lost)?;
     let orders: Orders = serde_json::from_str(&line)

@@ -1,14 +1,18 @@
-//! Everything that touches an output. No other module can set a bias or switch RF.
+//! Everything that touches an output. No other module can set a bias, switch RF or move the probes.
 
+mod control;
 mod envelope;
 mod gatekeeper;
 pub mod guard;
 mod outputs;
 mod ownership;
-mod stop;
+mod seek;
+mod station;
 mod supply;
 
+pub use control::{Control, termination};
 pub use envelope::Overload;
-pub use gatekeeper::{Gatekeeper, Halt};
+pub use gatekeeper::{Gatekeeper, Halt, Step};
 pub use outputs::Outputs;
-pub use stop::{Stop, termination};
+pub use ownership::Claim;
+pub use station::Position;

@@ -1,8 +1,9 @@
 //! The bench's outputs, and the one way in which they go down.
 
 use super::supply::Supply;
-use crate::error::{Error, Result};
-use crate::profiles::bench::{Bench, Link};
+use crate::error::{Error, Kind, Result};
+use crate::profiles::Link;
+use crate::profiles::bench::Bench;
 use drivers::{Clock, DriverError, OutputState, Vna};
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -10,7 +11,7 @@ use std::time::Duration;
 /// Each step of a ramp-down is tried again, on a new connection, before it is given up.
 const ATTEMPTS: usize = 2;
 /// A VNA that does not answer must not keep the drain on for longer than this.
-const RF_PATIENCE: Duration = Duration::from_secs(2);
+const RF_PATIENCE: Duration = Duration::from_millis(800);
 /// The time allowed for a drain to discharge when it was switched off without a ramp.
 const DISCHARGE: Duration = Duration::from_secs(1);
 
@@ -25,14 +26,7 @@ pub struct Outputs {
 impl Outputs {
     /// Sends nothing yet.
     pub fn new(bench: &Bench) -> Result<Self> {
-        if let Some(link) = bench.links().find(|link| link.connection.address.is_placeholder()) {
-            return Err(Error::input(format!(
-                "the {}'s address is still a placeholder",
-                link.role
-            ))
-            .at(link.place.clone())
-            .help("put in your instrument's address, or try `fetbench sim --write-bench FILE`"));
-        }
+        bench.output_links().try_for_each(Link::refuse_placeholder)?;
         Ok(Self {
             gate: Supply::new(&bench.gate, 0.03),
             drain: Supply::new(&bench.drain, 0.15),
@@ -107,7 +101,7 @@ impl Outputs {
         }
         match problems.is_empty() {
             true => Ok(()),
-            false => Err(Error::failure(problems.join("; "))
+            false => Err(Error::new(Kind::Transient, problems.join("; "))
                 .help("switch off by hand in the order RF, drain, gate, or mend the link and run `fetbench safe`")),
         }
     }

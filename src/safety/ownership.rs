@@ -4,30 +4,45 @@
 //! The system releases them however their holder ends.
 
 use crate::error::{Error, Result};
-use crate::profiles::bench::{Bench, Link};
+use crate::profiles::Link;
+use crate::profiles::bench::Bench;
 use std::fs::{File, TryLockError};
 use std::path::PathBuf;
 
 /// Locks on all of a bench's instruments, held until this is dropped.
-pub(super) struct Claim {
+pub struct Claim {
     _locks: Vec<File>,
 }
 
 impl Claim {
     /// For the program that measures. Fails at once if another has any of the instruments.
-    pub(super) fn as_owner(bench: &Bench) -> Result<Self> {
+    pub fn as_owner(bench: &Bench) -> Result<Self> {
+        bench.links().try_for_each(Link::refuse_placeholder)?;
         let lock = |link: &Link| {
             let (path, file) = open(link, "owner")?;
             match file.try_lock() {
                 Ok(()) => Ok(file),
                 Err(TryLockError::WouldBlock) => {
                     Err(Error::failure(format!("{} is in use by another fetbench", link.name()))
-                        .help("wait for that run, or stop it; `fetbench safe` works in any case"))
+                        .help("wait for that run, or if it is a daemon, use `fetbench submit`; `fetbench safe` works in any case"))
                 }
                 Err(TryLockError::Error(cause)) => Err(Error::writing(&path, cause)),
             }
         };
         Ok(Self { _locks: bench.links().map(lock).collect::<Result<_>>()? })
+    }
+
+    /// Whether some fetbench has any of the bench's outputs.
+    pub fn is_taken(bench: &Bench) -> bool {
+        let is_locked =
+            |(_, file): (_, File)| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock));
+        bench.output_links().any(|link| open(link, "owner").is_ok_and(is_locked))
+    }
+
+    /// Takes down whatever is on, after any guard that is still doing so.
+    pub async fn make_safe(&self, bench: &Bench) -> Result<()> {
+        let _alone = Self::as_guard(bench)?;
+        super::Outputs::new(bench)?.take_down(bench.pinch_off()).await
     }
 
     /// For its guard. Waits for the guard of a killed run, which may still be ramping down.

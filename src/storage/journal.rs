@@ -3,8 +3,8 @@
 //! After `MAGIC` and the version come the records, all little-endian: the lengths of the JSON
 //! and of the binary part (u32 each), those two parts, and a CRC-32 of all four.
 
-use super::atomic::{self, sync_entry};
-use super::record::{Record, Run, Status};
+use super::atomic;
+use super::record::{Header, Point, Record, Run};
 use crate::error::{Error, Result};
 use rf::{Complex, Matrix2};
 use std::fs::File;
@@ -24,44 +24,26 @@ pub struct Journal {
 }
 
 impl Journal {
-    pub(super) fn create(path: &Path, first: &Record) -> Result<Self> {
-        let file = File::options()
-            .append(true)
-            .create_new(true)
-            .open(path)
-            .map_err(|cause| Error::writing(path, cause))?;
-        let mut journal = Self { path: path.to_owned(), file, length: 0 };
-        journal.write([MAGIC, &VERSION.to_le_bytes()[..], &encode(first)].concat())?;
-        sync_entry(path).map_err(|cause| Error::writing(path, cause))?;
-        Ok(journal)
-    }
-
-    /// Replaces the journal with one that holds `run` and has no end, and opens it to go on.
-    /// Nothing can be appended behind a torn record, which is why it is written anew.
-    pub(super) fn reopen(path: &Path, run: &Run) -> Result<Self> {
+    /// Writes a journal that holds `run` and has no end, in place of any other, and opens it to
+    /// go on. Nothing can be appended behind a torn record, so an old one is not reused.
+    pub(super) fn create(path: &Path, run: &Run) -> Result<Self> {
+        let start = Record::Start(Box::new(run.header.clone()));
         let notes = run.log.iter().cloned().map(|(time, message)| Record::Note { time, message });
-        let mut records = run.points.iter().cloned().map(Record::Point).chain(notes);
-        let mut length = 0;
+        let mut records =
+            [start].into_iter().chain(run.points.iter().cloned().map(Record::Point)).chain(notes);
+        let unwritable = |cause| Error::writing(path, cause);
         atomic::replace(path, |draft| {
-            let mut journal = Self::create(draft, &Record::Start(Box::new(run.header.clone())))?;
-            let written = records.try_for_each(|record| journal.file.write_all(&encode(&record)));
-            length = written
-                .and_then(|()| journal.file.metadata())
-                .map_err(|cause| Error::writing(path, cause))?
-                .len();
-            Ok(())
+            let mut file = File::create(draft).map_err(unwritable)?;
+            file.write_all(&[MAGIC, &VERSION.to_le_bytes()[..]].concat()).map_err(unwritable)?;
+            records.try_for_each(|record| file.write_all(&encode(&record))).map_err(unwritable)
         })?;
-        let file =
-            File::options().append(true).open(path).map_err(|cause| Error::writing(path, cause))?;
-        Ok(Self { path: path.to_owned(), file, length })
+        let file = File::options().append(true).open(path).map_err(unwritable)?;
+        Ok(Self { path: path.to_owned(), length: file.metadata().map_err(unwritable)?.len(), file })
     }
 
     /// Returns once the record is on the disk.
     pub fn append(&mut self, record: &Record) -> Result<()> {
-        self.write(encode(record))
-    }
-
-    fn write(&mut self, bytes: Vec<u8>) -> Result<()> {
+        let bytes = encode(record);
         if let Err(cause) = self.file.write_all(&bytes).and_then(|()| self.file.sync_data()) {
             // Half a record would hide any later one from readers.
             self.file.set_len(self.length).ok();
@@ -72,25 +54,25 @@ impl Journal {
     }
 }
 
-fn encode(record: &Record) -> Vec<u8> {
+pub fn encode(record: &Record) -> Vec<u8> {
     let json = serde_json::to_vec(record).expect("records have only string keys");
     let s = if let Record::Point(point) = record { &point.s[..] } else { &[] };
-    let numbers = s.iter().flat_map(|s| s.entries()).flat_map(|entry| [entry.re, entry.im]);
-    let binary: Vec<u8> = numbers.flat_map(f64::to_le_bytes).collect();
-    let mut bytes = [
-        &(json.len() as u32).to_le_bytes()[..],
-        &(binary.len() as u32).to_le_bytes(),
-        &json,
-        &binary,
-    ]
-    .concat();
+    let binary_length = size_of_val(s);
+    let mut bytes = Vec::with_capacity(json.len() + binary_length + 12);
+    bytes.extend((json.len() as u32).to_le_bytes());
+    bytes.extend((binary_length as u32).to_le_bytes());
+    bytes.extend(json);
+    for entry in s.iter().flat_map(|s| s.entries()) {
+        bytes.extend(entry.re.to_le_bytes());
+        bytes.extend(entry.im.to_le_bytes());
+    }
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
     bytes
 }
 
 /// Reads every record up to the first that is torn or corrupt, and notes that in the log.
-/// Without `with_s` the S-parameters are checked but not kept.
-pub(super) fn read(path: &Path, with_s: bool) -> Result<Run> {
+/// Each point passes through `sift`, which may take its S-parameters away.
+pub(super) fn read(path: &Path, mut sift: impl FnMut(&Header, &mut Point)) -> Result<Run> {
     let unreadable = |cause: io::Error| Error::reading(path, cause);
     let file = File::open(path).map_err(unreadable)?;
     let mut left = file.metadata().map_err(unreadable)?.len();
@@ -110,16 +92,17 @@ pub(super) fn read(path: &Path, with_s: bool) -> Result<Run> {
             format!("it has format {version}, from a newer fetbench; this one reads {VERSION}"),
         ));
     }
-    let Some(Record::Start(header)) =
-        next_record(&mut reader, &mut left, false).map_err(unreadable)?
+    let Some(Record::Start(header)) = next_record(&mut reader, &mut left).map_err(unreadable)?
     else {
         return Err(Error::reading(path, "its first record is damaged"));
     };
-    let mut run =
-        Run { header: *header, status: Status::Interrupted, points: Vec::new(), log: Vec::new() };
+    let mut run = Run::new(*header);
     while left > 0 {
-        match next_record(&mut reader, &mut left, with_s).map_err(unreadable)? {
-            Some(Record::Point(point)) => run.points.push(point),
+        match next_record(&mut reader, &mut left).map_err(unreadable)? {
+            Some(Record::Point(mut point)) => {
+                sift(&run.header, &mut point);
+                run.points.push(point);
+            }
             Some(Record::Note { time, message }) => run.log.push((time, message)),
             Some(Record::End { status, .. }) => run.status = status,
             Some(Record::Start(_)) | None => {
@@ -137,7 +120,7 @@ fn word(bytes: &[u8]) -> u32 {
 }
 
 /// `None` for a record that is cut short or fails its checksum.
-fn next_record(reader: &mut impl Read, left: &mut u64, with_s: bool) -> io::Result<Option<Record>> {
+fn next_record(reader: &mut impl Read, left: &mut u64) -> io::Result<Option<Record>> {
     const LENGTHS: usize = 8;
     let mut bytes = Vec::new();
     reader.take(LENGTHS as u64).read_to_end(&mut bytes)?;
@@ -156,7 +139,7 @@ fn next_record(reader: &mut impl Read, left: &mut u64, with_s: bool) -> io::Resu
     }
     let (json, binary) = checked[LENGTHS..].split_at(json_length as usize);
     let mut record = serde_json::from_slice(json)?;
-    if let (Record::Point(point), true) = (&mut record, with_s) {
+    if let Record::Point(point) = &mut record {
         let matrix = |bytes: &[[u8; 8]]| {
             let entry = |k: usize| {
                 Complex::new(f64::from_le_bytes(bytes[2 * k]), f64::from_le_bytes(bytes[2 * k + 1]))
@@ -175,8 +158,7 @@ mod tests {
 
     /// The journal's bytes, and where each point's record ends.
     fn written(run: &Run, path: &Path) -> (Vec<u8>, Vec<usize>) {
-        let mut journal =
-            Journal::create(path, &Record::Start(Box::new(run.header.clone()))).unwrap();
+        let mut journal = Journal::create(path, &Run::new(run.header.clone())).unwrap();
         let mut ends = vec![journal.length as usize];
         for point in &run.points {
             journal.append(&Record::Point(point.clone())).unwrap();
@@ -196,7 +178,7 @@ mod tests {
             for damaged in [&bytes[..at], &flipped] {
                 std::fs::write(&path, damaged).unwrap();
                 let kept = ends.iter().filter(|end| **end <= at).count().checked_sub(1);
-                let found = read(&path, true).ok().map(|run| run.points);
+                let found = read(&path, |_, _| {}).ok().map(|run| run.points);
                 assert_eq!(found.as_deref(), kept.map(|count| &run.points[..count]), "byte {at}");
             }
         }
@@ -209,6 +191,6 @@ mod tests {
         let (mut bytes, _) = written(&sample_run(), &path);
         bytes[MAGIC.len()] = 2;
         std::fs::write(&path, bytes).unwrap();
-        assert!(read(&path, true).unwrap_err().message().contains("newer fetbench"));
+        assert!(read(&path, |_, _| {}).unwrap_err().message().contains("newer fetbench"));
     }
 }

@@ -1,13 +1,17 @@
 //! What a run leaves on disk. The journal is the truth; the HDF5 file is written from it.
 
 mod atomic;
+mod folder;
 mod hdf5;
 mod journal;
+pub mod json_file;
+pub mod listing;
 mod record;
 pub mod run_file;
 mod run_folder;
 
 pub use atomic::write_whole;
-pub use journal::Journal;
-pub use record::{Flag, Header, Point, Reading, Record, Run, Status};
+pub use folder::Folder;
+pub use journal::{Journal, encode};
+pub use record::{Flag, Header, Point, Reading, Record, Run, Status, name_of};
 pub use run_folder::RunFolder;

@@ -34,6 +34,15 @@ pub struct Header {
     /// `None` for uncorrected S-parameters.
     pub calibration: Option<String>,
     pub reference_plane: String,
+    /// The id of the campaign that this run is a step of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub campaign: Option<String>,
+    /// The place on the wafer, such as "(3, -1)".
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub site: Option<String>,
+    /// The chuck's set point, in kelvin.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub temperature: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -44,6 +53,9 @@ pub struct Point {
     pub bias: Bias,
     /// `None` if the point was skipped.
     pub reading: Option<Reading>,
+    /// The chuck's, in kelvin, where one was set.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub temperature: Option<f64>,
     pub flags: Vec<Flag>,
     /// Stored as binary beside the JSON; empty if there was no sweep.
     #[serde(skip)]
@@ -52,7 +64,15 @@ pub struct Point {
 
 impl Point {
     pub fn skipped(index: usize, time: f64, bias: Bias, why: Flag) -> Self {
-        Self { index, time, bias, reading: None, flags: vec![why], s: Vec::new() }
+        Self {
+            index,
+            time,
+            bias,
+            reading: None,
+            temperature: None,
+            flags: vec![why],
+            s: Vec::new(),
+        }
     }
 }
 
@@ -72,6 +92,9 @@ pub enum Flag {
     DrainCurrentLimit,
     GateCurrentLimit,
     GateCurrentNotReached,
+    Breakdown,
+    DrainCurrentNotReached,
+    Oscillation,
 }
 
 impl Flag {
@@ -81,11 +104,14 @@ impl Flag {
             Self::DrainCurrentLimit => "above the drain current limit",
             Self::GateCurrentLimit => "above the gate current limit",
             Self::GateCurrentNotReached => "at vgs_max, short of the gate current asked for",
+            Self::Breakdown => "in breakdown",
+            Self::DrainCurrentNotReached => "off the drain current asked for",
+            Self::Oscillation => "with signs of oscillation, and are left out",
         }
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Status {
     Running,
@@ -127,6 +153,13 @@ pub struct Run {
     pub log: Vec<(f64, String)>,
 }
 
+impl Run {
+    /// With nothing measured, and no end.
+    pub fn new(header: Header) -> Self {
+        Self { header, status: Status::Interrupted, points: Vec::new(), log: Vec::new() }
+    }
+}
+
 #[cfg(test)]
 pub mod tests {
     use super::*;
@@ -146,6 +179,9 @@ pub mod tests {
             instruments: [("gate".into(), "Maker,Model".into())].into(),
             frequencies: vec![1e9, 2e9],
             calibration: Some("Tips".into()),
+            campaign: Some("night".into()),
+            site: Some("(3, -1)".into()),
+            temperature: Some(358.15),
             ..Header::default()
         };
         let points = vec![
@@ -154,14 +190,16 @@ pub mod tests {
                 time: 0.1,
                 bias: cold,
                 reading,
+                temperature: Some(358.1),
                 flags: vec![Flag::GateCurrentNotReached],
                 s: vec![s; 2],
             },
             Point {
                 index: 1,
                 time: 0.2,
-                bias: hot,
+                bias: Bias { gate: Gate::DrainCurrent(0.1), ..hot },
                 reading,
+                temperature: None,
                 flags: Vec::new(),
                 s: vec![s * 2.0, s],
             },

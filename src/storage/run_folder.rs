@@ -1,112 +1,111 @@
 //! The folder of one run, in a data folder.
 
-use super::atomic::sync_entry;
+use super::folder::Folder;
 use super::journal::{self, Journal};
-use super::record::{Header, Record, Run, Status};
-use super::run_file;
+use super::record::{Header, Point, Run, Status};
+use super::run_file::{self, SArray};
 use crate::error::{Error, Result};
-use std::fs::{self, File, TryLockError};
-use std::io::ErrorKind;
+use modeling::Extraction;
 use std::path::{Path, PathBuf};
 
-pub struct RunFolder {
-    pub path: PathBuf,
-    /// Held while this process writes the run. The system releases it however the process ends.
-    lock: Option<File>,
-}
+const JOURNAL: &str = "journal";
+const FILE: &str = "run.h5";
+
+pub struct RunFolder(Folder);
 
 impl RunFolder {
     /// Makes a folder named `header.id`, with a number added if that is taken, and starts its journal.
-    pub fn create(data: &Path, mut header: Header) -> Result<(Self, Journal)> {
-        fs::create_dir_all(data).map_err(|cause| Error::writing(data, cause))?;
-        let stem = header.id.clone();
-        for number in 2.. {
-            match fs::create_dir(data.join(&header.id)) {
-                Ok(()) => break,
-                Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
-                    header.id = format!("{stem}-{number}")
-                }
-                Err(cause) => return Err(Error::writing(data, cause)),
-            }
-        }
-        let path = data.join(&header.id);
-        let lock = File::create(path.join("lock"))
-            .and_then(|lock| lock.lock().and_then(|()| sync_entry(&path)).map(|()| lock))
-            .map_err(|cause| Error::writing(&path, cause))?;
-        let folder = Self { path, lock: Some(lock) };
-        let journal = Journal::create(&folder.journal_path(), &Record::Start(Box::new(header)))?;
+    pub fn create(data: &Path, header: &mut Header) -> Result<(Self, Journal)> {
+        let folder = Self(Folder::create(data, &header.id)?);
+        header.id = folder.id();
+        let journal = Journal::create(&folder.journal_path(), &Run::new(header.clone()))?;
         Ok((folder, journal))
     }
 
     /// The run at `path`, if that is a run's folder.
     pub fn open(path: &Path) -> Option<Self> {
-        let folder = Self { path: path.to_owned(), lock: None };
+        let folder = Self(Folder::at(path.to_owned()));
         (folder.journal_path().is_file() || folder.file_path().is_file()).then_some(folder)
     }
 
-    /// Takes the run for this process, so that no other writes it or its files.
     pub fn claim(&mut self) -> Result<()> {
-        let path = self.path.join("lock");
-        let lock = File::create(&path).map_err(|cause| Error::writing(&path, cause))?;
-        // `runs` holds the lock for a moment, too.
-        for _ in 0..20 {
-            if lock.try_lock().is_ok() {
-                self.lock = Some(lock);
-                return Ok(());
-            }
-            std::thread::sleep(std::time::Duration::from_millis(50));
-        }
-        Err(Error::input(format!("{} is still running", self.id())))
+        self.0.claim()
     }
 
     /// Opens the journal of a claimed run to go on after `run`'s points. The HDF5 file would
     /// be out of date from the next point on, so it goes.
     pub fn reopen(&self, run: &Run) -> Result<Journal> {
-        let (path, file) = (self.journal_path(), self.file_path());
+        let path = self.journal_path();
         // What lies behind the damage cannot be read, but is not ours to destroy.
         if run.log.last().is_some_and(|(_, note)| note.starts_with(journal::DAMAGED)) {
-            let copy = self.path.join(format!("journal.damaged-at-{}", run.points.len()));
-            fs::copy(&path, &copy).map_err(|cause| Error::writing(&copy, cause))?;
+            let copy = self.path().join(format!("journal.damaged-at-{}", run.points.len()));
+            std::fs::copy(&path, &copy).map_err(|cause| Error::writing(&copy, cause))?;
         }
-        let journal = Journal::reopen(&path, run)?;
-        match fs::remove_file(&file) {
-            Err(cause) if cause.kind() != ErrorKind::NotFound => Err(Error::writing(&file, cause)),
-            _ => sync_entry(&file).map(|()| journal).map_err(|cause| Error::writing(&file, cause)),
-        }
+        let journal = Journal::create(&path, run)?;
+        self.0.remove(FILE).map(|()| journal)
     }
 
     /// The runs in `data`, oldest first.
     pub fn all(data: &Path) -> Result<Vec<Self>> {
-        let entries = fs::read_dir(data).map_err(|cause| Error::reading(data, cause))?;
-        let mut runs: Vec<Self> =
-            entries.flatten().filter_map(|entry| Self::open(&entry.path())).collect();
-        runs.sort_by(|a, b| a.path.cmp(&b.path));
-        Ok(runs)
+        Ok(Folder::all(data)?.iter().filter_map(|path| Self::open(path)).collect())
     }
 
     pub fn id(&self) -> String {
-        self.path.file_name().unwrap_or_default().to_string_lossy().into()
+        self.0.id()
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0.path
     }
 
     fn journal_path(&self) -> PathBuf {
-        self.path.join("journal")
+        self.path().join(JOURNAL)
     }
 
     pub fn file_path(&self) -> PathBuf {
-        self.path.join("run.h5")
+        self.path().join(FILE)
+    }
+
+    /// S-parameters are checked, but left out unless `with_s`.
+    pub fn read(&self, with_s: bool) -> Result<Run> {
+        let sift = |(): &mut (), _: &Header, point: &mut Point| {
+            if !with_s {
+                point.s = Vec::new();
+            }
+        };
+        self.read_into(sift).map(|(run, ())| run)
+    }
+
+    /// Writes the HDF5 file anew, holding the S-parameters in memory only once. Returns the rest.
+    pub fn write_file(&self, result: Option<&Extraction>) -> Result<Run> {
+        let (run, s) = self.read_into(SArray::take_from)?;
+        run_file::write(&self.file_path(), &run, s, result).map(|()| run)
     }
 
     /// Reads the journal. The HDF5 file, which was checked when written, stands in for one that
-    /// has since been lost or damaged. S-parameters are left out unless `with_s`.
-    pub fn read(&self, with_s: bool) -> Result<Run> {
-        let is_running = self.is_written_elsewhere();
-        let mut run = match journal::read(&self.journal_path(), with_s) {
+    /// has since been lost or damaged.
+    fn read_into<T: Default>(
+        &self,
+        sift: impl Fn(&mut T, &Header, &mut Point),
+    ) -> Result<(Run, T)> {
+        let is_running = self.0.is_claimed_elsewhere();
+        let mut sifted = T::default();
+        let journal =
+            journal::read(&self.journal_path(), |header, point| sift(&mut sifted, header, point));
+        let mut run = match journal {
             Ok(run) if run.status != Status::Interrupted => run,
             journal if self.file_path().is_file() => {
                 match (journal, run_file::read(&self.file_path())) {
                     (Ok(journal), Ok(file)) if journal.points.len() > file.points.len() => journal,
                     (Ok(journal), Err(_)) => journal,
-                    (_, file) => file?,
+                    (_, file) => {
+                        let mut file = file?;
+                        sifted = T::default();
+                        file.points
+                            .iter_mut()
+                            .for_each(|point| sift(&mut sifted, &file.header, point));
+                        file
+                    }
                 }
             }
             journal => journal?,
@@ -114,12 +113,6 @@ impl RunFolder {
         if is_running {
             run.status = Status::Running;
         }
-        Ok(run)
-    }
-
-    fn is_written_elsewhere(&self) -> bool {
-        let is_locked =
-            |lock: File| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock));
-        self.lock.is_none() && File::open(self.path.join("lock")).is_ok_and(is_locked)
+        Ok((run, sifted))
     }
 }

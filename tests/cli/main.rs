@@ -1,10 +1,17 @@
 //! The program as users run it. One test binary, because each one costs a link.
 
+mod api;
 mod bad_input;
+mod campaigns;
+mod daemon;
 mod files;
+mod health;
 mod measuring;
 mod real_data;
+mod recovery;
 mod safety;
+#[cfg(unix)]
+mod soak;
 mod storage;
 mod support;
 #[cfg(unix)]

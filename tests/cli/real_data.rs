@@ -1,11 +1,12 @@
 //! Other people's measurements, which are not in this repository. To run these tests, set
-//! `FETBENCH_DATA` to their folder and pass `--ignored`.
+//! `FETBENCH_REAL_DATA` to their folder and pass `--ignored`.
 
 use crate::support::*;
 use serde_json::Value;
 
 fn extract(set: &str, options: &[&str]) -> Finished {
-    let data = std::env::var_os("FETBENCH_DATA").expect("FETBENCH_DATA names the data folder");
+    let data =
+        std::env::var_os("FETBENCH_REAL_DATA").expect("FETBENCH_REAL_DATA names the data folder");
     let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_fetbench"));
     command
         .args(["extract", "small-signal", "--json"])
@@ -41,7 +42,7 @@ fn assert_physical(result: &Value) {
 }
 
 #[test]
-#[ignore = "needs FETBENCH_DATA"]
+#[ignore = "needs FETBENCH_REAL_DATA"]
 fn the_chalmers_gan_hemt_fits_to_50_ghz() {
     let result = extract("gan-hemt-chalmers/FP1.mdif", &[]).json();
     assert_physical(&result);
@@ -57,7 +58,7 @@ fn the_chalmers_gan_hemt_fits_to_50_ghz() {
 }
 
 #[test]
-#[ignore = "needs FETBENCH_DATA"]
+#[ignore = "needs FETBENCH_REAL_DATA"]
 fn the_ldmos_fits_to_5_ghz_and_warns_above() {
     const FILE: &str = "ldmos-and-hemt-hftools/MDIFTest.mdif";
     let (narrow, whole) = (extract(FILE, &["--fmax", "5GHz"]).json(), extract(FILE, &[]).json());
@@ -72,7 +73,7 @@ fn the_ldmos_fits_to_5_ghz_and_warns_above() {
 }
 
 #[test]
-#[ignore = "needs FETBENCH_DATA"]
+#[ignore = "needs FETBENCH_REAL_DATA"]
 fn the_4f50_hemt_is_told_that_its_ports_look_reversed() {
     extract("hemt-4f50", &[]).fails(2, &["ports look reversed", "--swap-ports"]);
     // Its authors' values, from another measurement.
@@ -84,7 +85,7 @@ fn the_4f50_hemt_is_told_that_its_ports_look_reversed() {
 }
 
 #[test]
-#[ignore = "needs FETBENCH_DATA"]
+#[ignore = "needs FETBENCH_REAL_DATA"]
 fn the_vendor_gan_die_has_its_bias_in_a_comment() {
     let result =
         extract("gan-tgf2023", &["--fix", "Rg=0,Rd=0,Rs=0,Lg=0,Ld=0,Ls=0,Cpg=0,Cpd=0"]).json();

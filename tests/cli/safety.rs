@@ -41,6 +41,7 @@ fn a_fault_in_any_instrument_ends_in_order_with_the_points_kept() {
         (Role::Gate, "VOLT -1.500", 2, Fault::Disconnect, "lost the link"),
     ] {
         let lab = Lab::new();
+        lab.add_to_bench("[recovery]\nretries = 0\n");
         lab.simulator.inject(role, containing, after, fault);
         let finished = lab.run();
         finished.fails(1, &[cause, "of 8 points are kept"]);
@@ -78,6 +79,7 @@ fn a_voltage_that_the_source_ignores_is_never_recorded() {
 fn a_frozen_vna_does_not_keep_the_bias_on() {
     let lab = Lab::new();
     lab.shorten_timeout("vna");
+    lab.add_to_bench("[recovery]\nretries = 0\n");
     lab.simulator.inject(Role::Vna, "SDATA", 20, Fault::Freeze);
     lab.run().fails(1, &["does not answer", "RF may still be on"]);
     lab.assert_off(&[Role::Gate, Role::Drain]);
@@ -88,6 +90,7 @@ fn a_frozen_vna_does_not_keep_the_bias_on() {
 fn while_the_drain_cannot_be_reached_the_gate_stays_on_and_pinched_off() {
     let lab = Lab::new();
     lab.shorten_timeout("drain");
+    lab.add_to_bench("[recovery]\nretries = 0\n");
     lab.simulator.inject(Role::Drain, "VOLT 15.0", 0, Fault::Freeze);
     lab.run().fails(1, &["the drain may still be on", "left on, at -5 V", "fetbench safe"]);
     assert_eq!(lab.states().last(), Some(&State { vgs: -5.0, vds: 14.0, rf_on: false }));
@@ -198,4 +201,19 @@ fn what_an_earlier_user_left_in_the_instruments_is_undone_or_refused() {
         &lab.files.read(&lab.files.run_file("report.html")),
         "ProbeTips, with port extensions",
     );
+}
+
+#[test]
+fn each_source_is_really_off_even_if_it_ignores_the_first_command() {
+    let lab = Lab::new();
+    lab.ask(Role::Gate, "VOLT -2;OUTP ON;*OPC?");
+    lab.ask(Role::Drain, "VOLT 5,(@1);OUTP ON,(@1);*OPC?");
+    lab.ask(Role::Vna, "OUTP ON;*OPC?");
+    for (role, off) in [(Role::Vna, "OUTP OFF"), (Role::Gate, "OUTP1 0"), (Role::Drain, "OUTP OFF")]
+    {
+        lab.simulator.inject(role, off, 0, Fault::Ignore);
+    }
+    lab.files.fetbench("safe --bench bench.toml").ok();
+    lab.assert_off(&[Role::Vna, Role::Gate, Role::Drain]);
+    assert_eq!(lab.states().last(), Some(&State { vgs: 0.0, vds: 0.0, rf_on: false }));
 }

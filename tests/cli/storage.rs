@@ -110,3 +110,52 @@ fn each_file_of_format_1_still_opens_whole() {
         assert_has(&result["warnings"].to_string(), "1 of 5 points were skipped");
     }
 }
+
+#[test]
+fn a_kill_during_the_extraction_leaves_the_measurement_and_resume_extracts_it() {
+    use std::io::{BufRead, BufReader};
+    let lab = Lab::new();
+    lab.files.edit("recipe.toml", "points = 40", "points = 4001");
+    let mut child = lab.files.spawn(RUN);
+    let mut progress = BufReader::new(child.stderr.take().unwrap()).lines();
+    let first: serde_json::Value =
+        serde_json::from_str(&progress.next().unwrap().unwrap()).unwrap();
+    let path = |name: &str| {
+        lab.files.path(&format!("fetbench-data/{}/{name}", first["run"].as_str().unwrap()))
+    };
+    wait_until("the measurement has its file", || path("run.h5").exists());
+    let journal = std::fs::read(path("journal")).unwrap();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert_eq!(progress.count(), 7);
+    // In case the extraction has won the race.
+    std::fs::remove_file(path("report.html")).ok();
+    let stored = lab
+        .files
+        .fetbench(&format!("extract small-signal {} --json", lab.files.run_file("run.h5")))
+        .json();
+    let states = lab.states().len();
+    assert_eq!(lab.files.fetbench(&lab.resume()).json(), stored);
+    assert!(std::fs::read(path("journal")).unwrap() == journal && lab.states().len() == states);
+    assert!(path("report.html").exists());
+}
+
+/// Counted in bytes read and written, since a time would depend on the computer's load.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_late_point_costs_what_an_early_one_does() {
+    let lab = Lab::new();
+    let sweep = "[sweep]\nvgs = '-3 V'\nvds = { start = '1 V', stop = '2.2 V', points = 1201 }";
+    lab.files.write("recipe.toml", format!("recipe = 'dc-iv'\n{sweep}"));
+    let counts = lab.files.path("counts").display().to_string();
+    // After the gate's ramp, each point is one state.
+    lab.interfere(RUN, vec![100, 200, 1100, 1200], |owner| {
+        format!("head -2 /proc/{owner}/io >> {counts}")
+    })
+    .ok();
+    let numbers: Vec<f64> =
+        lab.files.read("counts").split_whitespace().filter_map(|word| word.parse().ok()).collect();
+    let bytes: Vec<f64> = numbers.chunks(2).map(|pair| pair[0] + pair[1]).collect();
+    let ratio = (bytes[3] - bytes[2]) / (bytes[1] - bytes[0]);
+    assert!((0.95..1.05).contains(&ratio), "{ratio}");
+}

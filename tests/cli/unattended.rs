@@ -2,7 +2,7 @@
 
 use crate::support::*;
 use mock_instruments::{Fault, Role};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// The counts of states at the first sweep under drain bias, and at the end of a whole run.
 fn landmarks() -> (usize, usize) {
@@ -16,58 +16,6 @@ fn landmarks() -> (usize, usize) {
 #[cfg(target_os = "linux")]
 fn guard_of(owner: u32) -> String {
     format!("$(grep -ls '^PPid:.{owner}$' /proc/[0-9]*/status | cut -d/ -f3)")
-}
-
-fn wait_until(what: &str, condition: impl Fn() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(60);
-    while !condition() {
-        assert!(Instant::now() < deadline, "never happened: {what}");
-        std::thread::sleep(Duration::from_millis(20));
-    }
-}
-
-/// Set `FETBENCH_SOAK` to the number of runs for a longer trial.
-#[test]
-fn runs_that_are_killed_and_fail_at_random_resume_without_losing_or_doubling_a_point() {
-    let (_, length) = landmarks();
-    for seed in 0..std::env::var("FETBENCH_SOAK").map_or(6, |count| count.parse().unwrap()) {
-        let (lab, mut random) = (Lab::new(), fastrand::Rng::with_seed(seed));
-        let (mut arguments, mut reported) = (RUN.to_owned(), Vec::new());
-        let role = [Role::Vna, Role::Gate, Role::Drain][random.usize(..3)];
-        let fault =
-            [Fault::Disconnect, Fault::Refuse, Fault::Reply("\u{1}garbage")][random.usize(..3)];
-        // Not before the first output is on, so that there is a run to resume.
-        lab.simulator.inject(role, "SYST:ERR?", random.usize(60..200), fault);
-        lab.shorten_timeout(["vna", "gate", "drain"][role as usize]);
-        for attempt in 0..8 {
-            let kill_at =
-                Vec::from_iter((attempt < 3).then(|| lab.states().len() + random.usize(1..length)));
-            reported.extend(reported_points(
-                &lab.interfere(&arguments, kill_at, |owner| format!("kill -9 {owner}")),
-            ));
-            lab.assert_orderly(0);
-            let run = lab.files.last_run();
-            assert!(
-                run["points"].as_u64() >= reported.last().copied(),
-                "seed {seed}: a point is lost"
-            );
-            if run["status"] == "complete" {
-                break;
-            }
-            arguments = lab.resume();
-        }
-        assert!(reported.is_sorted_by(|a, b| a < b), "seed {seed}: {reported:?}");
-        let result = lab
-            .files
-            .fetbench(&format!("extract small-signal {} --json", lab.files.run_file("run.h5")))
-            .json();
-        assert_eq!(column(&result, "intrinsic", "vds"), [8.0, 20.0, 8.0, 20.0], "seed {seed}");
-        assert_eq!(
-            (column(&result, "cold", "vgs").len(), &lab.files.last_run()["status"]),
-            (4, &"complete".into())
-        );
-        assert_true_extrinsics(&result);
-    }
 }
 
 #[test]

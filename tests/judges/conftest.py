@@ -29,4 +29,4 @@ def to_touchstone():
 
 @pytest.fixture(scope="session")
 def data():
-    return from_environment("FETBENCH_DATA")
+    return from_environment("FETBENCH_REAL_DATA")

@@ -1,18 +1,36 @@
 //! The instruments, and what all of them have in common.
 
 mod b2900;
+mod lake_shore;
 mod n6700;
 mod pna;
+mod sentio;
 
 use crate::scpi::{self, Command, Outcome, QUEUE_OVERFLOW, ScpiError, UNDEFINED_HEADER, reply};
 use crate::world::World;
 use std::collections::VecDeque;
-pub(crate) use {b2900::B2900, n6700::N6700, pna::Pna};
+pub(crate) use {b2900::B2900, lake_shore::LakeShore, n6700::N6700, pna::Pna, sentio::Sentio};
 
 const QUEUE_LENGTH: usize = 20;
 /// The time that any command takes, in seconds.
 const COMMAND_TIME: f64 = 1e-3;
 
+/// What answers on one port, in whatever language.
+pub(crate) trait Endpoint: Send {
+    /// Returns the reply with its terminator, if there is one.
+    fn execute(&mut self, message: &str, world: &mut World) -> Vec<u8>;
+
+    /// Reports an error instead of carrying a message out.
+    fn refuse(&mut self) -> Vec<u8>;
+
+    /// Returns to the power-on state.
+    fn restart(&mut self, world: &mut World);
+
+    /// Called now and then, for what happens without a command.
+    fn idle(&mut self, _: &mut World) {}
+}
+
+/// The part of a SCPI instrument that is its own.
 pub(crate) trait Instrument: Send {
     fn identity(&self) -> &'static str;
 
@@ -41,30 +59,10 @@ impl Mainframe {
         Self { instrument: Box::new(instrument), errors: VecDeque::new() }
     }
 
-    pub(crate) fn idle(&mut self, world: &mut World) {
-        self.instrument.idle(world);
-    }
-
-    pub(crate) fn queue(&mut self, error: ScpiError) {
+    fn queue(&mut self, error: ScpiError) {
         let full = self.errors.len() >= QUEUE_LENGTH;
         self.errors.truncate(QUEUE_LENGTH - 1);
         self.errors.push_back(if full { QUEUE_OVERFLOW } else { error });
-    }
-
-    /// Returns the reply with its terminator. A faulty query gets none.
-    pub(crate) fn execute(&mut self, message: &str, world: &mut World) -> Vec<u8> {
-        let mut answers = Vec::new();
-        for command in scpi::parse(message) {
-            world.spend(COMMAND_TIME);
-            match self.execute_one(&command, world) {
-                Ok(answer) => answers.extend(answer),
-                Err(error) => self.queue(error),
-            }
-            self.instrument.drive(world);
-        }
-        let mut reply = answers.join(&b';');
-        reply.extend((!answers.is_empty()).then_some(b'\n'));
-        reply
     }
 
     fn execute_one(&mut self, command: &Command, world: &mut World) -> Outcome {
@@ -85,6 +83,37 @@ impl Mainframe {
             c => return self.instrument.execute(c, world),
         }
         Ok(None)
+    }
+}
+
+impl Endpoint for Mainframe {
+    /// A faulty query gets no reply.
+    fn execute(&mut self, message: &str, world: &mut World) -> Vec<u8> {
+        let mut answers = Vec::new();
+        for command in scpi::parse(message) {
+            world.spend(COMMAND_TIME);
+            match self.execute_one(&command, world) {
+                Ok(answer) => answers.extend(answer),
+                Err(error) => self.queue(error),
+            }
+            self.instrument.drive(world);
+        }
+        let mut reply = answers.join(&b';');
+        reply.extend((!answers.is_empty()).then_some(b'\n'));
+        reply
+    }
+
+    fn refuse(&mut self) -> Vec<u8> {
+        self.queue(scpi::EXECUTION);
+        Vec::new()
+    }
+
+    fn restart(&mut self, world: &mut World) {
+        self.execute("*RST;*CLS", world);
+    }
+
+    fn idle(&mut self, world: &mut World) {
+        self.instrument.idle(world);
     }
 }
 

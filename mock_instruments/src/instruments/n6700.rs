@@ -113,7 +113,7 @@ impl Instrument for N6700 {
                 Self::measure(world.point.vds, 5e-4, world)
             }
             c if c.asks("MEASure:[SCALar]:CURRent:[DC]") => {
-                Self::measure(world.point.id, 2e-5, world)
+                Self::measure(world.drain_current(), 2e-5, world)
             }
             c if c.asks("STATus:QUEStionable:CONDition") => reply(format!("{:+}", self.latched)),
             c if c.asks("STATus:OPERation:CONDition") => {
@@ -132,7 +132,7 @@ impl Instrument for N6700 {
     }
 
     fn idle(&mut self, world: &mut World) {
-        if self.watchdog && world.seconds_since(self.last_command) > self.watchdog_delay {
+        if self.watchdog && world.time.seconds_since(self.last_command) > self.watchdog_delay {
             self.latched |= WATCHDOG;
             self.drive(world);
         }

@@ -139,7 +139,7 @@ impl Pna {
             Matrix2::new(s11, s12, s21, s22)
         };
         self.data = self.frequencies().into_iter().map(measure).collect();
-        self.sweep_ends = Instant::now() + world.real_time(2.0 * self.sweep_time());
+        self.sweep_ends = Instant::now() + world.time.real(2.0 * self.sweep_time());
     }
 
     fn sweep_mode(&mut self, command: &Command, world: &mut World) -> Outcome {
@@ -364,6 +364,6 @@ impl Instrument for Pna {
     }
 
     fn wait(&self, world: &mut World) {
-        world.busy_until = world.busy_until.max(self.sweep_ends);
+        world.time.busy_until = world.time.busy_until.max(self.sweep_ends);
     }
 }

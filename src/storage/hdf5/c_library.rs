@@ -6,10 +6,10 @@ use hdf5::{Dataset, H5Type, Location};
 use std::collections::BTreeMap;
 use std::path::Path;
 
-pub(super) fn write(path: &Path, root: &Group) -> Fallible<()> {
+pub(super) fn write(path: &Path, root: Group) -> Fallible<()> {
     // From the 1.8 format on, metadata has checksums; without them, damage can crash the library.
     let file = hdf5::File::with_options().with_fapl(|access| access.libver_v18()).create(path)?;
-    write_group(&file, root)?;
+    write_group(&file, &root)?;
     Ok(file.close()?)
 }
 

@@ -18,6 +18,7 @@ use pure_rust as backend;
 use super::atomic;
 use crate::error::{Error, Result};
 use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 
 type Fallible<T> = std::result::Result<T, Box<dyn std::error::Error>>;
@@ -70,36 +71,38 @@ impl Variable {
         self.dimensions == [name]
     }
 
-    fn same_as(&self, other: &Self) -> bool {
-        let bits = |z: &rf::Complex| (z.re.to_bits(), z.im.to_bits());
-        let same_data = match (&self.data, &other.data) {
-            (Data::Integer(a), Data::Integer(b)) => a == b,
-            (Data::Text(a), Data::Text(b)) => a == b,
-            (Data::Real(a), Data::Real(b)) => {
-                a.iter().map(|x| x.to_bits()).eq(b.iter().map(|x| x.to_bits()))
+    fn feed(&self, hasher: &mut impl Hasher) {
+        (&self.shape, &self.attributes, std::mem::discriminant(&self.data)).hash(hasher);
+        match &self.data {
+            Data::Integer(values) => values.hash(hasher),
+            Data::Text(texts) => texts.hash(hasher),
+            Data::Real(values) => values.iter().for_each(|x| hasher.write_u64(x.to_bits())),
+            Data::Complex(values) => {
+                values.iter().for_each(|z| [z.re.to_bits(), z.im.to_bits()].hash(hasher))
             }
-            (Data::Complex(a), Data::Complex(b)) => a.iter().map(bits).eq(b.iter().map(bits)),
-            _ => false,
-        };
-        same_data && self.shape == other.shape && self.attributes == other.attributes
+        }
     }
 }
 
 impl Group {
-    /// Equal to the bit, so that NaN equals NaN.
-    fn same_as(&self, other: &Self) -> bool {
-        self.attributes == other.attributes
-            && self.variables.keys().eq(other.variables.keys())
-            && self.groups.keys().eq(other.groups.keys())
-            && self.variables.values().zip(other.variables.values()).all(|(a, b)| a.same_as(b))
-            && self.groups.values().zip(other.groups.values()).all(|(a, b)| a.same_as(b))
+    /// Of every bit. Comparing digests spares holding a file's contents twice.
+    fn digest(&self) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        self.attributes.hash(&mut hasher);
+        for (name, variable) in &self.variables {
+            name.hash(&mut hasher);
+            variable.feed(&mut hasher);
+        }
+        self.groups.iter().for_each(|(name, group)| (name, group.digest()).hash(&mut hasher));
+        hasher.finish()
     }
 }
 
-pub fn write(path: &Path, root: &Group) -> Result<()> {
+pub fn write(path: &Path, root: Group) -> Result<()> {
+    let digest = root.digest();
     atomic::replace(path, |draft| {
         let written = backend::write(draft, root).and_then(|()| backend::read(draft));
-        match written.map_err(|cause| Error::writing(path, cause))?.same_as(root) {
+        match written.map_err(|cause| Error::writing(path, cause))?.digest() == digest {
             true => Ok(()),
             false => Err(Error::writing(path, "it does not read back as it was written")),
         }
@@ -124,12 +127,12 @@ mod tests {
         let mut empty = sample_run();
         empty.points.clear();
         for run in [sample_run(), empty] {
-            let root = crate::storage::run_file::layout(&run, Some(&modeling::dc_iv::extract(&[])));
+            let root = crate::storage::run_file::tests::laid_out(run);
             let (by_c, by_rust) = (folder.path().join("c.h5"), folder.path().join("rust.h5"));
-            c_library::write(&by_c, &root).unwrap();
-            pure_rust::write(&by_rust, &root).unwrap();
-            assert!(pure_rust::read(&by_c).unwrap().same_as(&root));
-            assert!(c_library::read(&by_rust).unwrap().same_as(&root));
+            c_library::write(&by_c, root.clone()).unwrap();
+            pure_rust::write(&by_rust, root.clone()).unwrap();
+            assert_eq!(pure_rust::read(&by_c).unwrap().digest(), root.digest());
+            assert_eq!(c_library::read(&by_rust).unwrap().digest(), root.digest());
         }
     }
 }

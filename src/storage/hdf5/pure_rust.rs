@@ -5,38 +5,39 @@ use rust_hdf5::{Complex64, DatatypeMessage, H5Dataset, H5File, H5Group, H5Type, 
 use std::collections::BTreeMap;
 use std::path::Path;
 
-pub(super) fn write(path: &Path, root: &Group) -> Fallible<()> {
+pub(super) fn write(path: &Path, mut root: Group) -> Fallible<()> {
     let file = H5File::options().no_locking().create(path)?;
-    write_group(&file.root_group(), root)?;
+    write_group(&file.root_group(), &mut root)?;
     Ok(file.close()?)
 }
 
-fn write_group(target: &H5Group, group: &Group) -> Fallible<()> {
+fn write_group(target: &H5Group, group: &mut Group) -> Fallible<()> {
     for (name, text) in &group.attributes {
         target.set_attr_string(name, text)?;
     }
     let mut datasets = BTreeMap::new();
-    for (name, variable) in &group.variables {
+    for (name, variable) in &mut group.variables {
         let dataset = write_variable(target, name, variable)?;
         if variable.is_scale(name) {
             dataset.set_scale(Some(name))?;
         }
-        datasets.insert(name.as_str(), dataset);
+        datasets.insert(name.clone(), dataset);
     }
     for (name, variable) in
         group.variables.iter().filter(|(name, variable)| !variable.is_scale(name))
     {
         for (axis, scale) in variable.dimensions.iter().enumerate() {
-            datasets[name.as_str()].attach_scale(axis, &datasets[scale])?;
+            datasets[name].attach_scale(axis, &datasets[*scale])?;
         }
     }
     group
         .groups
-        .iter()
+        .iter_mut()
         .try_for_each(|(name, inner)| write_group(&target.create_group(name)?, inner))
 }
 
-fn write_variable(target: &H5Group, name: &str, variable: &Variable) -> Fallible<H5Dataset> {
+/// Uses complex data up: it is converted where it lies, to spare a copy of the largest array.
+fn write_variable(target: &H5Group, name: &str, variable: &mut Variable) -> Fallible<H5Dataset> {
     fn numbers<T: H5Type>(
         target: &H5Group,
         name: &str,
@@ -50,11 +51,14 @@ fn write_variable(target: &H5Group, name: &str, variable: &Variable) -> Fallible
         Ok(dataset)
     }
     let shape = &variable.shape;
-    let dataset = match &variable.data {
+    let dataset = match &mut variable.data {
         Data::Integer(values) => numbers(target, name, shape, values)?,
         Data::Real(values) => numbers(target, name, shape, values)?,
         Data::Complex(values) => {
-            let values: Vec<_> = values.iter().map(|z| Complex64 { re: z.re, im: z.im }).collect();
+            let values: Vec<_> = std::mem::take(values)
+                .into_iter()
+                .map(|z| Complex64 { re: z.re, im: z.im })
+                .collect();
             numbers(target, name, shape, &values)?
         }
         Data::Text(texts) => target
@@ -99,7 +103,11 @@ fn read_variable(dataset: &H5Dataset) -> Fallible<Option<Variable>> {
         DatatypeMessage::FloatingPoint { size: 8, .. } => Data::Real(dataset.read_raw()?),
         DatatypeMessage::VarLenString { .. } => Data::Text(dataset.read_vlen_strings()?),
         DatatypeMessage::Compound { size: 16, .. } => Data::Complex(
-            dataset.read_raw::<Complex64>()?.iter().map(|z| rf::Complex::new(z.re, z.im)).collect(),
+            dataset
+                .read_raw::<Complex64>()?
+                .into_iter()
+                .map(|z| rf::Complex::new(z.re, z.im))
+                .collect(),
         ),
         _ => return Ok(None),
     };

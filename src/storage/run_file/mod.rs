@@ -1,26 +1,42 @@
 //! The layout of a run's HDF5 file, which stands alone. docs/files.md describes it for users.
 
+mod parse;
+
 use super::hdf5::{self, Data, Group, Variable};
-use super::record::{Header, Point, Reading, Run, from_name, name_of};
+use super::record::{Header, Point, Run, name_of};
 use crate::error::{Error, Result};
-use crate::plan::{Bias, Gate};
+use crate::plan::Gate;
 use modeling::Extraction;
-use rf::{Complex, Matrix2};
-use std::collections::BTreeMap;
+use rf::Complex;
 use std::path::Path;
 
 const FORMAT: &str = "fetbench-run";
 const VERSION: &str = "1";
 
-pub fn write(path: &Path, run: &Run, result: Option<&Extraction>) -> Result<()> {
-    hdf5::write(path, &layout(run, result))
+/// All of a run's S-parameters, in the file's order.
+#[derive(Default)]
+pub struct SArray(Vec<Complex>);
+
+impl SArray {
+    /// Moves the next point's over. A skipped point has NaN.
+    pub fn take_from(&mut self, header: &Header, point: &mut Point) {
+        let length = self.0.len() + 4 * header.frequencies.len();
+        self.0.extend(std::mem::take(&mut point.s).iter().flat_map(|matrix| matrix.entries()));
+        self.0.resize(length, Complex::new(f64::NAN, f64::NAN));
+    }
+}
+
+pub fn write(path: &Path, run: &Run, s: SArray, result: Option<&Extraction>) -> Result<()> {
+    hdf5::write(path, layout(run, s, result))
 }
 
 pub fn read(path: &Path) -> Result<Run> {
     let root = hdf5::read(path)?;
     let attribute = |name: &str| root.attributes.get(name).map(String::as_str);
     match (attribute("format"), attribute("format_version")) {
-        (Some(FORMAT), Some(VERSION)) => parse(&root).map_err(|why| Error::reading(path, why)),
+        (Some(FORMAT), Some(VERSION)) => {
+            parse::parse(&root).map_err(|why| Error::reading(path, why))
+        }
         (Some(FORMAT), Some(version)) => Err(Error::reading(
             path,
             format!("it has format {version}, from a newer fetbench; this one reads {VERSION}"),
@@ -88,9 +104,14 @@ impl Group {
     }
 }
 
-pub(super) fn layout(run: &Run, result: Option<&Extraction>) -> Group {
+fn layout(run: &Run, s: SArray, result: Option<&Extraction>) -> Group {
     let header = &run.header;
     let (status, planned) = (run.status.to_string(), header.planned.to_string());
+    let optional = [
+        ("calibration", &header.calibration),
+        ("campaign", &header.campaign),
+        ("site", &header.site),
+    ];
     let mut root = Group::with_attributes(
         [
             ("format", FORMAT),
@@ -106,11 +127,20 @@ pub(super) fn layout(run: &Run, result: Option<&Extraction>) -> Group {
             ("reference_plane", &header.reference_plane),
         ]
         .into_iter()
-        .chain(header.calibration.as_deref().map(|name| ("calibration", name))),
+        .chain(optional.into_iter().filter_map(|(name, text)| Some((name, text.as_deref()?)))),
     );
     add_points(&mut root, &run.points);
     if !header.frequencies.is_empty() {
-        add_s_parameters(&mut root, run);
+        add_s_parameters(&mut root, &header.frequencies, s);
+    }
+    if let Some(kelvin) = header.temperature {
+        root.add(
+            "temperature_set",
+            &[],
+            Data::Real(vec![kelvin]),
+            "K",
+            "chuck temperature asked for",
+        );
     }
     for (name, texts) in [("profiles", &header.profiles), ("instruments", &header.instruments)] {
         root.groups.insert(
@@ -152,31 +182,29 @@ fn add_points(root: &mut Group, points: &[Point]) {
     column("ig_set", "A", "gate current asked for", |p| {
         if let Gate::Current(ig) = p.bias.gate { Some(ig) } else { None }
     });
+    column("id_set", "A", "drain current asked for", |p| {
+        if let Gate::DrainCurrent(id) = p.bias.gate { Some(id) } else { None }
+    });
     column("vds_set", "V", "drain voltage asked for", |p| Some(p.bias.vds));
     column("vgs", "V", "gate voltage", |p| Some(p.reading?.vgs));
     column("vds", "V", "drain voltage", |p| Some(p.reading?.vds));
     column("ig", "A", "gate current", |p| Some(p.reading?.ig));
     column("id", "A", "drain current", |p| Some(p.reading?.id));
+    column("temperature", "K", "chuck temperature", |p| p.temperature);
     let flags =
         points.iter().map(|point| point.flags.iter().map(name_of).collect::<Vec<_>>().join(" "));
     root.add_texts("flags", "point", flags, "why a point was skipped or is in doubt");
 }
 
-fn add_s_parameters(root: &mut Group, run: &Run) {
-    let frequencies = &run.header.frequencies;
-    root.add("frequency", &["frequency"], Data::Real(frequencies.clone()), "Hz", "frequency");
+fn add_s_parameters(root: &mut Group, frequencies: &[f64], s: SArray) {
+    root.add("frequency", &["frequency"], Data::Real(frequencies.to_vec()), "Hz", "frequency");
     for port in ["receiver_port", "source_port"] {
         root.add(port, &[port], Data::Integer(vec![1, 2]), "", "1 is the gate, 2 the drain");
-    }
-    let mut s = Vec::with_capacity(run.points.len() * frequencies.len() * 4);
-    for (done, point) in (1..).zip(&run.points) {
-        s.extend(point.s.iter().flat_map(|matrix| matrix.entries()));
-        s.resize(done * frequencies.len() * 4, Complex::new(f64::NAN, f64::NAN));
     }
     root.add(
         "s",
         &["point", "frequency", "receiver_port", "source_port"],
-        Data::Complex(s),
+        Data::Complex(s.0),
         "1",
         "S-parameters",
     );
@@ -227,100 +255,16 @@ fn result_group(result: &Extraction) -> Group {
     group
 }
 
-type Parsed<T> = std::result::Result<T, String>;
-
-impl Group {
-    fn data(&self, name: &str) -> Parsed<&Data> {
-        self.variables.get(name).map(|variable| &variable.data).ok_or(format!("it lacks `{name}`"))
-    }
-
-    fn reals(&self, name: &str, count: Option<usize>) -> Parsed<&[f64]> {
-        match self.data(name)? {
-            Data::Real(values) if count.is_none_or(|count| count == values.len()) => Ok(values),
-            _ => Err(misshapen(name)),
-        }
-    }
-
-    fn texts(&self, name: &str, count: usize) -> Parsed<&[String]> {
-        match self.data(name)? {
-            Data::Text(texts) if texts.len() == count => Ok(texts),
-            _ => Err(misshapen(name)),
-        }
-    }
-}
-
-fn misshapen(name: &str) -> String {
-    format!("its `{name}` has the wrong type or size")
-}
-
-fn parse(root: &Group) -> Parsed<Run> {
-    let text = |name: &str| root.attributes.get(name).cloned().unwrap_or_default();
-    let texts = |name: &str| {
-        root.groups.get(name).map_or_else(BTreeMap::new, |group| group.attributes.clone())
-    };
-    let has_s = root.variables.contains_key("s");
-    let header = Header {
-        id: text("run_id"),
-        program_version: text("program_version"),
-        started: text("started"),
-        kind: text("recipe"),
-        sample: text("sample"),
-        device: text("device"),
-        planned: text("planned_points").parse().map_err(|_| misshapen("planned_points"))?,
-        profiles: texts("profiles"),
-        instruments: texts("instruments"),
-        frequencies: if has_s { root.reals("frequency", None)?.to_vec() } else { Vec::new() },
-        calibration: root.attributes.get("calibration").cloned(),
-        reference_plane: text("reference_plane"),
-    };
-    let log = root.groups.get("log").ok_or("it lacks `log`")?;
-    let times = log.reals("time", None)?;
-    let log =
-        times.iter().copied().zip(log.texts("message", times.len())?.iter().cloned()).collect();
-    Ok(Run {
-        points: parse_points(root, header.frequencies.len())?,
-        header,
-        status: from_name(&text("status"))?,
-        log,
-    })
-}
-
-fn parse_points(root: &Group, frequencies: usize) -> Parsed<Vec<Point>> {
-    let Data::Integer(indices) = root.data("point")? else { return Err(misshapen("point")) };
-    let count = indices.len();
-    let s = match root.data("s") {
-        Ok(Data::Complex(s)) if s.len() == count * frequencies * 4 => &s[..],
-        Ok(_) => return Err(misshapen("s")),
-        Err(_) => &[],
-    };
-    let point = |row: usize| {
-        let cell = |name: &str| root.reals(name, Some(count)).map(|values| values[row]);
-        let (vgs_set, ig_set) = (cell("vgs_set")?, cell("ig_set")?);
-        let gate = if ig_set.is_nan() { Gate::Voltage(vgs_set) } else { Gate::Current(ig_set) };
-        let reading =
-            Reading { vgs: cell("vgs")?, vds: cell("vds")?, ig: cell("ig")?, id: cell("id")? };
-        let reading = (!reading.vds.is_nan()).then_some(reading);
-        let own =
-            if reading.is_some() { &s[row * frequencies * 4..][..frequencies * 4] } else { &[] };
-        Ok(Point {
-            index: indices[row] as usize,
-            time: cell("time")?,
-            bias: Bias { gate, vds: cell("vds_set")? },
-            reading,
-            flags: root.texts("flags", count)?[row]
-                .split_whitespace()
-                .map(from_name)
-                .collect::<Parsed<_>>()?,
-            s: own.chunks_exact(4).map(|s| Matrix2::new(s[0], s[1], s[2], s[3])).collect(),
-        })
-    };
-    (0..count).map(point).collect()
-}
-
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use super::*;
     use crate::storage::record::tests::sample_run;
+
+    pub fn laid_out(mut run: Run) -> Group {
+        let mut s = SArray::default();
+        run.points.iter_mut().for_each(|point| s.take_from(&run.header, point));
+        layout(&run, s, Some(&modeling::dc_iv::extract(&[])))
+    }
 
     #[test]
     fn a_run_reads_back_whole_even_without_points() {
@@ -328,7 +272,7 @@ mod tests {
         let path = folder.path().join("run.h5");
         let empty = Run { points: Vec::new(), log: Vec::new(), ..sample_run() };
         for run in [sample_run(), empty] {
-            write(&path, &run, Some(&modeling::dc_iv::extract(&[]))).unwrap();
+            hdf5::write(&path, laid_out(run.clone())).unwrap();
             assert_eq!(read(&path).unwrap(), run);
         }
     }
@@ -337,9 +281,9 @@ mod tests {
     fn a_newer_format_is_refused_by_name() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("run.h5");
-        let mut root = layout(&sample_run(), None);
+        let mut root = laid_out(sample_run());
         root.attributes.insert("format_version".into(), "2".into());
-        hdf5::write(&path, &root).unwrap();
+        hdf5::write(&path, root).unwrap();
         assert!(read(&path).unwrap_err().message().contains("newer fetbench"));
     }
 }

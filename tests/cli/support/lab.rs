@@ -1,142 +1,11 @@
-//! A scratch folder in which to run the program, and a simulated bench to run it on.
+//! A simulated bench, and what its device went through.
 
-use mock_instruments::{Event, Role, Settings, Simulator};
-use serde_json::Value;
+use super::{Finished, SHORT_RECIPE, Scratch};
+use mock_instruments::{Die, Event, Flaw, Role, Settings, Simulator, Stopwatch};
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
-use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 use std::sync::{Arc, Mutex};
-
-/// Two pinched, two open and four hot points. The gate is never above -1.5 V under drain bias.
-pub const SHORT_RECIPE: &str = r#"recipe = "small-signal"
-[vna]
-start = "500 MHz"
-stop = "20 GHz"
-points = 40
-power = "-15 dBm"
-[cold]
-pinched_vgs = ["-6 V", "-5 V"]
-gate_currents = ["10 mA", "40mA"]
-[hot]
-vgs = ["-2 V", "-1.5 V"]
-vds = ["8 V", "20 V"]
-"#;
-
-/// The simulated die, as its source publishes it, with the reference cases' absolute tolerances.
-const TRUE_EXTRINSICS: [(&str, f64, f64); 8] = [
-    ("Rg", 1.29, 0.03),
-    ("Rd", 0.93, 0.03),
-    ("Rs", 0.09, 0.03),
-    ("Lg", 54.1e-12, 0.5e-12),
-    ("Ld", 167.3e-12, 0.5e-12),
-    ("Ls", 4.95e-12, 0.5e-12),
-    ("Cpg", 26.6e-15, 6e-15),
-    ("Cpd", 68.8e-15, 6e-15),
-];
-
-#[track_caller]
-pub fn assert_true_extrinsics(result: &Value) {
-    for (name, wanted, absolute) in TRUE_EXTRINSICS {
-        let found = result["parameters"][name]["value"].as_f64().unwrap();
-        assert!((found - wanted).abs() <= absolute + 0.04 * wanted, "{name} = {found:e}");
-    }
-}
-
-/// A column of a result; undetermined is NaN.
-pub fn column(result: &Value, table: &str, name: &str) -> Vec<f64> {
-    let cells = result["tables"][table][name].as_array().unwrap();
-    cells.iter().map(|cell| cell.as_f64().unwrap_or(f64::NAN)).collect()
-}
-
-#[track_caller]
-pub fn assert_has(text: &str, words: &str) {
-    assert!(text.contains(words), "`{words}` is not in:\n{text}");
-}
-
-pub struct Finished {
-    pub code: Option<i32>,
-    pub stdout: String,
-    pub stderr: String,
-}
-
-impl Finished {
-    pub fn of(child: Child) -> Self {
-        let output = child.wait_with_output().unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self {
-            code: output.status.code(),
-            stdout: text(output.stdout),
-            stderr: text(output.stderr),
-        }
-    }
-
-    #[track_caller]
-    pub fn ok(self) -> String {
-        assert_eq!(self.code, Some(0), "{}", self.stderr);
-        self.stdout
-    }
-
-    #[track_caller]
-    pub fn json(self) -> Value {
-        serde_json::from_str(&self.ok()).unwrap()
-    }
-
-    #[track_caller]
-    pub fn fails(&self, code: i32, words: &[&str]) {
-        assert_eq!(self.code, Some(code), "{}", self.stderr);
-        words.iter().for_each(|words| assert_has(&self.stderr, words));
-    }
-}
-
-pub struct Scratch(tempfile::TempDir);
-
-impl Scratch {
-    pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    pub fn read(&self, name: &str) -> String {
-        std::fs::read_to_string(self.path(name)).unwrap()
-    }
-
-    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
-        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
-        std::fs::write(self.path(name), contents).unwrap();
-    }
-
-    /// Replaces `old`, which must be there.
-    #[track_caller]
-    pub fn edit(&self, name: &str, old: &str, new: &str) {
-        assert_has(&self.read(name), old);
-        self.write(name, self.read(name).replacen(old, new, 1));
-    }
-
-    /// Starts the program with these blank-separated arguments.
-    pub fn spawn(&self, arguments: &str) -> Child {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_fetbench"));
-        command.args(arguments.split(' ')).current_dir(self.0.path());
-        command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
-    }
-
-    pub fn fetbench(&self, arguments: &str) -> Finished {
-        Finished::of(self.spawn(arguments))
-    }
-
-    /// The newest entry of `runs --json`.
-    pub fn last_run(&self) -> Value {
-        self.fetbench("runs --json").json().as_array().unwrap().last().unwrap().clone()
-    }
-
-    /// A file of the newest run, from the scratch folder.
-    pub fn run_file(&self, name: &str) -> String {
-        format!("fetbench-data/{}/{name}", self.last_run()["id"].as_str().unwrap())
-    }
-}
 
 /// The device's steady conditions.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -146,12 +15,17 @@ pub struct State {
     pub rf_on: bool,
 }
 
-type Hook = Box<dyn FnMut(usize) + Send>;
+pub type Hook = Box<dyn FnMut(usize) + Send>;
 
 #[derive(Default)]
 struct History {
     states: Vec<State>,
+    /// The bench's own time at each state.
+    times: Vec<f64>,
+    stopwatch: Stopwatch,
     damage: Vec<String>,
+    /// Each die that the probes have touched down on, or with `None`, that they have lifted.
+    probes: Vec<Option<Die>>,
     /// Called with the count of states, while the bench stands still.
     hook: Option<Hook>,
 }
@@ -167,38 +41,62 @@ pub const RUN: &str = "run recipe.toml --bench bench.toml --progress json --json
 
 impl Lab {
     pub fn new() -> Self {
+        Self::with_flaws(&[])
+    }
+
+    pub fn with_flaws(flaws: &[(Option<Die>, Flaw)]) -> Self {
         let history = Arc::new(Mutex::new(History::default()));
         let written = history.clone();
         let observer = move |event| {
-            let History { states, damage, hook } = &mut *written.lock().unwrap();
+            let History { states, times, stopwatch, damage, probes, hook } =
+                &mut *written.lock().unwrap();
             match event {
-                Event::State { vgs, vds, rf_on } => states.push(State { vgs, vds, rf_on }),
+                Event::State { vgs, vds, rf_on } => {
+                    states.push(State { vgs, vds, rf_on });
+                    times.push(stopwatch.seconds());
+                    hook.iter_mut().for_each(|hook| hook(states.len()));
+                }
+                Event::Probes { column, row, in_contact } => {
+                    probes.push(in_contact.then_some((column, row)))
+                }
                 other => damage.push(format!("{other:?}")),
             }
-            hook.iter_mut().for_each(|hook| hook(states.len()));
         };
-        let simulator = Simulator::start(Settings::default(), observer).unwrap();
+        let mut settings = Settings::default();
+        settings.flaws = flaws.into();
+        let simulator = Simulator::start(settings, observer).unwrap();
+        history.lock().unwrap().stopwatch = simulator.stopwatch();
         let address =
             |role| format!("\"TCPIP::127.0.0.1::{}::SOCKET\"", simulator.address(role).port());
         let section = |name: &str, driver: &str, role| {
-            format!("[{name}]\ndriver = \"keysight-{driver}\"\naddress = {}\n", address(role))
+            format!("[{name}]\ndriver = \"{driver}\"\naddress = {}\n", address(role))
         };
         let bench = [
             "device = \"devices/gan-3mm.toml\"\n".into(),
-            section("vna", "pna", Role::Vna),
-            section("gate", "b2900", Role::Gate),
-            section("drain", "n6700", Role::Drain),
+            section("vna", "keysight-pna", Role::Vna),
+            section("gate", "keysight-b2900", Role::Gate),
+            section("drain", "keysight-n6700", Role::Drain),
+            section("chuck", "lakeshore-33x", Role::Chuck) + "heater_range = \"high\"\n",
+            section("prober", "mpi-sentio", Role::Prober),
             format!("[simulation]\nclock = {}\n", address(Role::Clock)),
         ];
         let files = Scratch::new();
         files.write("bench.toml", bench.concat());
         files.write("recipe.toml", SHORT_RECIPE);
-        files.write("devices/gan-3mm.toml", include_str!("../../profiles/devices/gan-3mm.toml"));
+        files.write("devices/gan-3mm.toml", include_str!("../../../profiles/devices/gan-3mm.toml"));
         Self { simulator, files, history }
     }
 
     pub fn run(&self) -> Finished {
         self.files.fetbench(RUN)
+    }
+
+    pub fn add_to_bench(&self, section: &str) {
+        self.files.write("bench.toml", self.files.read("bench.toml") + section);
+    }
+
+    pub fn set_hook(&self, hook: Option<Hook>) {
+        self.history.lock().unwrap().hook = hook;
     }
 
     /// For an instrument that is meant to time out.
@@ -235,7 +133,7 @@ impl Lab {
         }));
         drop(history);
         let finished = Finished::of(child);
-        self.history.lock().unwrap().hook = None;
+        self.set_hook(None);
         finished
     }
 
@@ -246,6 +144,14 @@ impl Lab {
 
     pub fn states(&self) -> Vec<State> {
         self.history.lock().unwrap().states.clone()
+    }
+
+    pub fn times(&self) -> Vec<f64> {
+        self.history.lock().unwrap().times.clone()
+    }
+
+    pub fn probes(&self) -> Vec<Option<Die>> {
+        self.history.lock().unwrap().probes.clone()
     }
 
     pub fn damage(&self) -> Vec<String> {
@@ -295,10 +201,4 @@ impl Lab {
         assert_eq!(self.states().len(), 1, "{:?}", self.states());
         self.assert_off(&[Role::Gate, Role::Drain]);
     }
-}
-
-/// The point numbers that `--progress json` reported.
-pub fn reported_points(finished: &Finished) -> Vec<u64> {
-    let lines = finished.stderr.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
-    lines.map(|line| line["point"].as_u64().unwrap()).collect()
 }

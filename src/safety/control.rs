@@ -1,28 +1,43 @@
-//! The operator's request to stop.
+//! The operator's requests to stop and to pause.
 
 use crate::error::{Error, Result};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// Set by a signal, and looked at between steps. Nothing is ever cut off half-way, and a
-/// ramp-down does not look at it, so a second Ctrl-C cannot interrupt that.
+/// Set by a signal or the daemon, and looked at between steps. Nothing is ever cut off
+/// half-way, and a ramp-down does not look at it, so a second Ctrl-C cannot interrupt that.
 #[derive(Clone, Default)]
-pub struct Stop(Arc<AtomicBool>);
+pub struct Control {
+    stop: Arc<AtomicBool>,
+    pause: Arc<AtomicBool>,
+}
 
-impl Stop {
-    /// From now on, Ctrl-C and its kin no longer end the process.
+impl Control {
+    /// From now on, Ctrl-C and its kin no longer end the process, but ask for a stop.
     pub fn on_signals() -> Result<Self> {
-        let (stop, signal) = (Self::default(), termination()?);
-        let flag = stop.0.clone();
+        let (control, signal) = (Self::default(), termination()?);
+        let signalled = control.clone();
         tokio::spawn(async move {
             signal.await;
-            flag.store(true, Ordering::Relaxed);
+            signalled.stop();
         });
-        Ok(stop)
+        Ok(control)
     }
 
-    pub fn is_requested(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
+    pub fn stop(&self) {
+        self.stop.store(true, Ordering::SeqCst);
+    }
+
+    pub fn set_paused(&self, paused: bool) {
+        self.pause.store(paused, Ordering::SeqCst);
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::SeqCst)
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.pause.load(Ordering::SeqCst) && !self.is_stopped()
     }
 }
 

@@ -1,0 +1,146 @@
+//! A campaign's own folder. Its runs lie beside it, as any others.
+
+use super::outcome::StepOutcome;
+use super::summary::Summary;
+use crate::analysis::REPORT_FILE;
+use crate::error::{Error, Result};
+use crate::order::Order;
+use crate::profiles::Source;
+use crate::storage::{Folder, Status, json_file, listing, write_whole};
+use crate::{recipes, report, wording};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+const START: &str = "campaign.json";
+const SUMMARY: &str = "summary.json";
+const TABLE: &str = "summary.csv";
+const STEPS: &str = "steps";
+
+#[derive(Serialize, Deserialize)]
+struct Start {
+    order: Order,
+    bench: Source,
+    planned: usize,
+}
+
+pub struct CampaignFolder(Folder);
+
+fn outcome_file(index: usize) -> String {
+    format!("{STEPS}/{:05}.json", index + 1)
+}
+
+impl CampaignFolder {
+    pub(super) fn create(
+        data: &Path,
+        order: &Order,
+        bench: &Source,
+        planned: usize,
+    ) -> Result<Self> {
+        let folder =
+            Folder::create(data, &wording::dated(jiff::Timestamp::now(), recipes::CAMPAIGN))?;
+        let steps = folder.path.join(STEPS);
+        std::fs::create_dir(&steps).map_err(|cause| Error::writing(&steps, cause))?;
+        let start = Start { order: order.clone(), bench: bench.clone(), planned };
+        json_file::write(&folder.path.join(START), &start).map(|()| Self(folder))
+    }
+
+    pub fn open(path: &Path) -> Option<Self> {
+        path.join(START).is_file().then(|| Self(Folder::at(path.to_owned())))
+    }
+
+    pub fn claim(&mut self) -> Result<()> {
+        self.0.claim()
+    }
+
+    pub fn id(&self) -> String {
+        self.0.id()
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0.path
+    }
+
+    fn start(&self) -> Result<Start> {
+        json_file::read(&self.path().join(START))
+    }
+
+    /// With the bench that it was begun on.
+    pub fn order(&self) -> Result<(Order, Source)> {
+        self.start().map(|start| (start.order, start.bench))
+    }
+
+    /// The summary is written last, whatever the end, and so tells of it.
+    pub fn status(&self) -> Status {
+        #[derive(Deserialize)]
+        struct End {
+            status: Status,
+        }
+        match json_file::read::<End>(&self.path().join(SUMMARY)) {
+            _ if self.0.is_claimed_elsewhere() => Status::Running,
+            end => end.map_or(Status::Interrupted, |end| end.status),
+        }
+    }
+
+    pub(super) fn remove_summary(&self) -> Result<()> {
+        [SUMMARY, TABLE, REPORT_FILE].iter().try_for_each(|name| self.0.remove(name))
+    }
+
+    /// Returns the report's path.
+    pub(super) fn save_summary(&self, summary: &Summary) -> Result<PathBuf> {
+        let report = self.path().join(REPORT_FILE);
+        write_whole(&self.path().join(TABLE), summary.csv().as_bytes())?;
+        write_whole(&report, report::campaign::page(summary).as_bytes())?;
+        json_file::write(&self.path().join(SUMMARY), summary).map(|()| report)
+    }
+
+    /// A damaged outcome counts as none: its run is still there, and gives it again.
+    pub(super) fn outcome(&self, index: usize) -> Option<StepOutcome> {
+        let path = Some(self.path().join(outcome_file(index))).filter(|path| path.exists())?;
+        json_file::read(&path).inspect_err(|error| tracing::warn!("{}", error.message())).ok()
+    }
+
+    pub(super) fn save_outcome(&self, index: usize, outcome: &StepOutcome) -> Result<()> {
+        json_file::write(&self.path().join(outcome_file(index)), outcome)
+    }
+
+    pub(super) fn remove_outcome(&self, index: usize) -> Result<()> {
+        self.0.remove(&outcome_file(index))
+    }
+}
+
+#[derive(Serialize, utoipa::ToSchema)]
+pub struct ListedCampaign {
+    pub id: String,
+    pub status: Status,
+    /// The steps that have ended, over all sites and temperatures.
+    pub steps: usize,
+    pub planned: usize,
+    /// The summary as a page, once that is written.
+    pub report: Option<String>,
+    pub sample: String,
+}
+
+pub fn list(data: &Path) -> Result<Vec<ListedCampaign>> {
+    let describe = |folder: CampaignFolder| {
+        let start =
+            folder.start().inspect_err(|error| tracing::warn!("{}", error.message())).ok()?;
+        let is_outcome = |path: &PathBuf| path.extension().is_some_and(|end| end == "json");
+        Some(ListedCampaign {
+            id: folder.id(),
+            status: folder.status(),
+            steps: Folder::all(&folder.path().join(STEPS))
+                .into_iter()
+                .flatten()
+                .filter(is_outcome)
+                .count(),
+            planned: start.planned,
+            report: listing::if_written(&folder.path().join(REPORT_FILE)),
+            sample: start.order.sample,
+        })
+    };
+    Ok(Folder::all(data)?
+        .iter()
+        .filter_map(|path| CampaignFolder::open(path))
+        .filter_map(describe)
+        .collect())
+}

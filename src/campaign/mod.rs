@@ -1,0 +1,57 @@
+//! Campaigns: recipes in sequence, at each site of a wafer, at each temperature.
+
+mod folder;
+mod outcome;
+mod profile;
+mod progress;
+pub mod summary;
+mod wafer;
+
+pub use folder::{CampaignFolder, ListedCampaign, list};
+pub use outcome::Verdict;
+pub use profile::step_recipes;
+pub use progress::carry_out;
+
+use crate::error::Result;
+use crate::health::Health;
+use crate::plan::{Inherited, Plan};
+use crate::profiles::Source;
+use crate::profiles::bench::Bench;
+use crate::profiles::device::Device;
+use crate::safety::Position;
+use std::time::Duration;
+
+/// A campaign whose every step has been checked against the limits.
+pub struct Campaign {
+    pub source: Source,
+    pub device: Device,
+    /// In the order of their visits: all sites at one temperature, then at the next.
+    pub positions: Vec<Position>,
+    pub steps: Vec<CampaignStep>,
+    final_temperature: Option<f64>,
+    /// So many skipped devices in a row are taken for a fault of the bench.
+    skips_max: usize,
+    health: Health,
+}
+
+pub struct CampaignStep {
+    pub name: String,
+    pub kind: &'static str,
+    recipe: Source,
+    /// The earlier steps whose results it takes.
+    uses: Vec<usize>,
+    pub points: usize,
+    pub duration: Duration,
+}
+
+impl Campaign {
+    /// The number of runs: each step, at each position.
+    pub fn len(&self) -> usize {
+        self.positions.len() * self.steps.len()
+    }
+
+    fn plan_step(&self, recipe: &Source, bench: &Bench, inherited: &Inherited) -> Result<Plan> {
+        let plan = crate::recipes::plan(recipe.clone(), bench, self.device.clone(), inherited)?;
+        Ok(Plan { health: plan.health.or(self.health), ..plan })
+    }
+}

@@ -1,0 +1,185 @@
+//! The thread that has the bench, and works the queue off.
+
+use super::job::{Job, JobState, Trigger};
+use super::{Daemon, State};
+use crate::engine::Event;
+use crate::error::{Error, Kind, Result};
+use crate::notify::{Notice, Notifier};
+use crate::runner::{Ending, Runner, Unfinished};
+use crate::safety::{Claim, Control};
+use crate::storage::Status;
+use serde_json::json;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::PoisonError;
+use std::sync::mpsc::{Sender, channel};
+use tokio::runtime::Runtime;
+
+struct Worker<'a> {
+    daemon: &'a Daemon,
+    claim: Claim,
+    /// Not the API's: the guard's heartbeat runs here, and must stop if this thread is stuck.
+    runtime: Runtime,
+    notices: Sender<Notice>,
+}
+
+/// Returns when the daemon has been closed, and its last notice sent. Calls `ready` once the
+/// queue has been recovered.
+pub fn work(
+    daemon: &Daemon,
+    claim: Claim,
+    notifier: Notifier,
+    auto_resume: bool,
+    ready: impl FnOnce(),
+) -> Result<()> {
+    let (notices, outbox) = channel();
+    let worker = Worker { daemon, claim, runtime: crate::commands::runtime()?, notices };
+    std::thread::scope(|scope| {
+        // A slow webhook must not keep the next job waiting.
+        scope.spawn(move || outbox.iter().for_each(|notice| notifier.send(&notice)));
+        let interrupted = daemon.force(|state| state.queue.recover(auto_resume));
+        ready();
+        interrupted.into_iter().for_each(|job| worker.clean_up_after(job));
+        while worker.do_next() {}
+        drop(worker);
+    });
+    Ok(())
+}
+
+impl Worker<'_> {
+    fn make_safe(&self) -> Result<()> {
+        self.runtime.block_on(self.claim.make_safe(&self.daemon.bench))
+    }
+
+    /// If the whole computer went down, so did the guard, and the gate is still on.
+    fn clean_up_after(&self, job: Job) {
+        tracing::warn!("job {} had the bench when the daemon last ended", job.id);
+        let errors = Vec::from_iter(self.make_safe().err().map(|error| error.message().to_owned()));
+        errors.iter().for_each(|error| tracing::error!("{error}"));
+        let notice = Notice::without_ending(Status::Interrupted, job.run, errors);
+        self.notices.send(notice.about(Some(job.id), &job.sample)).ok();
+    }
+
+    /// Waits for something to do, and does it. False at the end.
+    fn do_next(&self) -> bool {
+        let is_idle = |state: &mut State| {
+            !state.is_closing && state.want_safety.is_empty() && !state.queue.has_work()
+        };
+        let waited = self.daemon.changed.wait_while(self.daemon.state(), is_idle);
+        let mut state = waited.unwrap_or_else(PoisonError::into_inner);
+        let (waiting, is_closing) = (std::mem::take(&mut state.want_safety), state.is_closing);
+        drop(state);
+        if !waiting.is_empty() {
+            let outcome = self.make_safe();
+            waiting.into_iter().for_each(|sender| drop(sender.send(outcome.clone())));
+        } else if !is_closing {
+            let control = Control::default();
+            let started = self.daemon.force(|state| {
+                state.control = control.clone();
+                if state.is_closing { None } else { state.queue.start_next() }
+            });
+            started.into_iter().for_each(|job| self.do_job(&job, control.clone()));
+        }
+        !is_closing
+    }
+
+    fn do_job(&self, job: &Job, control: Control) {
+        tracing::info!("job {} starts: {:?}", job.id, job.recipe);
+        let attempt =
+            AssertUnwindSafe(|| self.runtime.block_on(self.carry_out(job, control.clone())));
+        let bug = |_| Err(Error::new(Kind::NeedsOperator, "fetbench has met a bug of its own"));
+        let outcome = catch_unwind(attempt).unwrap_or_else(bug);
+        let (status, errors, needs_operator) = match &outcome {
+            Ok(ending) => (ending.status, &ending.errors[..], ending.needs_operator()),
+            Err(error) if error.kind() == Kind::Stopped => (Status::Aborted, &[][..], false),
+            Err(error) => {
+                tracing::error!("job {}: {}", job.id, error.message());
+                (Status::Failed, std::slice::from_ref(error), error.kind().is_about_the_device())
+            }
+        };
+        let errors: Vec<String> = errors.iter().map(|error| error.message().into()).collect();
+        let is_left = self.daemon.force(|State { queue, .. }| {
+            if needs_operator {
+                queue.held = Some(format!("job {}: {}", job.id, errors.join("; ")));
+            }
+            let Some(job) = queue.active() else { return false };
+            job.errors = errors;
+            // A job that the daemon's own end has stopped is left for the next start to find.
+            let is_left = status == Status::Aborted && job.state != JobState::Aborting;
+            if !is_left {
+                job.undergo(Trigger::End(status));
+            }
+            is_left
+        });
+        let status = if is_left { Status::Interrupted } else { status };
+        tracing::info!("job {} ends: {status}", job.id);
+        self.notices
+            .send(Notice::of(&outcome).with_status(status).about(Some(job.id), &job.sample))
+            .ok();
+    }
+
+    async fn carry_out(&self, job: &Job, control: Control) -> Result<Ending> {
+        let Daemon { bench, data, store, .. } = self.daemon;
+        let mut run = String::new();
+        let watcher = &mut |event: Event| self.follow(job.id, &mut run, event);
+        let mut runner =
+            Runner { bench, claim: &self.claim, data, control, watcher, is_attended: false };
+        match &job.run {
+            Some(id) => runner.resume(Unfinished::open(data, id)?, job.accept_drift).await,
+            None => runner.start(&store.order(job.id)?).await,
+        }
+    }
+
+    fn follow(&self, id: u64, run: &mut String, event: Event) {
+        let daemon = self.daemon;
+        let store = |change: &dyn Fn(&mut Job)| {
+            daemon.force(|state| state.queue.active().into_iter().for_each(change))
+        };
+        match event {
+            Event::Began(begun) => {
+                store(&|job| (job.run, job.accept_drift) = (Some(begun.into()), false))
+            }
+            Event::Step { number, steps, label } => {
+                tracing::info!("job {id}, step {number} of {steps}: {label}");
+                store(&|job| {
+                    job.progress = super::job::JobProgress {
+                        step: Some(number),
+                        steps: Some(steps),
+                        ..Default::default()
+                    }
+                });
+            }
+            Event::Run { id, done, planned } => {
+                *run = id.into();
+                store(&|job| (job.progress.points, job.progress.planned) = (done, planned));
+            }
+            Event::Point { number, point } => {
+                // The count is not saved for each point: the journal has it.
+                let mut state = daemon.state();
+                let Some(job) = state.queue.active() else { return };
+                job.progress.points = number;
+                let (planned, was_restarted) = (job.progress.planned, job.restarts > 0);
+                drop(state);
+                if was_restarted {
+                    store(&|job| job.restarts = 0);
+                }
+                let (reading, flags) = (point.reading, &point.flags);
+                daemon.broadcast("point", &json!({"job": id, "run": run, "point": number, "planned": planned, "time": point.time, "reading": reading, "flags": flags}));
+            }
+            Event::Note(message) => {
+                tracing::info!("job {id}: {message}");
+                daemon.broadcast("note", &json!({"job": id, "message": message}));
+            }
+            Event::Problem(error) => {
+                tracing::error!("job {id}: {}", error.message());
+                daemon.broadcast("problem", &json!({"job": id, "message": error.message()}));
+            }
+            Event::Paused => {
+                if daemon.state().queue.active().is_some_and(|job| job.state == JobState::Pausing) {
+                    daemon.force(|state| {
+                        state.queue.active().map(|job| job.undergo(Trigger::OutputsOff))
+                    });
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,330 @@
+//! Runs a plan. The engine knows points, not recipes.
+
+mod recovery;
+
+pub use recovery::Recovery;
+
+use crate::drift;
+use crate::error::{Error, Kind, Result};
+use crate::health::{self, Action, Baseline, Finding};
+use crate::plan::{Bias, Gate, Plan};
+use crate::safety::{Gatekeeper, Halt, Overload, Position, Step};
+use crate::storage::{Flag, Header, Journal, Point, Reading, Record, Status};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::task::Poll;
+use std::time::Instant;
+
+/// What a watcher is told. What belongs in the journal is there before it hears of it.
+pub enum Event<'a> {
+    /// The run or the campaign has its folder, and can be resumed by this id.
+    Began(&'a str),
+    /// A campaign turns to step `number`, from 1.
+    Step {
+        number: usize,
+        steps: usize,
+        label: &'a str,
+    },
+    /// A run is about to measure.
+    Run {
+        id: &'a str,
+        done: usize,
+        planned: usize,
+    },
+    /// Point `number`, from 1, is on disk.
+    Point {
+        number: usize,
+        point: &'a Point,
+    },
+    Note(&'a str),
+    /// Told at once, because it may call the operator to the bench.
+    Problem(&'a Error),
+    /// The outputs are off. Repeated for as long as the pause lasts.
+    Paused,
+}
+
+pub type Watcher<'a> = &'a mut dyn FnMut(Event);
+
+/// How a measurement ended. Whatever it says, the outputs have been taken down as far as the
+/// instruments allowed.
+pub struct Outcome {
+    pub status: Status,
+    pub errors: Vec<Error>,
+    pub baseline: Option<Baseline>,
+}
+
+/// How far a run has come. The default is its beginning.
+#[derive(Default)]
+pub struct Resumption {
+    /// How many points are in the journal.
+    pub done: usize,
+    /// Seconds since the run first started.
+    pub time: f64,
+    /// The earlier point to measure again after any break.
+    pub reference: Option<Point>,
+    /// Whether to go on even if the reference has changed.
+    pub accept_drift: bool,
+    pub baseline: Option<Baseline>,
+}
+
+/// The journal, and those who follow it.
+pub struct Log<'a> {
+    journal: Journal,
+    watcher: Watcher<'a>,
+    /// The run's time at that moment.
+    opened: (Instant, f64),
+}
+
+impl<'a> Log<'a> {
+    pub fn new(journal: Journal, watcher: Watcher<'a>, time: f64) -> Self {
+        Self { journal, watcher, opened: (Instant::now(), time) }
+    }
+
+    fn time(&self) -> f64 {
+        self.opened.1 + self.opened.0.elapsed().as_secs_f64()
+    }
+
+    pub fn tell(&mut self, event: Event) -> Result<()> {
+        if let Event::Note(message) = event {
+            self.journal.append(&Record::Note { time: self.time(), message: message.into() })?;
+        }
+        (self.watcher)(event);
+        Ok(())
+    }
+
+    fn point(&mut self, point: Point) -> Result<Point> {
+        let record = Record::Point(point);
+        self.journal.append(&record)?;
+        let Record::Point(point) = record else { unreachable!("it was made just above") };
+        (self.watcher)(Event::Point { number: point.index + 1, point: &point });
+        Ok(point)
+    }
+
+    fn act_on(&mut self, finding: &Finding) -> Result<()> {
+        finding.error().map_or_else(|| self.tell(Event::Note(&finding.message)), Err)
+    }
+}
+
+/// What is to be measured, and where.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub plan: &'a Plan,
+    pub position: Position,
+    pub header: &'a Header,
+}
+
+pub struct Engine<'a> {
+    task: Task<'a>,
+    progress: Resumption,
+    keeper: &'a mut Gatekeeper,
+    log: Log<'a>,
+    /// The points that ran into a limit.
+    overloads: Vec<(Bias, Overload)>,
+    has_oscillated: bool,
+}
+
+impl<'a> Engine<'a> {
+    /// `keeper` must have been set up for `task`.
+    pub fn new(task: Task<'a>, from: Resumption, keeper: &'a mut Gatekeeper, log: Log<'a>) -> Self {
+        Self { task, progress: from, keeper, log, overloads: Vec::new(), has_oscillated: false }
+    }
+
+    pub async fn run(mut self, recovery: Recovery) -> Outcome {
+        let measured = unless_it_panics(self.persevere(recovery)).await;
+        let is_whole = self.progress.done == self.task.plan.points.len();
+        let (status, mut errors) = match measured {
+            Ok(()) => (Status::Complete, Vec::new()),
+            Err(Halt::Failed(error)) if is_whole && error.kind().is_about_the_device() => {
+                (Status::Complete, vec![error])
+            }
+            Err(Halt::Failed(error)) => (Status::Failed, vec![error]),
+            Err(_) => (Status::Aborted, Vec::new()),
+        };
+        errors.extend(self.keeper.rest().await.err());
+        let time = self.log.time();
+        let notes =
+            errors.iter().map(|error| Record::Note { time, message: error.message().into() });
+        let closing: Vec<Record> = notes.chain([Record::End { time, status }]).collect();
+        let closed = closing.iter().try_for_each(|record| self.log.journal.append(record));
+        // A disk that failed a point fails here too, and once is enough to say so.
+        errors.extend(closed.err().filter(|_| status != Status::Failed));
+        errors.iter().for_each(|error| (self.log.watcher)(Event::Problem(error)));
+        Outcome { status, errors, baseline: self.progress.baseline }
+    }
+
+    /// A pause and a passing fault both end in a ramp-down, and go on as a resumed run does.
+    async fn persevere(&mut self, mut recovery: Recovery) -> Step<()> {
+        let mut attempt = self.measure_the_rest().await;
+        while let Err(halt) = attempt {
+            let log = &mut self.log;
+            recovery
+                .get_past(halt, self.progress.done, self.keeper, &mut |event| log.tell(event))
+                .await?;
+            attempt = async {
+                self.keeper.set_up(self.task.plan, self.task.position).await?;
+                for change in drift::of_setup(self.task.header, self.keeper)? {
+                    self.log.tell(Event::Note(&change))?;
+                }
+                self.measure_the_rest().await
+            }
+            .await;
+        }
+        Ok(())
+    }
+
+    async fn measure_the_rest(&mut self) -> Step<()> {
+        let plan = self.task.plan;
+        self.keeper.power_up().await?;
+        if self.progress.done < plan.points.len() {
+            self.examine().await?;
+            self.compare_with_reference().await?;
+        }
+        for (index, &bias) in plan.points.iter().enumerate().skip(self.progress.done) {
+            let known = self.overloads.iter().find(|(reached, why)| why.rules_out(*reached, bias));
+            let (point, overload) = match known {
+                Some(&(_, why)) => (Point::skipped(index, self.log.time(), bias, why.into()), None),
+                None => self.measure_or_skip(index, bias).await?,
+            };
+            let point = self.log.point(point)?;
+            self.progress.done += 1;
+            let candidates = self.progress.reference.take().into_iter().chain([point]);
+            self.progress.reference = drift::best_reference(candidates);
+            if let Some(why) = overload {
+                self.take_note_of(bias, why)?;
+            }
+        }
+        self.examine().await
+    }
+
+    async fn examine(&mut self) -> Step<()> {
+        let (plan, baseline) = (self.task.plan, &mut self.progress.baseline);
+        let findings =
+            plan.health.examine(self.keeper, plan.settle, baseline, &plan.device).await?;
+        Ok(findings.iter().try_for_each(|finding| self.log.act_on(finding))?)
+    }
+
+    fn take_note_of(&mut self, bias: Bias, why: Overload) -> Result<()> {
+        self.overloads.push((bias, why));
+        let meaning = Flag::from(why).meaning();
+        // A grid is meant to be cut off by the power limit.
+        if let Some(action) = self.task.plan.health.compliance.filter(|_| why != Overload::Power) {
+            self.log.act_on(&Finding::new(action, format_args!("{bias} is {meaning}")))?;
+        }
+        self.log.tell(Event::Note(&format!("skipping {bias} and the points beyond: {meaning}")))
+    }
+
+    /// Points from before and after a break belong together only if the device is the same.
+    async fn compare_with_reference(&mut self) -> Step<()> {
+        let Some(reference) = self.progress.reference.clone() else { return Ok(()) };
+        let (bias, plan) = (reference.bias, self.task.plan);
+        let (again, _) = self.measure_or_skip(reference.index, bias).await?;
+        let Some(change) = drift::between(&reference, &again, &plan.device) else {
+            return Ok(self
+                .log
+                .tell(Event::Note(&format!("resumed; {bias} measures as before")))?);
+        };
+        let finding = format!("{bias} no longer measures as before: {change}");
+        let chosen = plan.health.drift.map_or(Action::Stop, |probe| probe.action);
+        let kind = match if self.progress.accept_drift { Action::Flag } else { chosen } {
+            Action::Flag => {
+                return Ok(self
+                    .log
+                    .tell(Event::Note(&format!("{} {finding}", drift::ACCEPTED)))?);
+            }
+            Action::Skip => Kind::BadDevice,
+            Action::Stop => Kind::NeedsOperator,
+        };
+        let help =
+            "check the sample, the probes and the calibration; --accept-drift goes on anyway";
+        Err(Error::new(kind, finding).help(help).into())
+    }
+
+    async fn measure_or_skip(
+        &mut self,
+        index: usize,
+        bias: Bias,
+    ) -> Step<(Point, Option<Overload>)> {
+        match self.measure(index, bias).await {
+            Err(Halt::Overload(why)) => {
+                self.keeper.retreat().await?;
+                Ok((Point::skipped(index, self.log.time(), bias, why.into()), Some(why)))
+            }
+            other => Ok((other?, None)),
+        }
+    }
+
+    async fn measure(&mut self, index: usize, bias: Bias) -> Step<Point> {
+        let settle = self.task.plan.settle;
+        self.keeper.move_to(bias).await?;
+        if let Gate::DrainCurrent(id) = bias.gate {
+            self.keeper.seek_drain_current(id, settle).await?;
+        }
+        self.keeper.dwell(settle).await?;
+        let (reading, time) = (self.keeper.read().await?, self.log.time());
+        let mut flags = Vec::from_iter(shortfall(bias, &reading));
+        flags.extend(self.look_for_oscillation(bias, reading).await?);
+        let s = self.keeper.sweep().await?;
+        let temperature = self.keeper.confirm_temperature().await?;
+        Ok(Point { index, time, bias, reading: Some(reading), temperature, flags, s })
+    }
+
+    async fn look_for_oscillation(&mut self, bias: Bias, first: Reading) -> Step<Option<Flag>> {
+        let plan = self.task.plan;
+        let Some(action) = plan.health.oscillation.filter(|_| bias.vds > 0.0) else {
+            return Ok(None);
+        };
+        let mut readings = vec![first];
+        while readings.len() < health::OSCILLATION_READINGS {
+            readings.push(self.keeper.read().await?);
+        }
+        let Some(sign) = health::oscillation(&readings, &plan.device) else { return Ok(None) };
+        if !std::mem::replace(&mut self.has_oscillated, true) {
+            self.log.act_on(&Finding::new(
+                action,
+                format_args!("it may oscillate at {bias}: {sign}"),
+            ))?;
+        }
+        Ok(Some(Flag::Oscillation))
+    }
+}
+
+fn shortfall(bias: Bias, reading: &Reading) -> Option<Flag> {
+    match bias.gate {
+        Gate::Current(ig) if reading.ig < 0.9 * ig => Some(Flag::GateCurrentNotReached),
+        Gate::DrainCurrent(id) if (reading.id - id).abs() > 0.02 * id => {
+            Some(Flag::DrainCurrentNotReached)
+        }
+        _ => None,
+    }
+}
+
+impl From<Overload> for Flag {
+    fn from(overload: Overload) -> Self {
+        match overload {
+            Overload::Power => Self::PowerLimit,
+            Overload::DrainCurrent => Self::DrainCurrentLimit,
+            Overload::GateCurrent { .. } => Self::GateCurrentLimit,
+            Overload::Breakdown { .. } => Self::Breakdown,
+        }
+    }
+}
+
+/// A bug must still end in a ramp-down.
+async fn unless_it_panics(work: impl Future<Output = Step<()>>) -> Step<()> {
+    let mut work = std::pin::pin!(work);
+    std::future::poll_fn(|context| {
+        catch_unwind(AssertUnwindSafe(|| work.as_mut().poll(context))).unwrap_or_else(|_| {
+            Poll::Ready(Err(Error::failure("fetbench has met a bug of its own").into()))
+        })
+    })
+    .await
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_panic_becomes_a_failure_that_the_engine_can_clean_up_after() {
+        assert!(matches!(unless_it_panics(async { panic!("a bug") }).await, Err(Halt::Failed(_))));
+    }
+}

@@ -1,0 +1,60 @@
+//! fetbench runs an RF transistor bench, and extracts models from what it measures.
+//!
+//! This library is the program's inside, and no interface: use `rf`, `modeling` and `drivers`.
+
+mod analysis;
+#[doc(hidden)]
+pub mod benchmark;
+mod campaign;
+mod commands;
+mod daemon;
+mod drift;
+mod engine;
+mod error;
+mod health;
+mod http_client;
+mod inputs;
+mod logging;
+mod notify;
+mod order;
+mod plan;
+mod profiles;
+mod recipes;
+mod report;
+mod runner;
+mod safety;
+mod settings;
+mod storage;
+mod terminal;
+mod wording;
+
+use clap::Parser;
+use std::process::ExitCode;
+
+/// Runs an RF transistor bench, and extracts models from what it measures.
+#[derive(Parser)]
+#[command(version, after_help = "New here? Try `fetbench demo`.")]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+
+    /// Log every command and reply to standard error
+    #[arg(long, short, global = true)]
+    verbose: bool,
+
+    /// The settings file; by default fetbench.toml, if there is one
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<std::path::PathBuf>,
+}
+
+/// Carries out the command line.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    match cli.command.execute(cli.config.as_deref(), cli.verbose) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            terminal::remark(&error);
+            ExitCode::from(error.exit_code())
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! How a bench profile names an instrument.
+
+use super::Source;
+use super::quantity::{Quantity, Second, or_default};
+use crate::error::{Error, Kind, Place, Result, unknown_name};
+use drivers::{Address, Connection};
+use std::num::NonZeroU8;
+use std::time::Duration;
+use toml::Spanned;
+
+/// One instrument's connection, and the line that gives its address.
+#[derive(Clone)]
+pub struct Link {
+    /// Such as "gate source".
+    pub role: &'static str,
+    pub connection: Connection,
+    pub place: Place,
+}
+
+impl Link {
+    pub(super) fn new(
+        role: &'static str,
+        text: &Spanned<String>,
+        channel: Option<NonZeroU8>,
+        timeout: &Option<Quantity<Second>>,
+        source: &Source,
+    ) -> Result<Self> {
+        let mut connection = Connection::new(address(text, source)?);
+        connection.channel = channel.map_or(connection.channel, u8::from);
+        let seconds =
+            or_default(timeout, connection.timeout.as_secs_f64(), 0.01..=600.0, "timeout", source)?;
+        connection.timeout = Duration::from_secs_f64(seconds);
+        Ok(Self { role, connection, place: source.place(text.span()) })
+    }
+
+    /// Such as "the gate source at TCPIP::…".
+    pub fn name(&self) -> String {
+        format!("the {} at {}", self.role, self.connection.address)
+    }
+
+    pub fn refuse_placeholder(&self) -> Result<()> {
+        if !self.connection.address.is_placeholder() {
+            return Ok(());
+        }
+        Err(Error::input(format!("the {}'s address is still a placeholder", self.role))
+            .at(self.place.clone())
+            .help("put in your instrument's address, or try `fetbench sim --write-bench FILE`"))
+    }
+
+    pub fn failed(&self, cause: drivers::DriverError) -> Error {
+        let kind = if cause.is_transient() { Kind::Transient } else { Kind::Other };
+        let error = Error::new(kind, format!("{} {cause}", self.name()));
+        match cause {
+            drivers::DriverError::Uncalibrated => error.help(
+                "calibrate over the recipe's band, name a `cal_set` in the bench, or set `allow_uncalibrated` in the recipe",
+            ),
+            _ if cause.is_link_failure() => error
+                .at(self.place.clone())
+                .help("check the address and the cable, and that the instrument is on with its SCPI socket enabled"),
+            _ => error.at(self.place.clone()),
+        }
+    }
+}
+
+pub(super) fn address(text: &Spanned<String>, source: &Source) -> Result<Address> {
+    text.get_ref()
+        .parse()
+        .map_err(|cause: drivers::AddressError| source.error(text.span(), cause.to_string()))
+}
+
+pub(super) fn find_driver<T>(
+    known: &'static [T],
+    name_of: fn(&T) -> &str,
+    wanted: &Spanned<String>,
+    role: &str,
+    source: &Source,
+) -> Result<&'static T> {
+    known.iter().find(|driver| name_of(driver) == wanted.get_ref()).ok_or_else(|| {
+        let names: Vec<_> = known.iter().map(name_of).collect();
+        unknown_name(&format!("{role} driver"), wanted.get_ref(), &names)
+            .at(source.place(wanted.span()))
+    })
+}

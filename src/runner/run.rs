@@ -1,0 +1,229 @@
+//! One run, from setting the instruments up to its report.
+
+use super::{Ending, Results, Runner};
+use crate::analysis::Analysis;
+use crate::drift;
+use crate::engine::{Engine, Event, Log, Outcome, Recovery, Resumption, Task};
+use crate::error::{Error, Result};
+use crate::health::Baseline;
+use crate::inputs::{self, Measurements};
+use crate::logging::Recording;
+use crate::plan::Plan;
+use crate::safety::{Gatekeeper, Position, Step};
+use crate::storage::{Header, Point, Run, RunFolder, Status};
+use crate::{terminal, wording};
+use modeling::Extraction;
+
+/// A plan, and the circumstances in which to run it.
+pub struct Assignment<'a> {
+    pub plan: &'a Plan,
+    pub position: Position,
+    pub baseline: Option<Baseline>,
+    pub accept_drift: bool,
+    /// What only the caller knows of the header. An empty id is filled in.
+    pub header: Header,
+}
+
+impl<'a> Assignment<'a> {
+    pub fn new(plan: &'a Plan, sample: &str) -> Self {
+        let header = Header { sample: sample.into(), ..Header::default() };
+        Self { plan, position: Position::default(), baseline: None, accept_drift: false, header }
+    }
+}
+
+pub struct RunEnding {
+    pub ending: Ending,
+    pub extraction: Option<Extraction>,
+    /// Why a complete run has no extraction. It is among the ending's errors too.
+    pub unextracted: Option<Error>,
+    /// What the health checks have found.
+    pub doubts: Vec<String>,
+    pub baseline: Option<Baseline>,
+}
+
+impl Runner<'_> {
+    /// Begins the run, or goes on with it in `earlier`. A halt means that nothing was measured.
+    pub async fn run(
+        &mut self,
+        keeper: &mut Gatekeeper,
+        assignment: Assignment<'_>,
+        earlier: Option<RunFolder>,
+    ) -> Step<RunEnding> {
+        let plan = assignment.plan;
+        let (folder, outcome) = match earlier {
+            Some(folder) if folder.read(false)?.status == Status::Complete => {
+                let baseline = assignment.baseline;
+                (folder, Outcome { status: Status::Complete, errors: Vec::new(), baseline })
+            }
+            earlier => self.measure(keeper, assignment, earlier).await?,
+        };
+        Ok(self.store_and_extract(plan, &folder, outcome, keeper.outputs_are_off()))
+    }
+
+    async fn measure(
+        &mut self,
+        keeper: &mut Gatekeeper,
+        assignment: Assignment<'_>,
+        earlier: Option<RunFolder>,
+    ) -> Step<(RunFolder, Outcome)> {
+        let Assignment { plan, position, baseline, accept_drift, .. } = assignment;
+        let earlier = earlier
+            .map(|folder| read_to_resume(&folder, plan).map(|run| (folder, run)))
+            .transpose()?;
+        let recording = Recording::start();
+        let set_up = async |keeper: &mut Gatekeeper| keeper.set_up(plan, position).await;
+        self.recovery().persist(keeper, self.watcher, set_up).await?;
+
+        let mut from = Resumption { baseline, accept_drift, ..Resumption::default() };
+        let mut changes = Vec::new();
+        let (folder, journal, header) = match earlier {
+            Some((folder, run)) => {
+                changes = drift::of_setup(&run.header, keeper)?;
+                let journal = folder.reopen(&run)?;
+                (from.done, from.time) = (run.points.len(), seconds_since_start(&run));
+                from.reference = drift::best_reference(run.points);
+                (folder, journal, run.header)
+            }
+            None => {
+                let mut header = self.header(assignment, keeper);
+                let (folder, journal) = RunFolder::create(self.data, &mut header)?;
+                (folder, journal, header)
+            }
+        };
+        recording.keep_in(&folder.path().join("traffic.log"));
+        let id = folder.id();
+        if header.campaign.is_none() {
+            self.tell(Event::Began(&id));
+        }
+        self.tell(Event::Run { id: &id, done: from.done, planned: plan.points.len() });
+        let mut log = Log::new(journal, self.watcher, from.time);
+        changes.iter().try_for_each(|change| log.tell(Event::Note(change)))?;
+        let engine = Engine::new(Task { plan, position, header: &header }, from, keeper, log);
+        Ok((folder, engine.run(Recovery::new(self.bench.retries)).await))
+    }
+
+    fn header(&self, assignment: Assignment, keeper: &Gatekeeper) -> Header {
+        let (Assignment { plan, position, mut header, .. }, bench) = (assignment, self.bench);
+        let now = jiff::Timestamp::now();
+        let profiles =
+            [("recipe", &plan.recipe), ("bench", &bench.source), ("device", &plan.device.source)];
+        header.profiles.extend(profiles.map(|(name, source)| (name.into(), source.text.clone())));
+        if header.id.is_empty() {
+            header.id = wording::dated(now, plan.kind);
+        }
+        let plane = bench.vna.as_ref().and_then(|vna| vna.reference_plane.clone());
+        Header {
+            program_version: env!("CARGO_PKG_VERSION").into(),
+            started: format!("{now:.3}"),
+            kind: plan.kind.into(),
+            device: plan.device.name.clone(),
+            planned: plan.points.len(),
+            instruments: keeper.identities.clone(),
+            frequencies: keeper
+                .grid
+                .as_ref()
+                .map(|grid| grid.frequencies.clone())
+                .unwrap_or_default(),
+            calibration: keeper.grid.as_ref().and_then(|grid| grid.calibration.clone()),
+            reference_plane: plane.unwrap_or_default(),
+            site: position.site.map(wording::site),
+            temperature: position.kelvin,
+            ..header
+        }
+    }
+
+    fn store_and_extract(
+        &mut self,
+        plan: &Plan,
+        folder: &RunFolder,
+        outcome: Outcome,
+        outputs_are_off: bool,
+    ) -> RunEnding {
+        let Outcome { status, mut errors, baseline } = outcome;
+        let told = errors.len();
+        // The measurement has its file before anything is extracted from it.
+        let run =
+            folder.write_file(None).or_else(|error| {
+                errors.push(error.help(
+                    "the journal has the points; `fetbench runs` tries to write the file again",
+                ));
+                folder.read(false)
+            });
+        let (mut saved, mut unextracted) = (None, None);
+        if status == Status::Complete && errors.len() == told {
+            match extract(plan, folder) {
+                Ok(analysis) => {
+                    saved = save(analysis, folder).map_err(|error| errors.push(error)).ok()
+                }
+                Err(error) => unextracted = Some(error),
+            }
+        }
+        errors.extend(unextracted.clone());
+        errors[told..].iter().for_each(|error| self.tell(Event::Problem(error)));
+        let (extraction, results) = saved.unzip();
+        RunEnding {
+            ending: Ending {
+                id: folder.id(),
+                is_campaign: false,
+                status,
+                errors,
+                outputs_are_off,
+                done: run.as_ref().map_or(0, |run| run.points.len()),
+                planned: plan.points.len(),
+                kept_in: folder.file_path(),
+                results,
+            },
+            extraction,
+            unextracted,
+            doubts: run.iter().flat_map(inputs::doubts).cloned().collect(),
+            baseline,
+        }
+    }
+}
+
+fn read_to_resume(folder: &RunFolder, plan: &Plan) -> Result<Run> {
+    let run = folder.read(true)?;
+    let is_planned = |(index, point): (usize, &Point)| {
+        point.index == index && plan.points.get(index) == Some(&point.bias)
+    };
+    if plan.points.len() != run.header.planned || !run.points.iter().enumerate().all(is_planned) {
+        return Err(Error::input("the run's points are not those that its recipe gives now").help(
+            format!("resume it with fetbench {}, which started it", run.header.program_version),
+        ));
+    }
+    Ok(run)
+}
+
+fn seconds_since_start(run: &Run) -> f64 {
+    let since = |started| jiff::Timestamp::now().duration_since(started).as_secs_f64();
+    let by_clock = run.header.started.parse().map_or(0.0, since);
+    // The computer's clock may have been set back.
+    run.points.last().map_or(0.0, |point| point.time).max(by_clock)
+}
+
+fn extract(plan: &Plan, folder: &RunFolder) -> Result<Analysis> {
+    let mut measurements = Measurements::default();
+    measurements.add_run(folder.read(true)?);
+    // A bug in a fit must not end a night's work.
+    let fit = std::panic::AssertUnwindSafe(|| plan.method.run(measurements));
+    let fitted =
+        std::panic::catch_unwind(fit).unwrap_or_else(|_| Err(Error::failure("it has met a bug")));
+    fitted.map_err(|cause| {
+        Error::failure(format!(
+            "the measurement is complete, but its extraction failed: {}",
+            cause.message()
+        ))
+        .help(format!(
+            "the data is in {}; try `fetbench extract` on it",
+            folder.file_path().display()
+        ))
+    })
+}
+
+fn save(analysis: Analysis, folder: &RunFolder) -> Result<(Extraction, Results)> {
+    folder.write_file(Some(&analysis.result))?;
+    let report = analysis.save(folder.path())?;
+    let results =
+        Results { text: terminal::summary(&analysis.result), json: analysis.json(), report };
+    Ok((analysis.result, results))
+}

@@ -1,0 +1,190 @@
+//! Who may use the API, what it may name, and the daemon's settings.
+
+use crate::support::*;
+use serde_json::{Value, json};
+
+const SIMULATE: &str = "serve --simulate --listen 127.0.0.1:0";
+const TOKEN: &str = "0123456789012345678";
+
+#[test]
+fn another_origin_or_a_foreign_host_is_refused() {
+    let files = Scratch::new();
+    let server = Server::start(&files, SIMULATE);
+    let own_origin = format!("Origin: http://{}", server.address);
+    for (header, status) in [
+        ("Origin: http://other.example", 403),
+        ("Origin: http://127.0.0.1:1", 403),
+        ("Origin: null", 403),
+        ("Sec-Fetch-Site: cross-site", 403),
+        ("Host: other.example", 403),
+        ("Host: localhost.other.example:80", 403),
+        ("Host: 192.0.2.1", 403),
+        ("Host: localhost:8417", 200),
+        (&own_origin, 200),
+    ] {
+        server.ask("POST /api/continue", "");
+        for request in ["POST /api/pause", "GET /api/openapi.json"] {
+            assert_eq!(http(&server.address, request, &[header], "").0, status, "{header}");
+        }
+        assert_eq!(server.ask("GET /api/queue", "").1.contains("paused"), status == 200);
+    }
+}
+
+#[test]
+fn any_address_but_loopback_needs_a_token_and_a_token_is_demanded() {
+    let files = Scratch::new();
+    files.fetbench("serve --simulate --listen 192.0.2.1:8417").fails(2, &["needs a token"]);
+    files.write("short.toml", "token = 'secret'");
+    files.fetbench(&format!("{SIMULATE} --config short.toml")).fails(2, &["16 or more"]);
+    let server = Server::of(&files, files.command(SIMULATE).env("FETBENCH_TOKEN", TOKEN));
+    for (token, status) in
+        [("", 401), (&TOKEN[1..], 401), (&format!("{TOKEN}9"), 401), (TOKEN, 200)]
+    {
+        let header = format!("Authorization: Bearer {token}");
+        assert_eq!(http(&server.address, "GET /api/runs", &[&header], "").0, status);
+    }
+    server.fetbench("status").fails(2, &["the token is missing or wrong"]);
+    files.write("fetbench.toml", format!("token = '{TOKEN}'\nlisten = '{}'", server.address));
+    assert_has(&files.fetbench("status").ok(), "no job is running");
+}
+
+#[test]
+fn no_request_names_a_file_outside_the_folders_or_a_command() {
+    let files = Scratch::new();
+    let recipe = "recipe = 'bias-search'\nvds = '5 V'\nid = '10 mA'";
+    files.write("profiles/recipes/mine.toml", recipe);
+    files.write("secret.toml", recipe);
+    files.write("fetbench-data/notes/secret.toml", recipe);
+    let server = Server::start(&files, &format!("{SIMULATE} --profiles profiles"));
+    let run =
+        server.fetbench("submit mine --wait --json").json()["run"].as_str().unwrap().to_owned();
+    #[cfg(unix)]
+    for link in ["profiles/recipes/link.toml".into(), format!("fetbench-data/{run}/link.toml")] {
+        std::os::unix::fs::symlink(files.path("secret.toml"), files.path(&link)).unwrap();
+    }
+    let absolute = files.path("secret.toml").display().to_string();
+    for name in ["../../secret.toml", &absolute, "link", "secret.toml", "a\0b", ""] {
+        let campaign =
+            format!("recipe = 'campaign'\n[[step]]\nname = 'a'\nrecipe = {}", json!(name));
+        for body in [
+            json!({"recipe": name}),
+            json!({"recipe": "mine", "device": name}),
+            json!({"recipe": "c", "files": {"c": campaign}}),
+        ] {
+            let (status, reply) = server.ask("POST /api/jobs", &body.to_string());
+            assert!(
+                status == 400 && reply.contains("is not among the daemon's"),
+                "{body}: {reply}"
+            );
+        }
+    }
+    for key in ["on_end", "webhook", "bench", "data"] {
+        let (status, reply) =
+            server.ask("POST /api/jobs", &json!({"recipe": "mine", key: "x"}).to_string());
+        assert!(status == 400 && reply.contains("unknown field"), "{reply}");
+    }
+    for path in [
+        "../secret.toml",
+        "%2e%2e/secret.toml",
+        "RUN/..%2f..%2fsecret.toml",
+        "RUN/link.toml",
+        "notes/secret.toml",
+        "RUN/%00",
+    ] {
+        assert_eq!(
+            server.ask(&format!("GET /api/runs/{}", path.replace("RUN", &run)), "").0,
+            404,
+            "{path}"
+        );
+    }
+    assert_has(&server.ask(&format!("GET /api/runs/{run}/report.html"), "").1, "</html>");
+}
+
+#[test]
+fn wrong_and_oversized_requests_get_their_cause_and_queue_nothing() {
+    let files = Scratch::new();
+    let server = Server::start(&files, SIMULATE);
+    let sent = |text: String| json!({"recipe": "r.toml", "files": {"r.toml": text}}).to_string();
+    let range = "{ start = '0 V', stop = '1 V', points = 5000 }";
+    let sites = "x".repeat(10_001);
+    for (body, status, words) in [
+        ("{".into(), 400, "the body is wrong"),
+        ("".into(), 400, "missing field `recipe`"),
+        (sent("#".repeat(1 << 20)), 413, "at most 1 MiB"),
+        (json!({"recipe": "dc-iv", "sample": "s".repeat(256)}).to_string(), 400, "at most 255"),
+        (
+            sent(format!("recipe = 'dc-iv'\n[sweep]\nvgs = {range}\nvds = {range}")),
+            400,
+            "1000000 is the most",
+        ),
+        (
+            sent(format!(
+                "recipe = 'campaign'\n[wafer]\ntop_left = [0, 0]\nmap = '{sites}'\n[[step]]\nrecipe = 'dc-iv'"
+            )),
+            400,
+            "10000 is the most",
+        ),
+        (sent(SHORT_RECIPE.replace("20 V", "65 V")), 400, "\"file\":\"r.toml\",\"line\":12"),
+    ] {
+        let (found, reply) = server.ask("POST /api/jobs", &body);
+        assert!(found == status && reply.contains(words), "{found}: {reply}");
+    }
+    assert_eq!(server.ask("GET /api/jobs/one", "").0, 404);
+    assert_has(&server.ask("GET /api/queue", "").1, "\"jobs\":[]");
+    files.write("r.toml", SHORT_RECIPE.replace("20 V", "65 V"));
+    server
+        .fetbench("submit r.toml")
+        .fails(2, &["above this device's limit", "r.toml:12", "help: lower it"]);
+}
+
+#[test]
+fn every_route_that_is_described_is_served() {
+    let files = Scratch::new();
+    let server = Server::start(&files, SIMULATE);
+    let description: Value =
+        serde_json::from_str(&server.ask("GET /api/openapi.json", "").1).unwrap();
+    let paths = description["paths"].as_object().unwrap();
+    assert!(paths.len() >= 15);
+    for (path, methods) in paths.iter().filter(|(path, _)| *path != "/api/events") {
+        for method in methods.as_object().unwrap().keys() {
+            let request = format!(
+                "{} {}",
+                method.to_uppercase(),
+                path.replace("{id}", "1").replace("{name}", "a")
+            );
+            let (status, reply) = server.ask(&request, "");
+            assert!(
+                status < 500 && status != 405 && !reply.contains("no such route"),
+                "{request}: {reply}"
+            );
+            serde_json::from_str::<Value>(&reply).unwrap();
+        }
+    }
+}
+
+#[test]
+fn flags_overrule_the_environment_and_that_the_file() {
+    let files = Scratch::new();
+    files.write("etc/lab.toml", "data = 'by-file'\nlisten = '127.0.0.1:0'");
+    let serve = "serve --simulate --config etc/lab.toml";
+    for (variable, flag, folder) in [
+        ("", "", "etc/by-file"),
+        ("by-variable", "", "by-variable"),
+        ("x", " --data by-flag", "by-flag"),
+    ] {
+        drop(Server::of(
+            &files,
+            files
+                .command(&format!("{serve}{flag}"))
+                .env("FETBENCH_DATA", variable)
+                .env("FETBENCH_OTHER", "1"),
+        ));
+        assert!(files.path(folder).join("queue").exists(), "{folder}");
+    }
+    Finished::of(files.command(serve).env("FETBENCH_AUTO_RESUME", "maybe").spawn().unwrap())
+        .fails(2, &["auto_resume"]);
+    files.write("etc/lab.toml", "\nauto_resum = true");
+    files.fetbench(serve).fails(2, &["lab.toml:2", "did you mean `auto_resume`"]);
+    files.fetbench("serve").fails(2, &["needs a bench"]);
+    files.fetbench("serve --seed 2").fails(2, &["--simulate"]);
+}
