@@ -21,7 +21,7 @@ const RECTIFIED: f64 = 1e-3;
 /// How far the drain current may go both up and down: of itself, and of `id_max`.
 const WANDER: (f64, f64) = (0.02, 1e-3);
 
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Action {
     Stop,
@@ -47,7 +47,7 @@ pub struct Health {
 }
 
 /// The drain current that the drift check first found on this device.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Baseline {
     bias: Bias,
     id: f64,

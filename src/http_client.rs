@@ -33,5 +33,7 @@ pub fn agent(timeout: Duration, may_use_proxy: bool) -> Agent {
         .timeout_global(Some(timeout))
         .http_status_as_error(false)
         .max_redirects(0);
+    // A kept connection may have been closed meanwhile, and a request must not be sent twice.
+    let config = config.max_idle_connections(0);
     if may_use_proxy { config } else { config.proxy(None) }.build().into()
 }

@@ -27,6 +27,8 @@ pub struct Notice {
     job: Option<u64>,
     sample: String,
     errors: Vec<String>,
+    /// How a campaign's devices have fared.
+    devices: Option<String>,
     /// `None` if that is not known.
     outputs_off: Option<bool>,
     report: Option<String>,
@@ -36,7 +38,17 @@ impl Notice {
     /// For a job that has no ending of its own: it never began, or the program was killed.
     pub fn without_ending(status: Status, id: Option<String>, errors: Vec<String>) -> Self {
         let (text, sample) = Default::default();
-        Self { text, status, id, job: None, sample, errors, outputs_off: None, report: None }
+        Self {
+            text,
+            status,
+            id,
+            job: None,
+            sample,
+            errors,
+            devices: None,
+            outputs_off: None,
+            report: None,
+        }
     }
 
     pub fn of(outcome: &Result<Ending>) -> Self {
@@ -44,6 +56,7 @@ impl Notice {
         match outcome {
             Err(error) => Self::without_ending(Status::Failed, None, vec![message(error)]),
             Ok(ending) => Self {
+                devices: ending.tally.clone(),
                 outputs_off: Some(ending.outputs_are_off),
                 report: ending
                     .results
@@ -65,7 +78,8 @@ impl Notice {
     pub fn about(self, job: Option<u64>, sample: &str) -> Self {
         let name =
             self.id.clone().or(job.map(|job| format!("job {job}"))).unwrap_or("a run".into());
-        let errors: String = self.errors.iter().map(|error| format!("; {error}")).collect();
+        let errors: String =
+            self.errors.iter().chain(&self.devices).map(|error| format!("; {error}")).collect();
         // Chat services read these three as markup.
         let plain = errors.replace('&', "and").replace('<', "‹").replace('>', "›");
         Self {
@@ -87,9 +101,17 @@ impl Notifier {
     pub fn new(settings: &Settings) -> Result<Self> {
         let webhook =
             settings.webhook.as_deref().map(|url| http_client::parse_url(url, "`webhook`"));
-        let is_missing = |path: &&PathBuf| path.components().count() > 1 && !path.is_file();
+        let search_path = std::env::var_os("PATH").unwrap_or_default();
+        let is_missing = |program: &&PathBuf| match program.components().count() {
+            1 => !std::env::split_paths(&search_path).any(|folder| folder.join(program).is_file()),
+            _ => !program.is_file(),
+        };
         if let Some(path) = settings.on_end.as_ref().filter(is_missing) {
-            return Err(Error::input(format!("`on_end` is {}, which is no file", path.display())));
+            return Err(Error::input(format!(
+                "there is no program {} for `on_end`",
+                path.display()
+            ))
+            .help("give its path, such as ./end.sh, or its whole name on the PATH"));
         }
         Ok(Self { webhook: webhook.transpose()?, program: settings.on_end.clone() })
     }

@@ -82,11 +82,16 @@ impl Settings {
     fn read(path: &Path) -> Result<Self> {
         let mut settings: Self = Source::read(path)?.parse()?;
         let Self { bench, data, profiles, on_end, .. } = &mut settings;
-        let program = on_end.as_mut().filter(|program| program.components().count() > 1);
+        let folder =
+            path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        // A program that is not there is sought on the PATH.
+        let program = on_end
+            .as_mut()
+            .filter(|program| program.components().count() > 1 || folder.join(&program).is_file());
         for given in
             [bench.as_mut(), data.as_mut(), profiles.as_mut(), program].into_iter().flatten()
         {
-            *given = path.parent().unwrap_or(Path::new("")).join(&*given);
+            *given = folder.join(&*given);
         }
         Ok(settings)
     }

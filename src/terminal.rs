@@ -153,6 +153,9 @@ impl Progress {
                 self.bar.set_position(number as u64);
             }
             (ProgressKind::Bar, Event::Note(note)) => self.bar.suspend(|| remark(note)),
+            (ProgressKind::Bar, Event::Waiting(what)) => {
+                self.bar.suspend(|| remark(format_args!("waiting {what}")))
+            }
             _ => {}
         }
     }

@@ -72,6 +72,12 @@ impl LakeShore {
         }
     }
 
+    async fn set_range(&mut self, range: f64, clock: &mut Clock) -> Result<(), DriverError> {
+        let [found] =
+            self.ask(&format!("RANGE {0},{range};RANGE? {0}", self.output), clock).await?;
+        DriverError::verify("its heater's range", range, found, 0.0)
+    }
+
     /// The set point, whether it is ramping, and the heater's range.
     async fn setting(&mut self, clock: &mut Clock) -> Result<[f64; 3], DriverError> {
         self.ask(&format!("SETP? {0};RAMPST? {0};RANGE? {0}", self.output), clock).await
@@ -101,12 +107,18 @@ impl Thermostat for LakeShore {
         range: Option<HeaterRange>,
         clock: &mut Clock,
     ) -> Result<(), DriverError> {
-        let (output, wanted) = (self.output, kelvin - self.zero_of_scale(clock).await?);
+        let zero = self.zero_of_scale(clock).await?;
+        let (output, wanted) = (self.output, kelvin - zero);
         let [] = self.ask(&format!("SETP {output},{wanted:.3}"), clock).await?;
         let [set_point, ramping, found_range] = self.setting(clock).await?;
         // The heater goes on only once the old set point, which may be far too hot, is gone.
         if ramping == 0.0 {
             DriverError::verify("its set point", wanted, set_point, ROUNDING)?;
+        } else if found_range == 0.0 && set_point + zero > kelvin.max(self.read(clock).await?) + 1.0
+        {
+            return unable(
+                "is ramping down from a higher set point with its heater off: switch its ramp off",
+            );
         }
         let range = match range {
             Some(HeaterRange::Low) => 1.0,
@@ -119,8 +131,11 @@ impl Thermostat for LakeShore {
                 );
             }
         };
-        let [found] = self.ask(&format!("RANGE {output},{range};RANGE? {output}"), clock).await?;
-        DriverError::verify("its heater's range", range, found, 0.0)
+        self.set_range(range, clock).await
+    }
+
+    async fn switch_off(&mut self, clock: &mut Clock) -> Result<(), DriverError> {
+        self.set_range(0.0, clock).await
     }
 
     async fn read(&mut self, clock: &mut Clock) -> Result<f64, DriverError> {

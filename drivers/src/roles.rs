@@ -198,6 +198,9 @@ pub trait Thermostat: Send {
         clock: &mut Clock,
     ) -> Result<(), DriverError>;
 
+    /// Switches the heater off, and fails unless that reads back.
+    async fn switch_off(&mut self, clock: &mut Clock) -> Result<(), DriverError>;
+
     /// The temperature in kelvin. Fails on a faulty sensor or heater.
     async fn read(&mut self, clock: &mut Clock) -> Result<f64, DriverError>;
 }
@@ -220,7 +223,7 @@ pub trait Prober: Send {
     /// Returns the identity, or an error if the prober is not ready to make contact.
     async fn identify(&mut self) -> Result<String, DriverError>;
 
-    /// Whether the map has that die.
+    /// Whether the map has that site.
     async fn has(&mut self, site: Site) -> Result<bool, DriverError>;
 
     /// Whether the prober still stands where `step_to(site)` left it.

@@ -8,7 +8,8 @@ use async_trait::async_trait;
 
 /// The bits above these are status, such as the end of the route, and no error.
 const ERROR_BITS: u32 = 1023;
-const DIE_IS_ABSENT: &str = "3";
+/// The status of a die that is selected for test, and of one that is not.
+const PRESENT: [&str; 2] = ["1", "2"];
 
 struct Sentio {
     link: Scpi,
@@ -43,6 +44,12 @@ impl Sentio {
         ])
     }
 
+    async fn count_subsites(&mut self) -> Result<u32, DriverError> {
+        const COMMAND: &str = "map:subsite:get_num";
+        let count = self.ask(COMMAND).await?;
+        count.parse().map_err(|_| self.link.out_of_step(COMMAND, &count, "a number"))
+    }
+
     async fn move_to_height(&mut self, command: &str) -> Result<(), DriverError> {
         let height = self.ask(command).await?;
         height
@@ -71,7 +78,8 @@ impl Prober for Sentio {
 
     async fn has(&mut self, site: Site) -> Result<bool, DriverError> {
         let status = self.ask(&format!("map:die:get_status {}, {}", site.column, site.row)).await?;
-        Ok(status != DIE_IS_ABSENT)
+        let subsites = if site.subsite == 0 { 1 } else { self.count_subsites().await? };
+        Ok(PRESENT.contains(&&status[..]) && site.subsite < subsites)
     }
 
     async fn is_at(&mut self, site: Site) -> Result<bool, DriverError> {

@@ -69,6 +69,9 @@ impl Campaign {
             inherited: &inherited,
             points: Vec::new(),
         };
+        if let (Some(last), []) = (&file.final_temperature, &file.temperatures[..]) {
+            return Err(source.error(last.span.clone(), "`final_temperature` needs `temperatures`"));
+        }
         let skips_max = file.wafer.as_ref().and_then(|wafer| wafer.get_ref().skips_max);
         let mut campaign = Self {
             source: source.clone(),
@@ -183,7 +186,11 @@ fn admit(temperature: &Quantity<Temperature>, planner: &Planner) -> Result<f64> 
     let shown = Temperature::show(temperature.value);
     match device.temperature_max {
         _ if bench.chuck.is_none() => Err(refuse(format!("{} has no [chuck]", bench.source.name))),
-        _ if temperature.value <= 0.0 => Err(refuse(format!("{shown} is not above absolute zero"))),
+        _ if temperature.value < device.temperature_min => {
+            let least = Temperature::show(device.temperature_min);
+            Err(refuse(format!("{shown} is below this device's limit of {least}"))
+                .help(format!("raise it, or lower `temperature_min` in {}", device.source.name)))
+        }
         Some(most) if temperature.value <= most => Ok(temperature.value),
         Some(most) => Err(refuse(format!(
             "{shown} is above this device's limit of {}",

@@ -6,11 +6,11 @@
 use super::outcome::{StepOutcome, Verdict, values_of};
 use super::summary::Summary;
 use super::{Campaign, CampaignFolder};
-use crate::engine::Event;
+use crate::engine::{Event, Watcher};
 use crate::error::{Error, Kind};
 use crate::order::Order;
 use crate::plan::Inherited;
-use crate::runner::{Assignment, Ending, Results, RunEnding, Runner};
+use crate::runner::{Assignment, Concessions, Ending, Results, RunEnding, Runner};
 use crate::safety::{Gatekeeper, Halt, Position, Step};
 use crate::storage::{RunFolder, Status};
 
@@ -22,7 +22,7 @@ struct Progress<'a, 'b> {
     folder: CampaignFolder,
     outcomes: Vec<Option<StepOutcome>>,
     /// For the first run only, which is the one that was broken off.
-    accept_drift: bool,
+    concessions: Concessions,
     /// Those that have ended the campaign. The watcher knows of them.
     errors: Vec<Error>,
 }
@@ -34,9 +34,10 @@ pub async fn carry_out(
     order: &Order,
     campaign: &Campaign,
     earlier: Option<CampaignFolder>,
-    accept_drift: bool,
+    concessions: Concessions,
 ) -> Step<Ending> {
-    let survey = async |keeper: &mut Gatekeeper| keeper.survey(&campaign.positions).await;
+    let survey =
+        async |keeper: &mut Gatekeeper, _: Watcher| keeper.survey(&campaign.positions).await;
     runner.recovery().persist(keeper, runner.watcher, survey).await?;
     runner.is_attended = false;
     let folder = match earlier {
@@ -47,7 +48,7 @@ pub async fn carry_out(
     let outcomes = (0..campaign.len()).map(|index| folder.outcome(index)).collect();
     let (sample, errors) = (&order.sample, Vec::new());
     let mut progress =
-        Progress { runner, keeper, campaign, sample, folder, outcomes, accept_drift, errors };
+        Progress { runner, keeper, campaign, sample, folder, outcomes, concessions, errors };
     let halt = progress.do_all().await.err();
     Ok(progress.finish(halt).await)
 }
@@ -104,6 +105,13 @@ impl Progress<'_, '_> {
         if earlier.iter().any(|outcome| outcome.verdict == Verdict::Skipped) {
             return Ok(StepOutcome::not_run(Verdict::Skipped, None));
         }
+        let Concessions { accept_drift, skip_device } = std::mem::take(&mut self.concessions);
+        if skip_device {
+            return Ok(StepOutcome::not_run(
+                Verdict::Skipped,
+                Some("skipped by the operator".into()),
+            ));
+        }
         let label = format!("{} on {position}", step.name);
         self.runner.tell(Event::Step { number: index + 1, steps: campaign.len(), label: &label });
 
@@ -127,7 +135,7 @@ impl Progress<'_, '_> {
         let mut assignment = Assignment {
             position,
             baseline: earlier.iter().rev().find_map(|outcome| outcome.baseline),
-            accept_drift: std::mem::take(&mut self.accept_drift),
+            accept_drift,
             ..Assignment::new(&plan, self.sample)
         };
         let header = &mut assignment.header;
@@ -212,23 +220,28 @@ impl Progress<'_, '_> {
         let campaign = self.campaign;
         let must_park =
             campaign.positions[0].site.is_some() || campaign.final_temperature.is_some();
-        if must_park && self.keeper.outputs_are_off() {
-            let park =
-                async |keeper: &mut Gatekeeper| Ok(keeper.park(campaign.final_temperature).await?);
-            match self.runner.recovery().persist(self.keeper, self.runner.watcher, park).await {
-                Ok(()) => {}
-                Err(Halt::Failed(error)) => self.report(error),
-                Err(_) => self.report(Error::failure("the probes and the chuck were not parked")),
-            }
+        let outputs_are_off = |keeper: &Gatekeeper| keeper.outputs_are_off() == Some(true);
+        if must_park
+            && outputs_are_off(self.keeper)
+            && let Err(error) =
+                self.keeper.park(campaign.final_temperature, self.runner.bench.retries).await
+        {
+            self.report(error);
         }
-        let summary = Summary::new(self.folder.id(), status, self.sample, campaign, &self.outcomes);
+        let mut summary =
+            Summary::new(self.folder.id(), status, self.sample, campaign, &self.outcomes);
+        summary.errors = self.errors.iter().map(|error| error.message().into()).collect();
         let report = self.folder.save_summary(&summary).map_err(|error| self.report(error)).ok();
         Ending {
             id: self.folder.id(),
             is_campaign: true,
             status,
             errors: self.errors,
-            outputs_are_off: self.keeper.outputs_are_off(),
+            outputs_are_off: outputs_are_off(self.keeper),
+            has_lifted_probes: self.keeper.has_lifted_probes(),
+            tally: Some(
+                summary.passes.iter().map(|pass| pass.title()).collect::<Vec<_>>().join("; "),
+            ),
             done: summary.steps,
             planned: summary.planned,
             kept_in: self.folder.path().to_owned(),

@@ -17,6 +17,8 @@ pub struct Summary {
     pub sample: String,
     pub steps: usize,
     pub planned: usize,
+    /// What has ended the campaign, if not its last step.
+    pub errors: Vec<String>,
     /// Of each value, which is named `step.parameter`.
     pub units: IndexMap<String, String>,
     /// One for each of the campaign's temperatures.
@@ -139,7 +141,16 @@ impl Summary {
             );
         }
         let (steps, planned) = (outcomes.iter().flatten().count(), outcomes.len());
-        Self { id, status, sample: sample.into(), steps, planned, units, passes }
+        Self {
+            id,
+            status,
+            sample: sample.into(),
+            steps,
+            planned,
+            errors: Vec::new(),
+            units,
+            passes,
+        }
     }
 
     pub fn visits(&self) -> impl Iterator<Item = &Visit> {

@@ -1,11 +1,12 @@
 //! The commands that talk to the daemon.
 
-use crate::daemon::api::{Continuation, Place, Submission};
+use crate::daemon::api::{Place, Submission};
 use crate::daemon::client::Client;
 use crate::daemon::{Job, JobState, Queue};
 use crate::error::{Error, Result};
 use crate::order;
 use crate::profiles::Source;
+use crate::runner::Concessions;
 use crate::settings::Settings;
 use crate::terminal::{printable, remark, say, say_json, say_table};
 use std::collections::BTreeMap;
@@ -38,9 +39,8 @@ pub enum Request {
     Continue {
         #[command(flatten)]
         job: AnyJob,
-        /// Go on even if an earlier point no longer measures as it did; the result says so
-        #[arg(long, requires = "id")]
-        accept_drift: bool,
+        #[command(flatten)]
+        concessions: Concessions,
     },
     /// Stop the running job, and keep its points; the next job then starts
     Abort(AnyJob),
@@ -114,12 +114,16 @@ pub fn execute(request: Request, settings: &Settings) -> Result<()> {
             common.list(&client.get("queue")?);
         }
         Request::Cancel(job) => common.show(&client.post(&of_job(&job.id, "cancel"), &())?),
+        Request::Continue { job: AnyJob { id: None, .. }, concessions }
+            if *concessions != Concessions::default() =>
+        {
+            return Err(Error::input("--accept-drift and --skip-device need the job's number"));
+        }
         Request::Continue { job: AnyJob { id: None, .. }, .. } => {
             common.sum_up(&client.post("continue", &())?)
         }
-        Request::Continue { job: AnyJob { id: Some(id), .. }, accept_drift } => {
-            let body = Continuation { accept_drift: *accept_drift };
-            common.show(&client.post(&of_job(id, "continue"), &body)?);
+        Request::Continue { job: AnyJob { id: Some(id), .. }, concessions } => {
+            common.show(&client.post(&of_job(id, "continue"), concessions)?);
         }
         Request::Abort(job) => {
             let route = job.id.map_or("abort".into(), |id| of_job(&id, "abort"));
@@ -190,6 +194,14 @@ fn hold(why: &str) -> String {
     format!("the queue is held until `fetbench continue`: {}", printable(why))
 }
 
+fn advise(queue: &Queue) {
+    queue.held.iter().for_each(|why| say(hold(why)));
+    if let Some(Job { id, .. }) = queue.jobs.iter().rfind(|job| job.state == JobState::Interrupted)
+    {
+        say(format_args!("job {id} was interrupted; `fetbench continue {id}` goes on with it"));
+    }
+}
+
 fn progress(job: &Job) -> String {
     let points = format!("{}/{} points", job.progress.points, job.progress.planned);
     match (job.progress.step, job.progress.steps) {
@@ -203,8 +215,13 @@ fn progress(job: &Job) -> String {
 
 fn describe(job: &Job) -> String {
     let run = job.run.as_ref().map(|run| format!(", as {run}")).unwrap_or_default();
-    let errors: String =
-        job.errors.iter().map(|error| format!("\n  {}", printable(error))).collect();
+    let errors: String = job
+        .progress
+        .remark
+        .iter()
+        .chain(&job.errors)
+        .map(|error| format!("\n  {}", printable(error)))
+        .collect();
     format!(
         "job {} ({}) is {}: {}{run}{errors}",
         job.id,
@@ -232,7 +249,7 @@ impl Common {
             "{} waiting",
             queue.jobs.iter().filter(|job| job.state == JobState::Queued).count()
         ));
-        queue.held.iter().for_each(|why| say(hold(why)));
+        advise(queue);
     }
 
     fn list(&self, queue: &Queue) {
@@ -254,6 +271,6 @@ impl Common {
             ["job", "state", "recipe", "sample", "progress", "run"],
             queue.jobs.iter().map(row),
         );
-        queue.held.iter().for_each(|why| say(hold(why)));
+        advise(queue);
     }
 }

@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::notify::{Notice, Notifier};
 use crate::order::Order;
 use crate::profiles::bench::Bench;
-use crate::runner::{Ending, Runner, Unfinished};
+use crate::runner::{Concessions, Ending, Runner, Unfinished};
 use crate::safety::{Claim, Control};
 use crate::settings::Settings;
 use crate::terminal::{Progress, ProgressKind, aligned, remark, say};
@@ -33,9 +33,8 @@ pub struct Resume {
     /// The bench profile, if its addresses have changed; by default, the one stored with the run
     #[arg(long, value_name = "FILE")]
     bench: Option<PathBuf>,
-    /// Go on even if an earlier point no longer measures as it did; the result says so
-    #[arg(long)]
-    accept_drift: bool,
+    #[command(flatten)]
+    concessions: Concessions,
     #[command(flatten)]
     presentation: Presentation,
 }
@@ -67,7 +66,7 @@ pub async fn resume(arguments: &Resume, settings: &Settings) -> Result<()> {
     let stored = || Bench::new(earlier.bench.clone(), Path::new(""));
     let bench = arguments.bench.as_deref().map_or_else(stored, Bench::load)?;
     let sample = earlier.order.sample.clone();
-    let work = async |runner: &mut Runner| runner.resume(earlier, arguments.accept_drift).await;
+    let work = async |runner: &mut Runner| runner.resume(earlier, arguments.concessions).await;
     arguments.presentation.follow(&bench, data, &notifier, &sample, work).await
 }
 

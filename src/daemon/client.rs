@@ -45,11 +45,8 @@ impl Client {
     }
 
     pub fn post<T: DeserializeOwned>(&self, route: &str, body: &impl Serialize) -> Result<T> {
-        self.ask(
-            Method::POST,
-            route,
-            serde_json::to_string(body).expect("bodies have only string keys"),
-        )
+        let json = serde_json::to_string(body).expect("bodies have only string keys");
+        self.ask(Method::POST, route, if json == "null" { String::new() } else { json })
     }
 
     fn ask<T: DeserializeOwned>(&self, method: Method, route: &str, body: String) -> Result<T> {

@@ -1,5 +1,6 @@
 //! A job, and the states that it goes through.
 
+use crate::runner::Concessions;
 use crate::storage::{Status, name_of};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -87,10 +88,12 @@ pub struct Job {
     pub progress: JobProgress,
     /// Why it did not end cleanly.
     pub errors: Vec<String>,
-    /// Whether it goes on even if its reference point has changed.
-    pub accept_drift: bool,
+    /// For its next start only.
+    pub concessions: Concessions,
     /// How often it has been resumed unasked since it last stored a point.
     pub restarts: u32,
+    /// Whether it sets the probes down itself.
+    pub moves_probes: bool,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -101,6 +104,8 @@ pub struct JobProgress {
     /// A campaign's present step, from 1, over all its sites and temperatures.
     pub step: Option<usize>,
     pub steps: Option<usize>,
+    /// What it is waiting for; at a campaign's end, how its devices have fared.
+    pub remark: Option<String>,
 }
 
 impl Job {
@@ -114,8 +119,9 @@ impl Job {
             run: None,
             progress: JobProgress::default(),
             errors: Vec::new(),
-            accept_drift: false,
+            concessions: Concessions::default(),
             restarts: 0,
+            moves_probes: false,
         }
     }
 

@@ -14,7 +14,7 @@ pub use worker::work;
 use crate::error::{Error, Result};
 use crate::order::{Order, Work};
 use crate::profiles::bench::Bench;
-use crate::safety::Control;
+use crate::safety::{Control, Position};
 use job::Trigger;
 use queue::Refusal;
 use serde::Serialize;
@@ -150,7 +150,11 @@ impl Daemon {
             let job = queue.submit(recipe, order.sample.clone())?;
             match &work {
                 Work::Run(plan) => job.progress.planned = plan.points.len(),
-                Work::Campaign(campaign) => job.progress.steps = Some(campaign.len()),
+                Work::Campaign(campaign) => {
+                    job.progress.steps = Some(campaign.len());
+                    job.moves_probes =
+                        self.bench.prober.is_some() && campaign.positions[0] != Position::default();
+                }
             }
             self.store.save_order(job.id, order)?;
             Ok(job.clone())

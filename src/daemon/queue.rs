@@ -1,6 +1,7 @@
 //! The queue's rules. Nothing here touches a disk or an instrument.
 
 use super::job::{Job, JobState, Trigger};
+use crate::runner::Concessions;
 use crate::storage::Status;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -25,6 +26,10 @@ pub struct Queue {
     /// Those that have ended, the one that has the bench, and those that wait, in that order.
     pub jobs: Vec<Job>,
     pub last_id: u64,
+    /// The job that the daemon's last orderly end has interrupted.
+    pub left_off: Option<u64>,
+    /// Whether a campaign may have left the probes off the device.
+    pub probes_may_be_up: bool,
 }
 
 impl Queue {
@@ -98,15 +103,15 @@ impl Queue {
     }
 
     /// Lets a paused job go on, or makes one that has ended short the next.
-    pub fn continue_job(&mut self, id: u64, accept_drift: bool) -> Allowed<&mut Job> {
-        if accept_drift && self.job(id)?.state.has_the_bench() {
+    pub fn continue_job(&mut self, id: u64, concessions: Concessions) -> Allowed<&mut Job> {
+        if concessions != Concessions::default() && self.job(id)?.state.has_the_bench() {
             return Err(Refusal::NotNow(format!(
-                "drift can be accepted only once job {id} has stopped on it"
+                "job {id} has not stopped, so there is nothing to accept or to skip"
             )));
         }
         let job = self.apply(id, Trigger::Continue, "continued")?;
         if job.state == JobState::Queued {
-            (job.accept_drift, job.restarts) = (accept_drift, 0);
+            (job.concessions, job.restarts) = (concessions, 0);
             self.reorder(id, 1)?;
         }
         // Another job that is paused stays so: somebody may have a hand on the bench.
@@ -119,6 +124,11 @@ impl Queue {
     pub fn start_next(&mut self) -> Option<Job> {
         let next = Some(self.first_waiting()).filter(|_| self.held.is_none())?;
         let job = self.jobs.get_mut(next)?;
+        if std::mem::replace(&mut self.probes_may_be_up, job.moves_probes) && !job.moves_probes {
+            self.held =
+                Some(format!("a campaign has lifted the probes: set them down for job {}", job.id));
+            return None;
+        }
         job.errors.clear();
         job.undergo(Trigger::Start).then(|| job.clone())
     }
@@ -127,11 +137,14 @@ impl Queue {
         self.held.is_none() && self.first_waiting() < self.jobs.len()
     }
 
-    /// At the daemon's start: ends the job that had the bench, and returns it as it ended.
+    /// At the daemon's start. Returns the job that had the bench if the daemon was killed.
     pub fn recover(&mut self, auto_resume: bool) -> Option<Job> {
-        let job = self.active()?;
-        job.undergo(Trigger::End(Status::Interrupted));
-        let (found, id) = (job.clone(), job.id);
+        let killed = self.active().map(|job| {
+            job.undergo(Trigger::End(Status::Interrupted));
+            job.clone()
+        });
+        let id = self.left_off.take().or(killed.as_ref().map(|job| job.id))?;
+        let job = self.job(id).ok()?;
         if auto_resume && job.state == JobState::Interrupted {
             if job.restarts < MOST_RESTARTS {
                 job.restarts += 1;
@@ -143,7 +156,7 @@ impl Queue {
                 ));
             }
         }
-        Some(found)
+        killed
     }
 }
 
@@ -174,7 +187,7 @@ mod tests {
         queue.apply(2, Trigger::Cancel, "").unwrap();
         assert_eq!(ids(&mut queue), [2, 1, 4, 3]);
         queue.pause();
-        queue.continue_job(2, false).unwrap();
+        queue.continue_job(2, Concessions::default()).unwrap();
         assert_eq!(ids(&mut queue), [1, 2, 4, 3]);
         assert!(queue.held.is_some());
     }

@@ -1,13 +1,13 @@
 //! The thread that has the bench, and works the queue off.
 
-use super::job::{Job, JobState, Trigger};
+use super::job::{Job, JobProgress, JobState, Trigger};
 use super::{Daemon, State};
 use crate::engine::Event;
 use crate::error::{Error, Kind, Result};
 use crate::notify::{Notice, Notifier};
 use crate::runner::{Ending, Runner, Unfinished};
 use crate::safety::{Claim, Control};
-use crate::storage::Status;
+use crate::storage::{RunFolder, Status};
 use serde_json::json;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::PoisonError;
@@ -54,8 +54,20 @@ impl Worker<'_> {
     fn clean_up_after(&self, job: Job) {
         tracing::warn!("job {} had the bench when the daemon last ended", job.id);
         let errors = Vec::from_iter(self.make_safe().err().map(|error| error.message().to_owned()));
-        errors.iter().for_each(|error| tracing::error!("{error}"));
-        let notice = Notice::without_ending(Status::Interrupted, job.run, errors);
+        for error in &errors {
+            tracing::error!("{error}");
+            self.daemon.force(|state| state.queue.held = Some(error.clone()));
+        }
+        // The queue does not save the count at each point.
+        let folder = job.run.as_ref().and_then(|id| RunFolder::open(&self.daemon.data.join(id)));
+        if let Some(Ok(run)) = folder.map(|folder| folder.read(false)) {
+            self.daemon.force(|state| {
+                state.queue.job(job.id).map(|job| job.progress.points = run.points.len()).ok()
+            });
+        }
+        let status =
+            if job.state == JobState::Aborted { Status::Aborted } else { Status::Interrupted };
+        let notice = Notice::without_ending(status, job.run, errors);
         self.notices.send(notice.about(Some(job.id), &job.sample)).ok();
     }
 
@@ -101,14 +113,21 @@ impl Worker<'_> {
             if needs_operator {
                 queue.held = Some(format!("job {}: {}", job.id, errors.join("; ")));
             }
+            if job.moves_probes
+                && outcome.as_ref().is_ok_and(|ending| ending.status == Status::Complete)
+            {
+                queue.probes_may_be_up =
+                    outcome.as_ref().is_ok_and(|ending| ending.has_lifted_probes);
+            }
             let Some(job) = queue.active() else { return false };
             job.errors = errors;
-            // A job that the daemon's own end has stopped is left for the next start to find.
-            let is_left = status == Status::Aborted && job.state != JobState::Aborting;
-            if !is_left {
-                job.undergo(Trigger::End(status));
+            job.progress.remark = outcome.as_ref().ok().and_then(|ending| ending.tally.clone());
+            if let Ok(Ending { is_campaign: true, status: Status::Complete, done, .. }) = outcome {
+                job.progress.step = Some(done);
             }
-            is_left
+            job.undergo(Trigger::End(status));
+            queue.left_off = (job.state == JobState::Interrupted).then_some(job.id);
+            queue.left_off.is_some()
         });
         let status = if is_left { Status::Interrupted } else { status };
         tracing::info!("job {} ends: {status}", job.id);
@@ -124,7 +143,7 @@ impl Worker<'_> {
         let mut runner =
             Runner { bench, claim: &self.claim, data, control, watcher, is_attended: false };
         match &job.run {
-            Some(id) => runner.resume(Unfinished::open(data, id)?, job.accept_drift).await,
+            Some(id) => runner.resume(Unfinished::open(data, id)?, job.concessions).await,
             None => runner.start(&store.order(job.id)?).await,
         }
     }
@@ -136,27 +155,27 @@ impl Worker<'_> {
         };
         match event {
             Event::Began(begun) => {
-                store(&|job| (job.run, job.accept_drift) = (Some(begun.into()), false))
+                store(&|job| (job.run, job.concessions) = (Some(begun.into()), Default::default()))
             }
             Event::Step { number, steps, label } => {
                 tracing::info!("job {id}, step {number} of {steps}: {label}");
                 store(&|job| {
-                    job.progress = super::job::JobProgress {
-                        step: Some(number),
-                        steps: Some(steps),
-                        ..Default::default()
-                    }
+                    job.progress =
+                        JobProgress { step: Some(number), steps: Some(steps), ..Default::default() }
                 });
             }
             Event::Run { id, done, planned } => {
                 *run = id.into();
-                store(&|job| (job.progress.points, job.progress.planned) = (done, planned));
+                store(&|job| {
+                    job.progress =
+                        JobProgress { points: done, planned, remark: None, ..job.progress }
+                });
             }
             Event::Point { number, point } => {
                 // The count is not saved for each point: the journal has it.
                 let mut state = daemon.state();
                 let Some(job) = state.queue.active() else { return };
-                job.progress.points = number;
+                (job.progress.points, job.progress.remark) = (number, None);
                 let (planned, was_restarted) = (job.progress.planned, job.restarts > 0);
                 drop(state);
                 if was_restarted {
@@ -168,6 +187,10 @@ impl Worker<'_> {
             Event::Note(message) => {
                 tracing::info!("job {id}: {message}");
                 daemon.broadcast("note", &json!({"job": id, "message": message}));
+            }
+            Event::Waiting(what) => {
+                tracing::info!("job {id} is waiting {what}");
+                store(&|job| job.progress.remark = Some(format!("waiting {what}")));
             }
             Event::Problem(error) => {
                 tracing::error!("job {id}: {}", error.message());

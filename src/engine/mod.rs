@@ -1,7 +1,9 @@
 //! Runs a plan. The engine knows points, not recipes.
 
+mod log;
 mod recovery;
 
+pub use log::{Event, Log, Watcher};
 pub use recovery::Recovery;
 
 use crate::drift;
@@ -9,40 +11,9 @@ use crate::error::{Error, Kind, Result};
 use crate::health::{self, Action, Baseline, Finding};
 use crate::plan::{Bias, Gate, Plan};
 use crate::safety::{Gatekeeper, Halt, Overload, Position, Step};
-use crate::storage::{Flag, Header, Journal, Point, Reading, Record, Status};
+use crate::storage::{Flag, Header, Lesson, Point, Reading, Status};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::task::Poll;
-use std::time::Instant;
-
-/// What a watcher is told. What belongs in the journal is there before it hears of it.
-pub enum Event<'a> {
-    /// The run or the campaign has its folder, and can be resumed by this id.
-    Began(&'a str),
-    /// A campaign turns to step `number`, from 1.
-    Step {
-        number: usize,
-        steps: usize,
-        label: &'a str,
-    },
-    /// A run is about to measure.
-    Run {
-        id: &'a str,
-        done: usize,
-        planned: usize,
-    },
-    /// Point `number`, from 1, is on disk.
-    Point {
-        number: usize,
-        point: &'a Point,
-    },
-    Note(&'a str),
-    /// Told at once, because it may call the operator to the bench.
-    Problem(&'a Error),
-    /// The outputs are off. Repeated for as long as the pause lasts.
-    Paused,
-}
-
-pub type Watcher<'a> = &'a mut dyn FnMut(Event);
 
 /// How a measurement ended. Whatever it says, the outputs have been taken down as far as the
 /// instruments allowed.
@@ -64,43 +35,31 @@ pub struct Resumption {
     /// Whether to go on even if the reference has changed.
     pub accept_drift: bool,
     pub baseline: Option<Baseline>,
+    /// The points that ran into a limit.
+    pub overloads: Vec<(Bias, Overload)>,
 }
 
-/// The journal, and those who follow it.
-pub struct Log<'a> {
-    journal: Journal,
-    watcher: Watcher<'a>,
-    /// The run's time at that moment.
-    opened: (Instant, f64),
-}
-
-impl<'a> Log<'a> {
-    pub fn new(journal: Journal, watcher: Watcher<'a>, time: f64) -> Self {
-        Self { journal, watcher, opened: (Instant::now(), time) }
-    }
-
-    fn time(&self) -> f64 {
-        self.opened.1 + self.opened.0.elapsed().as_secs_f64()
-    }
-
-    pub fn tell(&mut self, event: Event) -> Result<()> {
-        if let Event::Note(message) = event {
-            self.journal.append(&Record::Note { time: self.time(), message: message.into() })?;
+impl Resumption {
+    /// Returns the verdict on the device, if one was reached.
+    pub fn recall(&mut self, lessons: Vec<Lesson>) -> Option<Error> {
+        let mut verdict = None;
+        for lesson in lessons {
+            match lesson {
+                Lesson::Baseline(baseline) => self.baseline = Some(baseline),
+                Lesson::Overload(bias, why) => self.overloads.push((bias, why)),
+                Lesson::Verdict(action, message) => verdict = Finding { action, message }.error(),
+            }
         }
-        (self.watcher)(event);
-        Ok(())
+        verdict
     }
+}
 
-    fn point(&mut self, point: Point) -> Result<Point> {
-        let record = Record::Point(point);
-        self.journal.append(&record)?;
-        let Record::Point(point) = record else { unreachable!("it was made just above") };
-        (self.watcher)(Event::Point { number: point.index + 1, point: &point });
-        Ok(point)
-    }
-
-    fn act_on(&mut self, finding: &Finding) -> Result<()> {
-        finding.error().map_or_else(|| self.tell(Event::Note(&finding.message)), Err)
+impl Outcome {
+    /// Of a run that was measured to its end before.
+    pub fn of_complete(lessons: Vec<Lesson>, baseline: Option<Baseline>) -> Self {
+        let mut known = Resumption { baseline, ..Resumption::default() };
+        let errors = Vec::from_iter(known.recall(lessons));
+        Self { status: Status::Complete, errors, baseline: known.baseline }
     }
 }
 
@@ -117,15 +76,13 @@ pub struct Engine<'a> {
     progress: Resumption,
     keeper: &'a mut Gatekeeper,
     log: Log<'a>,
-    /// The points that ran into a limit.
-    overloads: Vec<(Bias, Overload)>,
     has_oscillated: bool,
 }
 
 impl<'a> Engine<'a> {
     /// `keeper` must have been set up for `task`.
     pub fn new(task: Task<'a>, from: Resumption, keeper: &'a mut Gatekeeper, log: Log<'a>) -> Self {
-        Self { task, progress: from, keeper, log, overloads: Vec::new(), has_oscillated: false }
+        Self { task, progress: from, keeper, log, has_oscillated: false }
     }
 
     pub async fn run(mut self, recovery: Recovery) -> Outcome {
@@ -139,15 +96,13 @@ impl<'a> Engine<'a> {
             Err(Halt::Failed(error)) => (Status::Failed, vec![error]),
             Err(_) => (Status::Aborted, Vec::new()),
         };
+        let verdict = errors.first().filter(|_| status == Status::Complete).map(|error| {
+            let action = if error.kind() == Kind::BadDevice { Action::Skip } else { Action::Stop };
+            Lesson::Verdict(action, error.message().into())
+        });
         errors.extend(self.keeper.rest().await.err());
-        let time = self.log.time();
-        let notes =
-            errors.iter().map(|error| Record::Note { time, message: error.message().into() });
-        let closing: Vec<Record> = notes.chain([Record::End { time, status }]).collect();
-        let closed = closing.iter().try_for_each(|record| self.log.journal.append(record));
-        // A disk that failed a point fails here too, and once is enough to say so.
-        errors.extend(closed.err().filter(|_| status != Status::Failed));
-        errors.iter().for_each(|error| (self.log.watcher)(Event::Problem(error)));
+        errors.extend(verdict.and_then(|verdict| self.log.learn(verdict).err()));
+        self.log.close(status, &mut errors);
         Outcome { status, errors, baseline: self.progress.baseline }
     }
 
@@ -160,7 +115,8 @@ impl<'a> Engine<'a> {
                 .get_past(halt, self.progress.done, self.keeper, &mut |event| log.tell(event))
                 .await?;
             attempt = async {
-                self.keeper.set_up(self.task.plan, self.task.position).await?;
+                let waiting = &mut |what: &str| drop(self.log.tell(Event::Waiting(what)));
+                self.keeper.set_up(self.task.plan, self.task.position, waiting).await?;
                 for change in drift::of_setup(self.task.header, self.keeper)? {
                     self.log.tell(Event::Note(&change))?;
                 }
@@ -179,7 +135,8 @@ impl<'a> Engine<'a> {
             self.compare_with_reference().await?;
         }
         for (index, &bias) in plan.points.iter().enumerate().skip(self.progress.done) {
-            let known = self.overloads.iter().find(|(reached, why)| why.rules_out(*reached, bias));
+            let known =
+                self.progress.overloads.iter().find(|(reached, why)| why.rules_out(*reached, bias));
             let (point, overload) = match known {
                 Some(&(_, why)) => (Point::skipped(index, self.log.time(), bias, why.into()), None),
                 None => self.measure_or_skip(index, bias).await?,
@@ -196,14 +153,19 @@ impl<'a> Engine<'a> {
     }
 
     async fn examine(&mut self) -> Step<()> {
-        let (plan, baseline) = (self.task.plan, &mut self.progress.baseline);
+        let (plan, mut baseline) = (self.task.plan, self.progress.baseline);
         let findings =
-            plan.health.examine(self.keeper, plan.settle, baseline, &plan.device).await?;
+            plan.health.examine(self.keeper, plan.settle, &mut baseline, &plan.device).await?;
+        if let Some(new) = baseline.filter(|_| baseline != self.progress.baseline) {
+            self.log.learn(Lesson::Baseline(new))?;
+            self.progress.baseline = baseline;
+        }
         Ok(findings.iter().try_for_each(|finding| self.log.act_on(finding))?)
     }
 
     fn take_note_of(&mut self, bias: Bias, why: Overload) -> Result<()> {
-        self.overloads.push((bias, why));
+        self.progress.overloads.push((bias, why));
+        self.log.learn(Lesson::Overload(bias, why))?;
         let meaning = Flag::from(why).meaning();
         // A grid is meant to be cut off by the power limit.
         if let Some(action) = self.task.plan.health.compliance.filter(|_| why != Overload::Power) {

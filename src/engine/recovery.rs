@@ -68,24 +68,25 @@ impl Recovery {
         mut self,
         keeper: &mut Gatekeeper,
         watcher: Watcher<'_>,
-        mut attempt: impl AsyncFnMut(&mut Gatekeeper) -> Step<T>,
+        mut attempt: impl AsyncFnMut(&mut Gatekeeper, Watcher) -> Step<T>,
     ) -> Step<T> {
-        let mut tell = |event: Event| {
-            watcher(event);
-            Ok(())
-        };
         loop {
-            match attempt(keeper).await {
+            let halt = match attempt(keeper, watcher).await {
                 Ok(value) => return Ok(value),
-                Err(halt) => self.get_past(halt, 0, keeper, &mut tell).await?,
-            }
+                Err(halt) => halt,
+            };
+            let mut tell = |event: Event| {
+                watcher(event);
+                Ok(())
+            };
+            self.get_past(halt, 0, keeper, &mut tell).await?;
         }
     }
 }
 
 /// The outputs go off, since whoever pauses may touch the probes.
 async fn pause(keeper: &mut Gatekeeper, tell: &mut dyn FnMut(Event) -> Result<()>) -> Step<()> {
-    keeper.rest().await?;
+    keeper.make_sure_of_rest().await?;
     tell(Event::Note("paused, with the outputs off"))?;
     while keeper.control.is_paused() {
         tell(Event::Paused)?;

@@ -1,7 +1,7 @@
 //! The limits of the device under test.
 
 use super::Source;
-use super::quantity::{Ampere, Dbm, Quantity, Temperature, Volt, Watt, or_default};
+use super::quantity::{Ampere, Dbm, Quantity, Temperature, Volt, Watt, ZERO_CELSIUS, or_default};
 use crate::error::Result;
 use serde::Deserialize;
 
@@ -18,6 +18,7 @@ struct DeviceFile {
     id_off_max: Option<Quantity<Ampere>>,
     power_max: Quantity<Watt>,
     rf_power_max: Quantity<Dbm>,
+    temperature_min: Option<Quantity<Temperature>>,
     temperature_max: Option<Quantity<Temperature>>,
 }
 
@@ -36,7 +37,8 @@ pub struct Device {
     pub id_off_max: f64,
     pub power_max: f64,
     pub rf_power_max: f64,
-    /// The hottest chuck, in kelvin.
+    /// The coldest and the hottest chuck, in kelvin.
+    pub temperature_min: f64,
     pub temperature_max: Option<f64>,
 }
 
@@ -64,6 +66,14 @@ impl Device {
             )?,
             power_max: file.power_max.within(1e-9..=1e4, "power_max", &source)?,
             rf_power_max: file.rf_power_max.value,
+            // By default -65 °C, so that "25 K" for "25 C" is caught.
+            temperature_min: or_default(
+                &file.temperature_min,
+                ZERO_CELSIUS - 65.0,
+                1e-3..=1e3,
+                "temperature_min",
+                &source,
+            )?,
             temperature_max: file.temperature_max.map(|kelvin| kelvin.value),
             source,
         })

@@ -27,7 +27,7 @@ pub fn page(summary: &Summary) -> String {
         body += "<h2>Against temperature</h2><p>A dot for each device, and a line through the means.</p>";
         body += &panel(&trends(summary));
     }
-    let mut warnings = remarks(summary);
+    let mut warnings = [summary.errors.clone(), remarks(summary)].concat();
     if summary.status != Status::Complete {
         warnings.insert(0, format!("the campaign is not complete: {progress}"));
     }

@@ -12,6 +12,7 @@ use crate::profiles::Source;
 use crate::profiles::bench::{Bench, Retries};
 use crate::safety::{Claim, Control, Gatekeeper, Halt};
 use crate::storage::{RunFolder, Status};
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -32,6 +33,9 @@ pub struct Ending {
     pub status: Status,
     pub errors: Vec<Error>,
     pub outputs_are_off: bool,
+    pub has_lifted_probes: bool,
+    /// How a campaign's devices have fared.
+    pub tally: Option<String>,
     /// Points, or a campaign's steps.
     pub done: usize,
     pub planned: usize,
@@ -83,6 +87,20 @@ impl Ending {
         }
         Some(Error::failure(format!("the {what} {ending}; {outputs}")).help(kept))
     }
+}
+
+/// What an operator who has looked allows, for going on.
+#[derive(
+    Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, clap::Args, utoipa::ToSchema,
+)]
+#[serde(default, deny_unknown_fields)]
+pub struct Concessions {
+    /// Go on even if an earlier point no longer measures as it did; the result says so
+    #[arg(long)]
+    pub accept_drift: bool,
+    /// Give up the device at which a campaign has stopped, and go on with the next
+    #[arg(long)]
+    pub skip_device: bool,
 }
 
 /// A run or a campaign that was begun earlier, claimed for this process.
@@ -137,21 +155,28 @@ impl Unfinished {
 impl Runner<'_> {
     /// An error means that nothing was begun.
     pub async fn start(&mut self, order: &Order) -> Result<Ending> {
-        self.carry_out(order, None, false).await
+        self.carry_out(order, None, Concessions::default()).await
     }
 
-    pub async fn resume(&mut self, earlier: Unfinished, accept_drift: bool) -> Result<Ending> {
-        self.carry_out(&earlier.order, Some(earlier.folder), accept_drift).await
+    pub async fn resume(
+        &mut self,
+        earlier: Unfinished,
+        concessions: Concessions,
+    ) -> Result<Ending> {
+        self.carry_out(&earlier.order, Some(earlier.folder), concessions).await
     }
 
     async fn carry_out(
         &mut self,
         order: &Order,
         begun: Option<Begun>,
-        accept_drift: bool,
+        concessions: Concessions,
     ) -> Result<Ending> {
         let work = order.plan(self.bench)?;
         let device = match &work {
+            Work::Run(_) if concessions.skip_device => {
+                return Err(Error::input("only a campaign has a next device to skip to"));
+            }
             Work::Run(plan) => plan.device.clone(),
             Work::Campaign(campaign) => campaign.device.clone(),
         };
@@ -163,18 +188,24 @@ impl Runner<'_> {
         };
         let ending = match &work {
             Work::Run(plan) => {
-                let assignment =
-                    Assignment { accept_drift, ..Assignment::new(plan, &order.sample) };
+                let assignment = Assignment {
+                    accept_drift: concessions.accept_drift,
+                    ..Assignment::new(plan, &order.sample)
+                };
                 self.run(&mut keeper, assignment, run).await.map(|run| run.ending)
             }
             Work::Campaign(plan) => {
-                campaign::carry_out(self, &mut keeper, order, plan, campaign, accept_drift).await
+                campaign::carry_out(self, &mut keeper, order, plan, campaign, concessions).await
             }
         };
         let outputs_are_off = keeper.outputs_are_off();
         keeper.dismiss();
         ending.map_err(|halt| match halt {
-            Halt::Failed(error) if outputs_are_off => error,
+            Halt::Failed(error)
+                if outputs_are_off == Some(true) || error.kind() == Kind::BadInput =>
+            {
+                error
+            }
             Halt::Failed(error) => error.of_kind(Kind::NeedsOperator),
             _ => Error::new(Kind::Stopped, "it was stopped before it began"),
         })

@@ -3,7 +3,7 @@
 use super::{Ending, Results, Runner};
 use crate::analysis::Analysis;
 use crate::drift;
-use crate::engine::{Engine, Event, Log, Outcome, Recovery, Resumption, Task};
+use crate::engine::{Engine, Event, Log, Outcome, Recovery, Resumption, Task, Watcher};
 use crate::error::{Error, Result};
 use crate::health::Baseline;
 use crate::inputs::{self, Measurements};
@@ -50,14 +50,17 @@ impl Runner<'_> {
         earlier: Option<RunFolder>,
     ) -> Step<RunEnding> {
         let plan = assignment.plan;
-        let (folder, outcome) = match earlier {
-            Some(folder) if folder.read(false)?.status == Status::Complete => {
-                let baseline = assignment.baseline;
-                (folder, Outcome { status: Status::Complete, errors: Vec::new(), baseline })
+        let stored = earlier.as_ref().map(|folder| folder.read(false)).transpose()?;
+        let (folder, outcome) = match (earlier, stored.filter(|run| run.status == Status::Complete))
+        {
+            (Some(folder), Some(run)) => {
+                let outcome = Outcome::of_complete(run.lessons, assignment.baseline);
+                outcome.errors.iter().for_each(|error| self.tell(Event::Problem(error)));
+                (folder, outcome)
             }
-            earlier => self.measure(keeper, assignment, earlier).await?,
+            (earlier, _) => self.measure(keeper, assignment, earlier).await?,
         };
-        Ok(self.store_and_extract(plan, &folder, outcome, keeper.outputs_are_off()))
+        Ok(self.store_and_extract(plan, &folder, outcome, keeper.outputs_are_off() != Some(false)))
     }
 
     async fn measure(
@@ -71,7 +74,9 @@ impl Runner<'_> {
             .map(|folder| read_to_resume(&folder, plan).map(|run| (folder, run)))
             .transpose()?;
         let recording = Recording::start();
-        let set_up = async |keeper: &mut Gatekeeper| keeper.set_up(plan, position).await;
+        let set_up = async |keeper: &mut Gatekeeper, watcher: Watcher| {
+            keeper.set_up(plan, position, &mut |what| watcher(Event::Waiting(what))).await
+        };
         self.recovery().persist(keeper, self.watcher, set_up).await?;
 
         let mut from = Resumption { baseline, accept_drift, ..Resumption::default() };
@@ -82,6 +87,7 @@ impl Runner<'_> {
                 let journal = folder.reopen(&run)?;
                 (from.done, from.time) = (run.points.len(), seconds_since_start(&run));
                 from.reference = drift::best_reference(run.points);
+                from.recall(run.lessons);
                 (folder, journal, run.header)
             }
             None => {
@@ -168,6 +174,8 @@ impl Runner<'_> {
                 status,
                 errors,
                 outputs_are_off,
+                has_lifted_probes: false,
+                tally: None,
                 done: run.as_ref().map_or(0, |run| run.points.len()),
                 planned: plan.points.len(),
                 kept_in: folder.file_path(),

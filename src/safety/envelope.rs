@@ -10,7 +10,8 @@ use rf::units::format;
 const BREAKDOWN_REGION: f64 = 0.25;
 
 /// A limit that the device has run into.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Overload {
     Power,
     DrainCurrent,

@@ -6,7 +6,7 @@
 
 use super::envelope::{self, Drive, Overload};
 use super::guard::Guard;
-use super::station::{Position, Station};
+use super::station::{Position, Station, Waiting};
 use super::{Claim, Control, Outputs};
 use crate::error::{Error, Kind, Result};
 use crate::plan::{Bias, Gate, Plan};
@@ -55,8 +55,8 @@ pub struct Gatekeeper {
     guard: Guard,
     pub(super) device: Device,
     pub control: Control,
-    /// Whether an output may be on.
-    is_live: bool,
+    /// Whether an output may be on; `None` until the instruments have been reached.
+    is_live: Option<bool>,
     /// The gate's current limit is being used to force a current, so reaching it is no overload.
     forcing_gate_current: bool,
     /// What the drain source reads when no current flows.
@@ -74,7 +74,7 @@ impl Gatekeeper {
             guard: Guard::start(bench, claim, device.pinch_off)?,
             device,
             control,
-            is_live: false,
+            is_live: None,
             forcing_gate_current: false,
             id_offset: 0.0,
             identities: BTreeMap::new(),
@@ -85,13 +85,22 @@ impl Gatekeeper {
     /// Identifies the instruments, and takes down whatever is on.
     pub async fn take_over(&mut self) -> Step<()> {
         self.heed_operator()?;
+        Ok(self.identify_and_take_down().await?)
+    }
+
+    async fn identify_and_take_down(&mut self) -> Result<()> {
         self.identities = self.outputs.identify().await?;
-        Ok(self.take_down().await?)
+        self.take_down().await
     }
 
     /// From any state: sets the instruments up for `plan`, and brings the device to `position`.
     /// Switches nothing on.
-    pub async fn set_up(&mut self, plan: &Plan, position: Position) -> Step<()> {
+    pub async fn set_up(
+        &mut self,
+        plan: &Plan,
+        position: Position,
+        waiting: Waiting<'_>,
+    ) -> Step<()> {
         self.take_over().await?;
         self.grid = match &plan.sweep {
             Some(setup) => {
@@ -99,7 +108,7 @@ impl Gatekeeper {
             }
             None => None,
         };
-        self.reach(position).await?;
+        self.reach(position, waiting).await?;
         let biases = plan.points.iter().copied().chain(plan.health.biases());
         let highest_vds = biases.map(|bias| bias.vds).fold(0.0, f64::max);
         let (ig, id) = (self.gate_limit(), self.drain_limit(0.0));
@@ -111,7 +120,7 @@ impl Gatekeeper {
     pub async fn power_up(&mut self) -> Step<()> {
         self.heed_operator()?;
         self.guard.arm()?;
-        self.is_live = true;
+        self.is_live = Some(true);
         self.outputs.gate.switch(true).await?;
         self.pinch_off().await?;
         if self.outputs.watchdog.is_some() {
@@ -124,20 +133,26 @@ impl Gatekeeper {
     }
 
     pub(super) async fn take_down(&mut self) -> Result<()> {
-        self.is_live = true;
+        self.is_live = Some(true);
         self.outputs.take_down(Some(self.device.pinch_off)).await?;
         self.guard.disarm();
-        self.is_live = false;
+        self.is_live = Some(false);
         Ok(())
     }
 
-    /// Takes the outputs down, if any may be on.
+    /// Takes down what this job may have on. Instruments that it has not reached are left alone.
     pub async fn rest(&mut self) -> Result<()> {
-        if self.is_live { self.take_down().await } else { Ok(()) }
+        if self.is_live == Some(true) { self.take_down().await } else { Ok(()) }
     }
 
-    pub fn outputs_are_off(&self) -> bool {
-        !self.is_live
+    /// Succeeds only if all outputs are known to be off.
+    pub async fn make_sure_of_rest(&mut self) -> Result<()> {
+        if self.is_live.is_none() { self.identify_and_take_down().await } else { self.rest().await }
+    }
+
+    /// `None` if the instruments have not been reached.
+    pub fn outputs_are_off(&self) -> Option<bool> {
+        self.is_live.map(|is_live| !is_live)
     }
 
     /// At the very end. Whatever could not be taken down here, the guard could not either.

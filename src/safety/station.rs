@@ -3,7 +3,7 @@
 use super::{Gatekeeper, Step};
 use crate::error::{Error, Kind, Result};
 use crate::profiles::Link;
-use crate::profiles::bench::Bench;
+use crate::profiles::bench::{Bench, Retries};
 use crate::profiles::quantity::{Kind as _, Temperature};
 use crate::profiles::station::ChuckProfile;
 use crate::wording;
@@ -34,7 +34,15 @@ pub(super) struct Station {
     prober: Option<(Link, Box<dyn Prober>)>,
     /// The set point at which the chuck has settled, and has been found ever since.
     settled: Option<f64>,
+    /// Without a set point of ours: the chuck was seen to hold still.
+    is_steady: bool,
+    probes_are_up: bool,
+    /// The heater was switched off for a fault, and must stay so.
+    has_given_up: bool,
 }
+
+/// Hears what a long wait is for.
+pub type Waiting<'a> = &'a mut dyn FnMut(&str);
 
 type Answer<T> = std::result::Result<T, DriverError>;
 
@@ -46,6 +54,9 @@ impl Station {
             prober: (bench.prober.as_ref())
                 .map(|prober| (prober.link.clone(), prober.driver.open(&prober.link.connection))),
             settled: None,
+            is_steady: false,
+            probes_are_up: false,
+            has_given_up: false,
         }
     }
 
@@ -107,34 +118,77 @@ impl Gatekeeper {
     }
 
     /// Assumes nothing of where things stand, since a pause or a fault may have come between.
-    pub(super) async fn reach(&mut self, position: Position) -> Step<()> {
+    pub(super) async fn reach(&mut self, position: Position, waiting: Waiting<'_>) -> Step<()> {
         if position == Position::default() {
             return Ok(());
         }
         self.identify_station(position).await?;
-        if let Some(kelvin) = position.kelvin {
-            self.reach_temperature(kelvin).await?;
+        match position.kelvin {
+            Some(kelvin) => self.reach_temperature(kelvin, waiting).await?,
+            None => self.await_steady_chuck(waiting).await?,
         }
-        self.heed_operator()?;
         if let Some(site) = position.site
             && !self.ask_prober(async |prober| prober.is_at(site).await).await?
         {
             self.separate().await?;
+            self.heed_operator()?;
             self.ask_prober(async |prober| prober.step_to(site).await).await?;
         }
         if self.station.prober.is_some() {
             self.take_down().await?;
+            self.heed_operator()?;
             self.ask_prober(async |prober| prober.contact().await).await?;
+            self.station.probes_are_up = false;
         }
         Ok(())
     }
 
-    /// Lifts the probes, and lets the chuck go toward `kelvin` by itself.
-    pub async fn park(&mut self, kelvin: Option<f64>) -> Result<()> {
+    /// An earlier job may have left the chuck on its way to another temperature.
+    async fn await_steady_chuck(&mut self, waiting: Waiting<'_>) -> Step<()> {
+        if self.station.chuck.is_none() || self.station.is_steady {
+            return Ok(());
+        }
+        let ChuckProfile { tolerance, soak, patience, .. } = *self.station.chuck_profile()?;
+        let (mut before, mut waited) = (self.read_temperature().await?, Duration::ZERO);
         self.separate().await?;
-        match kelvin {
-            Some(kelvin) => self.set_temperature(kelvin).await,
-            None => Ok(()),
+        while !self.station.is_steady {
+            if waited > patience {
+                let message =
+                    format!("the chuck is still changing after {}", wording::duration(waited));
+                return Err(Error::failure(message).into());
+            }
+            waiting(&format!(
+                "for the chuck to hold still; it is at {}",
+                Temperature::show(before)
+            ));
+            self.idle(soak.max(POLL)).await?;
+            waited += soak.max(POLL);
+            let now = self.read_temperature().await?;
+            self.station.is_steady = (now - std::mem::replace(&mut before, now)).abs() <= tolerance;
+        }
+        Ok(())
+    }
+
+    /// Whether this job has lifted the probes, and not set them down again.
+    pub fn has_lifted_probes(&self) -> bool {
+        self.station.probes_are_up
+    }
+
+    /// Lifts the probes, and lets the chuck go toward `kelvin` by itself.
+    /// Like a ramp-down, it heeds no stop.
+    pub async fn park(&mut self, kelvin: Option<f64>, retries: Retries) -> Result<()> {
+        let mut left = retries.count;
+        loop {
+            let mut parked = self.separate().await;
+            if let (Ok(()), Some(kelvin)) = (&parked, kelvin.filter(|_| !self.station.has_given_up))
+            {
+                parked = self.set_temperature(kelvin).await;
+            }
+            match parked {
+                Err(error) if error.kind() == Kind::Transient && left > 0 => left -= 1,
+                last => return last.map_err(|error| error.of_kind(Kind::NeedsOperator)),
+            }
+            self.outputs.clock.wait(retries.wait).await;
         }
     }
 
@@ -143,6 +197,7 @@ impl Gatekeeper {
             return Ok(());
         }
         self.take_down().await?;
+        self.station.probes_are_up = true;
         self.ask_prober(async |prober| prober.separate().await).await
     }
 
@@ -156,7 +211,7 @@ impl Gatekeeper {
         self.ask_chuck(async |chuck, clock| chuck.read(clock).await).await
     }
 
-    async fn reach_temperature(&mut self, kelvin: f64) -> Step<()> {
+    async fn reach_temperature(&mut self, kelvin: f64, waiting: Waiting<'_>) -> Step<()> {
         let ChuckProfile { tolerance, soak, patience, .. } = *self.station.chuck_profile()?;
         let is_set =
             self.ask_chuck(async |chuck, clock| chuck.is_set_to(kelvin, clock).await).await?;
@@ -176,19 +231,37 @@ impl Gatekeeper {
                 self.station.settled = Some(kelvin);
                 return Ok(());
             }
-            if !is_inside && waited >= patience {
+            let is_too_hot =
+                self.device.temperature_max.is_some_and(|most| found > most + tolerance);
+            if is_too_hot || (!is_inside && waited >= patience) {
+                return Err(self.give_up_heating(kelvin, found, is_too_hot).await.into());
+            }
+            if waited.as_secs().is_multiple_of(30) {
                 let (wanted, found) = (Temperature::show(kelvin), Temperature::show(found));
-                let message = format!(
-                    "the chuck has not settled at {wanted} after {}: it is at {found}",
-                    wording::duration(waited)
-                );
-                let help = "check the heater's range and the loop's gains, or raise `patience` or `tolerance`";
-                return Err(Error::failure(message).help(help).into());
+                waiting(&format!("for the chuck to settle at {wanted}; it is at {found}"));
             }
             self.idle(POLL).await?;
             waited += POLL;
             steady = if is_inside { steady + POLL } else { Duration::ZERO };
         }
+    }
+
+    /// A sensor that has come off reads low while the heater runs away, so that goes off.
+    async fn give_up_heating(&mut self, wanted: f64, found: f64, is_too_hot: bool) -> Error {
+        self.station.has_given_up = true;
+        let lifted = self.separate().await;
+        let off = self.ask_chuck(async |chuck, clock| chuck.switch_off(clock).await).await;
+        let (wanted, found) = (Temperature::show(wanted), Temperature::show(found));
+        let what = if is_too_hot {
+            "has passed the device's limit on its way to"
+        } else {
+            "has not settled at"
+        };
+        let done = lifted
+            .and(off)
+            .map_or_else(|error| error.message().to_owned(), |()| "its heater is now off".into());
+        Error::new(Kind::NeedsOperator, format!("the chuck {what} {wanted}: it is at {found}; {done}"))
+            .help("check the sensor, the heater's range and the loop's gains, and `patience` and `tolerance`")
     }
 
     /// The chuck's temperature, if one was asked for. Fails if that is no longer the settled one.

@@ -29,8 +29,11 @@ impl Journal {
     pub(super) fn create(path: &Path, run: &Run) -> Result<Self> {
         let start = Record::Start(Box::new(run.header.clone()));
         let notes = run.log.iter().cloned().map(|(time, message)| Record::Note { time, message });
-        let mut records =
-            [start].into_iter().chain(run.points.iter().cloned().map(Record::Point)).chain(notes);
+        let mut records = [start]
+            .into_iter()
+            .chain(run.points.iter().cloned().map(Record::Point))
+            .chain(notes)
+            .chain(run.lessons.iter().cloned().map(Record::Lesson));
         let unwritable = |cause| Error::writing(path, cause);
         atomic::replace(path, |draft| {
             let mut file = File::create(draft).map_err(unwritable)?;
@@ -104,6 +107,7 @@ pub(super) fn read(path: &Path, mut sift: impl FnMut(&Header, &mut Point)) -> Re
                 run.points.push(point);
             }
             Some(Record::Note { time, message }) => run.log.push((time, message)),
+            Some(Record::Lesson(lesson)) => run.lessons.push(lesson),
             Some(Record::End { status, .. }) => run.status = status,
             Some(Record::Start(_)) | None => {
                 let time = run.points.last().map_or(0.0, |point| point.time);

@@ -1,6 +1,8 @@
 //! What is recorded of a run. The serde names are part of the journal's format.
 
+use crate::health::{Action, Baseline};
 use crate::plan::Bias;
+use crate::safety::Overload;
 use rf::Matrix2;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -11,7 +13,18 @@ pub enum Record {
     Start(Box<Header>),
     Point(Point),
     Note { time: f64, message: String },
+    Lesson(Lesson),
     End { time: f64, status: Status },
+}
+
+/// What a run has learnt of its device, and must still know after a break.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Lesson {
+    Baseline(Baseline),
+    Overload(Bias, Overload),
+    /// The check after the last point has given the device up.
+    Verdict(Action, String),
 }
 
 /// What is known before the first point.
@@ -151,12 +164,15 @@ pub struct Run {
     pub points: Vec<Point>,
     /// Times and messages.
     pub log: Vec<(f64, String)>,
+    /// Only the journal has these.
+    pub lessons: Vec<Lesson>,
 }
 
 impl Run {
     /// With nothing measured, and no end.
     pub fn new(header: Header) -> Self {
-        Self { header, status: Status::Interrupted, points: Vec::new(), log: Vec::new() }
+        let (points, log, lessons) = Default::default();
+        Self { header, status: Status::Interrupted, points, log, lessons }
     }
 }
 
@@ -205,6 +221,11 @@ pub mod tests {
             },
             Point::skipped(2, 0.3, hot, Flag::PowerLimit),
         ];
-        Run { header, status: Status::Complete, points, log: vec![(0.3, "a note".into())] }
+        Run {
+            status: Status::Complete,
+            points,
+            log: vec![(0.3, "a note".into())],
+            ..Run::new(header)
+        }
     }
 }

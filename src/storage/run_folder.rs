@@ -98,8 +98,9 @@ impl RunFolder {
                 match (journal, run_file::read(&self.file_path())) {
                     (Ok(journal), Ok(file)) if journal.points.len() > file.points.len() => journal,
                     (Ok(journal), Err(_)) => journal,
-                    (_, file) => {
-                        let mut file = file?;
+                    (journal, file) => {
+                        let lessons = journal.map(|run| run.lessons).unwrap_or_default();
+                        let mut file = Run { lessons, ..file? };
                         sifted = T::default();
                         file.points
                             .iter_mut()

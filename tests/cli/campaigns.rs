@@ -152,6 +152,10 @@ fn a_check_can_flag_a_device_or_stop_the_whole_campaign() {
         verdicts(&serde_json::from_str(&finished.stdout).unwrap()),
         ["passed", "passed", "pending", "pending"]
     );
+    let id =
+        lab.files.fetbench("runs --campaigns --json").json()[1]["id"].as_str().unwrap().to_owned();
+    let summary = lab.files.fetbench(&format!("resume {id} --skip-device --json")).json();
+    assert_eq!(verdicts(&summary), ["passed", "passed", "skipped", "passed"]);
 }
 
 #[test]
@@ -211,8 +215,10 @@ fn no_point_is_taken_at_a_temperature_that_has_not_settled() {
 fn a_wrong_campaign_is_refused_before_anything_moves() {
     for (old, new, words) in [
         ("358.15 K", "200 °C", &["above this device's limit of 150 °C", "recipe.toml:2"][..]),
+        ("358.15 K", "25 K", &["below this device's limit of -65 °C"]),
         ("358.15 K", "85", &["expected a temperature"]),
         ("[-2, 3]", "[1, 0]", &["site (1, 0) is listed twice"]),
+        ("[-2, 3]", "[1, 1, 4]", &["the prober's map has no site (1, 1, 4)"]),
         ("[-2, 3]", "[40, 3]", &["the prober's map has no site (40, 3)"]),
         ("[\"cold\", ", "[\"colt\", ", &["no earlier step `colt`", "did you mean `cold`"]),
         ("[\"cold\", ", "[", &["no [cold] states"]),
@@ -229,4 +235,52 @@ fn a_wrong_campaign_is_refused_before_anything_moves() {
         lab.assert_nothing_went_on();
         assert_eq!(lab.probes(), []);
     }
+}
+
+#[test]
+fn probes_wait_for_a_chuck_that_an_earlier_job_left_cooling() {
+    let hot = "recipe = 'campaign'\ntemperatures = ['125 C']\nfinal_temperature = '25 C'\n[[step]]\nrecipe = 'bias-search'";
+    let lab = lab_with(hot, &[]);
+    lab.files.write("row.toml", ROW);
+    let server = Server::start(&lab.files, SERVE);
+    for recipe in ["recipe.toml", "row.toml", "dc-iv"] {
+        server.fetbench(&format!("submit {recipe}")).ok();
+    }
+    server.wait_for(2, "complete");
+    assert_eq!(lab.damage(), [""; 0]);
+    wait_until("the queue holds", || {
+        server.fetbench("status").ok().contains("set them down for job 3")
+    });
+}
+
+#[test]
+fn a_chuck_that_overheats_has_its_heater_switched_off() {
+    let lab = lab_with(CAMPAIGN, &[]);
+    lab.simulator.inject(Role::Chuck, "KRDG?", 5, Fault::Reply("+430.000;000;0;000"));
+    lab.run().fails(1, &["has passed the device's limit", "156.85 °C; its heater is now off"]);
+    assert_eq!(lab.ask(Role::Chuck, "RANGE? 1"), "0");
+}
+
+#[test]
+fn a_device_that_its_last_check_gave_up_stays_skipped_when_the_campaign_goes_on() {
+    let drift =
+        "[health]\ndrift = { vgs = '-2 V', vds = '10 V', change_max = '1 %', action = 'skip' }\n";
+    let lab = lab_with(
+        &(ROW.replace("[[step]]", "skips_max = 2\n[[step]]") + drift),
+        &[(Some((0, 0)), Flaw::Degrading), (Some((1, 0)), Flaw::Degrading)],
+    );
+    lab.run().fails(1, &["2 devices in a row"]);
+    assert_eq!(
+        verdicts(&lab.files.fetbench(&resume(&lab)).json()),
+        ["skipped", "skipped", "passed", "passed"]
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn an_aborted_campaign_lifts_its_probes_even_over_a_dropped_link() {
+    let lab = lab_with(ROW, &[]);
+    lab.simulator.inject(Role::Prober, "move_chuck_separation", 2, Fault::Disconnect);
+    lab.run_with_signal("INT", vec![60]).fails(1, &["the campaign was stopped"]);
+    assert_eq!(lab.probes(), [None, Some((0, 0)), None]);
 }

@@ -205,7 +205,8 @@ fn after_a_kill_or_a_shutdown_the_job_is_resumed_unasked_only_if_that_is_set() {
         lab.files.write("fetbench.toml", format!("auto_resume = {auto_resume}"));
         let server = Server::start(&lab.files, SERVE);
         if !auto_resume {
-            assert_eq!(states(&server), "1:interrupted");
+            wait_until("it is counted", || server.job(1)["progress"]["points"] == 5);
+            assert_has(&server.fetbench("status").ok(), "`fetbench continue 1` goes on with it");
             server.fetbench("continue 1").ok();
         }
         assert_eq!(column(&server.result_of(1), "intrinsic", "vds"), [8.0, 20.0, 8.0, 20.0]);
@@ -300,7 +301,7 @@ fn a_program_gets_the_end_of_a_run_as_its_input() {
             .unwrap()
             .success()
     );
-    lab.files.write("fetbench.toml", "on_end = './tell'");
+    lab.files.write("fetbench.toml", "on_end = 'tell'");
     lab.files.fetbench(&format!("{RUN} --sample $(touch${{IFS}}harm)")).json();
     let notice: Value = serde_json::from_str(&lab.files.read("told")).unwrap();
     assert_eq!(notice["sample"], "$(touch${IFS}harm)");

@@ -93,3 +93,30 @@ fn the_gate_voltage_is_found_for_any_drain_current_within_reach() {
     lab.files.write("recipe.toml", "recipe = 'bias-search'\nvds = '50 V'\nid = '1 A'");
     lab.run().fails(2, &["id × vds = 50 W is above", "recipe.toml:3"]);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_resumed_run_remembers_its_breakdown_and_its_first_reading() {
+    let lab = Lab::with_flaws(&[(None, Flaw::Breakdown)]);
+    lab.files.write(
+        "recipe.toml",
+        "recipe = 'dc-iv'\n[sweep]\nvgs = ['-6 V', '-7 V']\nvds = ['10 V', '50 V']",
+    );
+    let broken_down = || lab.states().iter().filter(|state| state.vds > 37.0).count();
+    lab.run().ok();
+    let (length, once) = (lab.states().len(), broken_down());
+    let last_point = lab.states().iter().position(|state| state.vgs == -7.0).unwrap();
+    lab.run_with_signal("KILL", vec![length + last_point]);
+    lab.files.fetbench(&lab.resume()).ok();
+    assert_eq!(broken_down(), 2 * once);
+
+    let lab = lab_with(Some(Flaw::Degrading), "flag");
+    let first = |finished: Finished| {
+        finished.json()["warnings"].to_string().split("drifted from ").nth(1).unwrap()[..3]
+            .to_owned()
+    };
+    let (unbroken, length) = (first(lab.run()), lab.states().len());
+    let lab = lab_with(Some(Flaw::Degrading), "flag");
+    lab.run_with_signal("KILL", vec![length * 3 / 4]);
+    assert_eq!(first(lab.files.fetbench(&lab.resume())), unbroken);
+}

@@ -113,5 +113,6 @@ def test_mpis_own_driver_understands_the_mock(bench):
     assert prober.map.step_die(3, -2, 1) == (3, -2, 1)
     assert prober.map.die.get_current_index()[1:] == (3, -2)
     assert prober.map.die.get_current_subsite() == 1
+    assert prober.map.subsites.get_num() == 4
     assert prober.map.die.get_status(40, 0) == 3
     assert prober.move_chuck_contact() > separated

@@ -82,6 +82,7 @@ impl Sentio {
                 let (column, row) = world.die;
                 format!("{},{column},{row}", 25 * (row + 12) + column + 12)
             }
+            ("map:subsite:get_num", []) => SUBSITES.to_string(),
             ("map:die:get_current_subsite", []) => self.subsite.to_string(),
             _ => return Err(BAD_COMMAND),
         })

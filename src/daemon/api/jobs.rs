@@ -7,6 +7,7 @@ use crate::daemon::job::Trigger;
 use crate::daemon::{Daemon, Denial, Job, Queue};
 use crate::error::Error;
 use crate::order::{self, Order};
+use crate::runner::Concessions;
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -19,7 +20,7 @@ const LONGEST_NAME: usize = 255;
 
 type Reply<T> = Result<Json<T>, Problem>;
 
-/// A name is looked up in `files`, then in the daemon's profile folder, then among the built-ins.
+/// A name is looked up in `files`, then among the built-ins, then in the daemon's profile folder.
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Submission {
@@ -42,14 +43,6 @@ pub struct Place {
     /// Among the waiting jobs: 1 is next, and any beyond the end is last.
     #[schema(value_type = usize, minimum = 1)]
     pub position: NonZeroUsize,
-}
-
-#[derive(Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Continuation {
-    /// Go on even if the reference point no longer measures as it did.
-    #[serde(default)]
-    pub accept_drift: bool,
 }
 
 impl Submission {
@@ -143,13 +136,13 @@ job_route! {
 
 job_route! {
     /// Go on with a job that is paused, or has ended short, and release the queue
-    post "/api/jobs/{id}/continue", Continuation;
+    post "/api/jobs/{id}/continue", Concessions;
     pub(super) async fn continue_job(
         State(daemon): Shared,
         Named(id): Named<u64>,
-        JsonBody(Continuation { accept_drift }): JsonBody<Continuation>,
+        JsonBody(concessions): JsonBody<Concessions>,
     ) -> Reply<Job> {
-        Ok(Json(daemon.change(|queue| Ok(queue.continue_job(id, accept_drift)?.clone()))?))
+        Ok(Json(daemon.change(|queue| Ok(queue.continue_job(id, concessions)?.clone()))?))
     }
 }
 

@@ -22,21 +22,29 @@ pub(super) struct Library<'a> {
 }
 
 impl Library<'_> {
-    /// Among those sent, then in the profile folder's `kind`, then among the built-ins.
+    /// Among those sent, then among the built-ins, as on the command line, then in the profile
+    /// folder's `kind`.
     pub(super) fn find(&self, kind: &str, name: &str) -> Result<Source> {
         if let Some(text) = self.sent.get(name) {
             return Ok(Source { name: name.into(), text: text.clone() });
         }
+        let listing = match Source::built_in(kind, name) {
+            Ok(source) => return Ok(source),
+            Err(listing) => listing,
+        };
         let file = format!("{}.toml", name.strip_suffix(".toml").unwrap_or(name));
         match file_inside(&self.profiles.join(kind), &file) {
             Some(path) if path.metadata().is_ok_and(|facts| facts.len() > LARGEST_PROFILE) => {
                 Err(Error::input(format!("{kind}/{file} is larger than 1 MiB")))
             }
             Some(path) => Ok(Source { name: format!("{kind}/{file}"), ..Source::read(&path)? }),
-            None => Source::built_in(kind, name).map_err(|listing| {
-                Error::input(format!("{name:?} was not sent, and is not among the daemon's {kind}"))
-                    .help(listing.message())
-            }),
+            None => Err(Error::input(format!("{name:?} is not among the daemon's {kind}")).help(
+                format!(
+                    "{}; its own are the .toml files in {}",
+                    listing.message(),
+                    self.profiles.join(kind).display()
+                ),
+            )),
         }
     }
 }

@@ -8,7 +8,7 @@ mod library;
 mod problem;
 
 pub use access::Access;
-pub use jobs::{Continuation, Place, Submission};
+pub use jobs::{Place, Submission};
 pub use problem::Problem;
 
 use super::Daemon;

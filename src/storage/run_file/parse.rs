@@ -64,6 +64,7 @@ pub(super) fn parse(root: &Group) -> Parsed<Run> {
         header,
         status: from_name(&text("status"))?,
         log,
+        lessons: Vec::new(),
     })
 }
 
