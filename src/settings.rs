@@ -87,7 +87,7 @@ impl Settings {
         // A program that is not there is sought on the PATH.
         let program = on_end
             .as_mut()
-            .filter(|program| program.components().count() > 1 || folder.join(&program).is_file());
+            .filter(|program| program.components().count() > 1 || folder.join(program).is_file());
         for given in
             [bench.as_mut(), data.as_mut(), profiles.as_mut(), program].into_iter().flatten()
         {
