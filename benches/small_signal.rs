@@ -3,16 +3,15 @@
 //! Both are timed as whole processes, in turns, and must agree. `PYTHON` names an interpreter
 //! that has NumPy and SciPy.
 
+mod timing;
+
 use modeling::small_signal::{Extrinsic, Intrinsic, Z0};
 use rf::{Complex, Matrix2, Network, touchstone};
 use serde_json::Value;
-use std::error::Error;
 use std::f64::consts::TAU;
 use std::path::Path;
 use std::process::Command;
-use std::time::Instant;
-
-type Fallible<T> = Result<T, Box<dyn Error>>;
+use timing::{Fallible, median, output_of, python, timed};
 
 const ROUNDS: usize = 5;
 const OWN_RUNS_PER_ROUND: usize = 5;
@@ -93,19 +92,8 @@ fn write_files(folder: &Path) -> Fallible<()> {
 }
 
 /// Runs `command`, adds its time to `seconds`, and returns its JSON.
-fn timed(command: &mut Command, seconds: &mut Vec<f64>) -> Fallible<Value> {
-    let started = Instant::now();
-    let output = command.output()?;
-    seconds.push(started.elapsed().as_secs_f64());
-    match output.status.success() {
-        true => Ok(serde_json::from_slice(&output.stdout)?),
-        false => Err(String::from_utf8_lossy(&output.stderr).into()),
-    }
-}
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+fn result_of(command: &mut Command, seconds: &mut Vec<f64>) -> Fallible<Value> {
+    Ok(serde_json::from_str(&timed(seconds, || output_of(command))?)?)
 }
 
 fn main() -> Fallible<()> {
@@ -114,7 +102,7 @@ fn main() -> Fallible<()> {
     write_files(&folder)?;
     let mut ours = Command::new(env!("CARGO_BIN_EXE_fetbench"));
     ours.args(["extract", "small-signal", "--json"]).arg(&folder);
-    let mut peer = Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
+    let mut peer = python();
     peer.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/small_signal_peer.py"))
         .arg(&folder);
 
@@ -124,10 +112,10 @@ fn main() -> Fallible<()> {
     let (mut our_times, mut peer_times, mut fitting_times) = (Vec::new(), Vec::new(), Vec::new());
     let (mut our_result, mut peer_result) = (Value::Null, Value::Null);
     for _ in 0..ROUNDS {
-        peer_result = timed(&mut peer, &mut peer_times)?;
+        peer_result = result_of(&mut peer, &mut peer_times)?;
         fitting_times.extend(peer_result["seconds_after_imports"].as_f64());
         for _ in 0..OWN_RUNS_PER_ROUND {
-            our_result = timed(&mut ours, &mut our_times)?;
+            our_result = result_of(&mut ours, &mut our_times)?;
         }
     }
     for path in [
@@ -143,8 +131,8 @@ fn main() -> Fallible<()> {
             return Err("the two results differ, so their times cannot be compared".into());
         }
     }
-    let (own, other) = (median(our_times), median(peer_times));
-    let fitting = median(fitting_times);
+    let (own, other) = (median(&our_times), median(&peer_times));
+    let fitting = median(&fitting_times);
     println!(
         "fetbench {:.1} ms, SciPy {:.0} ms: {:.0} times faster",
         1e3 * own,

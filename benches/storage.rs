@@ -2,31 +2,20 @@
 //!
 //! `PYTHON` names an interpreter that has QCoDeS. Memory is read from /proc, so on Linux only.
 
+mod timing;
+
 use fetbench::benchmark::PointWriter;
-use std::error::Error;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
-
-type Fallible<T> = Result<T, Box<dyn Error>>;
+use std::time::Duration;
+use timing::{Fallible, median, output_of, python, timed};
 
 const FREQUENCIES: usize = 401;
 const POINTS: usize = 10_000;
 const PEER_POINTS: usize = 300;
 const PROGRAM: &str = env!("CARGO_BIN_EXE_fetbench");
-
-fn median(times: &[f64]) -> f64 {
-    let mut sorted = times.to_vec();
-    sorted.sort_by(f64::total_cmp);
-    sorted[sorted.len() / 2]
-}
-
-fn timed(work: impl FnOnce() -> Fallible<()>) -> Fallible<f64> {
-    let start = Instant::now();
-    work().map(|()| start.elapsed().as_secs_f64())
-}
 
 /// In turns, so that both meet the disk in the same mood.
 fn cost_of_a_point(folder: &Path) -> Fallible<()> {
@@ -34,18 +23,13 @@ fn cost_of_a_point(folder: &Path) -> Fallible<()> {
     let (bytes, mut file) = (writer.bytes(), File::create(folder.join("bare"))?);
     let (mut own, mut bare) = (Vec::new(), Vec::new());
     for _ in 0..POINTS {
-        own.push(timed(|| Ok(writer.append()?))?);
-        bare.push(timed(|| Ok(file.write_all(&bytes).and_then(|()| file.sync_data())?))?);
+        timed(&mut own, || Ok(writer.append()?))?;
+        timed(&mut bare, || Ok(file.write_all(&bytes).and_then(|()| file.sync_data())?))?;
     }
-    let python = std::env::var("PYTHON").unwrap_or("python3".into());
-    let mut peer = Command::new(python);
+    let mut peer = python();
     peer.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/benches/storage_peer.py")).arg(folder);
-    let output = peer
-        .args([PEER_POINTS, FREQUENCIES].map(|count| count.to_string()))
-        .stderr(Stdio::inherit())
-        .output()?;
-    let qcodes: f64 =
-        String::from_utf8(output.stdout)?.lines().last().ok_or("QCoDeS has failed")?.parse()?;
+    let output = output_of(peer.args([PEER_POINTS, FREQUENCIES].map(|count| count.to_string())))?;
+    let qcodes: f64 = output.lines().last().ok_or("QCoDeS has failed")?.parse()?;
 
     println!("A point of {FREQUENCIES} frequencies, {} bytes (medians):", bytes.len());
     for (name, seconds) in [

@@ -15,6 +15,7 @@ mod health;
 mod http_client;
 mod inputs;
 mod logging;
+mod model_file;
 mod notify;
 mod order;
 mod plan;

@@ -17,20 +17,34 @@ pub fn estimate(estimate: &Estimate) -> String {
     if estimate.value.is_nan() {
         return "undetermined".into();
     }
-    let shown = Scale::of(estimate.unit, &[estimate.value, estimate.stderr]);
+    // An error of another order must not turn the value into 0.
+    let is_swamped = estimate.value != 0.0 && estimate.stderr > 10.0 * estimate.value.abs();
+    let shown =
+        Scale::of(estimate.unit, &[estimate.value, if is_swamped { 0.0 } else { estimate.stderr }]);
     let (value, error) = (shown.apply(estimate.value), shown.apply(estimate.stderr));
-    if !error.is_finite() {
+    if error.is_nan() {
         return format!("{} {}", significant(value, 4), shown.unit);
+    }
+    if is_swamped || error.is_infinite() {
+        let error = if error.is_finite() { significant(error, 2) } else { "∞".into() };
+        return format!("{} ± {error} {}", significant(value, 3), shown.unit);
     }
     let decimals = (1.0 - error.log10().floor()).clamp(0.0, 6.0) as usize;
     format!("{value:.decimals$} ± {error:.decimals$} {}", shown.unit)
+}
+
+/// Results keep errors and efficiencies as fractions, and people read them in per cent.
+pub fn shown_unit<'a>(name: &str, unit: &'a str) -> &'a str {
+    let is_share = ["s_error", "id_error"].iter().any(|error| name.contains(error))
+        || ["efficiency", "pae", "pae_max"].contains(&name);
+    if is_share && unit.is_empty() { "%" } else { unit }
 }
 
 pub fn metric(name: &str, value: f64) -> String {
     match metric_unit(name) {
         _ if value.is_nan() => UNDETERMINED.into(),
         Some(unit) => format(value, unit),
-        None if name.contains("s_error") => format!("{:.2} %", 100.0 * value),
+        None if shown_unit(name, "") == "%" => format!("{:.2} %", 100.0 * value),
         None => significant(value, 7),
     }
 }
@@ -74,7 +88,8 @@ impl Scale {
             .filter(|value| value.is_finite())
             .fold(0.0, |most, value| value.abs().max(most));
         let (prefix, exponent) = match unit {
-            "" | "dB" | "°C" => ("", 0),
+            "" | "dB" | "dBm" | "deg" | "°C" => ("", 0),
+            _ if unit.contains('/') => ("", 0),
             "%" => ("", -2),
             // Engineers say 0.09 Ω and 0.5 V.
             "ohm" | "V" if (1e-2..1e3).contains(&largest) => ("", 0),
@@ -84,7 +99,7 @@ impl Scale {
     }
 
     pub fn of_column(name: &str, column: &Column) -> Self {
-        Self::of(if name == "s_error" { "%" } else { column.unit }, &column.values)
+        Self::of(shown_unit(name, column.unit), &column.values)
     }
 
     pub fn apply(&self, value: f64) -> f64 {

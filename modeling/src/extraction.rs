@@ -24,6 +24,10 @@ impl Extraction {
         Self { method: method.into(), ..Self::default() }
     }
 
+    pub(crate) fn set_metrics<'a>(&mut self, metrics: impl IntoIterator<Item = (&'a str, f64)>) {
+        self.metrics.extend(metrics.into_iter().map(|(name, value)| (name.to_owned(), value)));
+    }
+
     pub(crate) fn set_parameter(
         &mut self,
         name: &str,

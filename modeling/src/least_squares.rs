@@ -50,7 +50,7 @@ pub(crate) struct Bounds {
 
 impl Bounds {
     /// The nearest allowed value; the lower bound for NaN.
-    fn admit(self, value: f64) -> f64 {
+    pub(crate) fn admit(self, value: f64) -> f64 {
         value.max(self.lower).min(self.upper)
     }
 }
@@ -70,11 +70,22 @@ pub(crate) fn minimize(
     tolerance: f64,
     linearize: impl Fn(&[f64]) -> Quadratic,
 ) -> Solution {
+    minimize_within(MAX_EVALUATIONS, start, bounds, tolerance, linearize)
+}
+
+/// As [`minimize`], with at most this many evaluations.
+pub(crate) fn minimize_within(
+    evaluations: usize,
+    start: &[f64],
+    bounds: &[Bounds],
+    tolerance: f64,
+    linearize: impl Fn(&[f64]) -> Quadratic,
+) -> Solution {
     let mut values: Vec<f64> = start.iter().zip(bounds).map(|(x, b)| b.admit(*x)).collect();
     let mut here = linearize(&values);
     let (mut damping, mut growth) = (FIRST_DAMPING, 4.0);
     let mut rejected = false;
-    for _ in 0..MAX_EVALUATIONS {
+    for _ in 0..evaluations {
         let Some(trial) = damped_trial(&here, &values, bounds, damping) else {
             damping *= 100.0;
             continue;

@@ -1,10 +1,17 @@
-//! Transistor equations, fitting and model extraction. Nothing here does I/O.
+//! Transistor equations, fitting, circuit simulation and model export. Nothing here does I/O.
 
+pub mod circuit;
 pub mod dc_iv;
+pub mod export;
 mod extraction;
 pub mod large_signal;
 mod least_squares;
+pub mod model_fit;
+mod newton;
+mod numbers;
+pub mod simulate;
 pub mod small_signal;
 mod statistics;
+mod wording;
 
 pub use extraction::{Column, Estimate, Extraction, Table, row_count};

@@ -124,7 +124,7 @@ impl Campaign {
                 Method::BiasSearch if stand_in.vgs.is_none() => {
                     stand_in.vgs = Some((self.device.pinch_off + self.device.vgs_max) / 2.0);
                 }
-                Method::SmallSignal(_) if stand_in.extrinsics.is_empty() => {
+                Method::SmallSignal { .. } if stand_in.extrinsics.is_empty() => {
                     stand_in
                         .extrinsics
                         .extend(Extrinsic::ELEMENTS.map(|(name, _)| (name.into(), 0.0)));

@@ -1,11 +1,12 @@
 //! `fetbench extract`
 
-use super::DataFolder;
+use super::{DataFolder, Output};
 use crate::analysis::Method;
-use crate::error::{Error, Result};
-use crate::inputs::{self, BiasHints};
-use crate::storage::RunFolder;
-use crate::terminal::{self, remark, say};
+use crate::error::Result;
+use crate::inputs::{self, Hints, limits, typed};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use modeling::large_signal::Kind;
+use modeling::model_fit;
 use modeling::small_signal::Options;
 use rf::units::Unit;
 use std::path::{Path, PathBuf};
@@ -13,30 +14,58 @@ use std::path::{Path, PathBuf};
 #[derive(clap::Subcommand)]
 pub enum Arguments {
     /// The equivalent circuit at each bias, from S-parameters
-    SmallSignal(Box<SmallSignal>),
+    SmallSignal {
+        #[command(flatten)]
+        common: Common,
+        #[command(flatten)]
+        band: Band,
+        /// Hold single extrinsic elements, such as Rs=0.1ohm,Cpg=20fF
+        #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',')]
+        fix: Vec<String>,
+        /// Where to report the stability factor K; by default, the middle of the band
+        #[arg(long, value_name = "FREQUENCY", value_parser = frequency)]
+        k_frequency: Option<f64>,
+        #[command(flatten)]
+        labels: Labels,
+    },
+    /// A whole large-signal model, from S-parameters and currents at many biases, and any I/V curves
+    Model {
+        #[command(flatten)]
+        common: Common,
+        #[command(flatten)]
+        fitting: Fitting,
+        #[command(flatten)]
+        band: Band,
+        #[command(flatten)]
+        labels: Labels,
+    },
+    /// The current of a large-signal model, from I/V curves
+    Iv {
+        #[command(flatten)]
+        common: Common,
+        #[command(flatten)]
+        fitting: Fitting,
+        #[command(flatten)]
+        labels: Labels,
+    },
     /// Peak current and transconductance, threshold and on-resistance, from a run
     DcIv(Common),
 }
 
 #[derive(clap::Args)]
 pub struct Common {
-    /// A run (its id, folder or .h5 file), an MDIF file, Touchstone files or their folder
+    /// A run (its id, folder or .h5 file), an MDIF file, Touchstone files or their folder, or a table
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
-    /// Print the result as JSON
-    #[arg(long)]
-    json: bool,
-    /// Write the result, its tables and the report into this folder
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    #[command(flatten)]
+    output: Output,
     #[command(flatten)]
     folder: DataFolder,
 }
 
+/// How to read S-parameters.
 #[derive(clap::Args)]
-pub struct SmallSignal {
-    #[command(flatten)]
-    common: Common,
+pub struct Band {
     /// The lowest frequency to fit, such as 500MHz
     #[arg(long, value_name = "FREQUENCY", value_parser = frequency)]
     fmin: Option<f64>,
@@ -46,15 +75,14 @@ pub struct SmallSignal {
     /// Hold the extrinsic elements of an earlier result (.json, or its folder) or of a TOML file
     #[arg(long, value_name = "FILE")]
     extrinsics: Option<PathBuf>,
-    /// Hold single extrinsic elements, such as Rs=0.1ohm,Cpg=20fF
-    #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',')]
-    fix: Vec<String>,
     /// The gate is on port 2
     #[arg(long)]
     swap_ports: bool,
-    /// Where to report the stability factor K; by default, the middle of the band
-    #[arg(long, value_name = "FREQUENCY", value_parser = frequency)]
-    k_frequency: Option<f64>,
+}
+
+/// Where files keep their biases.
+#[derive(clap::Args)]
+pub struct Labels {
     /// The table of the Touchstone files' biases, if it is not the folder's bias.csv
     #[arg(long, value_name = "FILE")]
     bias: Option<PathBuf>,
@@ -64,57 +92,94 @@ pub struct SmallSignal {
     /// The MDIF variable that holds the drain voltage
     #[arg(long, value_name = "NAME")]
     vds_name: Option<String>,
+    /// The unit of currents that tables and MDIF files give without one [default: A]
+    #[arg(long, value_name = "UNIT", value_parser = current_unit)]
+    current_unit: Option<i32>,
 }
 
-/// A bare number is in hertz, as scripts write it: `5e9`.
-fn frequency(text: &str) -> std::result::Result<f64, String> {
-    let hertz =
-        text.parse().or_else(|_| Unit::Hertz.parse(text)).map_err(|cause| cause.to_string())?;
+#[derive(clap::Args)]
+pub struct Fitting {
+    /// The equations to fit
+    #[arg(long, default_value = Kind::default().name(), ignore_case = true, value_parser = kinds())]
+    model: Kind,
+    /// Hold parameters, such as lambda=0,Rs=0.1ohm
+    #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',')]
+    fix: Vec<String>,
+    /// Keep parameters within bounds, such as VT0=-3..-2,psat=0..
+    #[arg(long, value_name = "NAME=LOWER..UPPER", value_delimiter = ',')]
+    bound: Vec<String>,
+    /// The columns of an I/V table, by number or heading, such as vgs=1,ig=2,vds=3,id=4
+    #[arg(long, value_name = "NAME=COLUMN", value_delimiter = ',')]
+    columns: Vec<String>,
+}
+
+fn kinds() -> impl TypedValueParser<Value = Kind> {
+    let names = PossibleValuesParser::new(Kind::ALL.iter().map(|kind| kind.name()));
+    names.try_map(|name| limits::kind(&name).map_err(|error| error.message().to_owned()))
+}
+
+pub(super) fn frequency(text: &str) -> std::result::Result<f64, String> {
+    let hertz = typed::quantity(text, Unit::Hertz)?;
     if hertz >= 0.0 { Ok(hertz) } else { Err("a frequency cannot be negative".into()) }
+}
+
+fn current_unit(text: &str) -> std::result::Result<i32, String> {
+    Unit::Ampere.exponent_of(text).ok_or_else(|| "expected A, mA or uA".into())
+}
+
+impl Band {
+    fn options(&self, fixed: &[String]) -> Result<Box<Options>> {
+        let mut options = Box::<Options>::default();
+        (options.fmin, options.fmax, options.swap_ports) = (self.fmin, self.fmax, self.swap_ports);
+        options.given = inputs::extrinsics::load(self.extrinsics.as_deref(), fixed)?;
+        Ok(options)
+    }
+}
+
+impl Labels {
+    fn hints(self) -> Hints {
+        let Self { bias: table, vgs_name, vds_name, current_unit: current_exponent } = self;
+        Hints { table, vgs_name, vds_name, current_exponent, ..Hints::default() }
+    }
+}
+
+impl Fitting {
+    fn with(self, labels: Labels) -> Result<(model_fit::Options, Hints)> {
+        let mut options = model_fit::Options::default();
+        (options.kind, options.limits) =
+            (self.model, limits::parse(self.model, &self.fix, &self.bound)?);
+        Ok((options, Hints { takes_curves: true, columns: self.columns, ..labels.hints() }))
+    }
 }
 
 impl Arguments {
     pub fn folder(&self) -> &DataFolder {
-        match self {
-            Self::SmallSignal(given) => &given.common.folder,
-            Self::DcIv(common) => &common.folder,
-        }
+        let (Self::SmallSignal { common, .. }
+        | Self::Model { common, .. }
+        | Self::Iv { common, .. }
+        | Self::DcIv(common)) = self;
+        &common.folder
     }
 }
 
 pub fn execute(arguments: Arguments, data: &Path) -> Result<()> {
     let (common, method, hints) = match arguments {
-        Arguments::DcIv(common) => (common, Method::DcIv, BiasHints::default()),
-        Arguments::SmallSignal(given) => {
-            let mut options = Options::default();
-            (options.fmin, options.fmax, options.k_frequency) =
-                (given.fmin, given.fmax, given.k_frequency);
-            options.given = inputs::extrinsics::load(given.extrinsics.as_deref(), &given.fix)?;
-            options.swap_ports = given.swap_ports;
-            let hints =
-                BiasHints { table: given.bias, vgs_name: given.vgs_name, vds_name: given.vds_name };
-            (given.common, Method::SmallSignal(Box::new(options)), hints)
+        Arguments::DcIv(common) => (common, Method::DcIv, Hints::default()),
+        Arguments::SmallSignal { common, band, fix, k_frequency, labels } => {
+            let mut band = band.options(&fix)?;
+            band.k_frequency = k_frequency;
+            (common, Method::SmallSignal { band, then: None }, labels.hints())
+        }
+        Arguments::Model { common, fitting, band, labels } => {
+            let (fit, hints) = fitting.with(labels)?;
+            (common, Method::Model { band: band.options(&[])?, fit }, hints)
+        }
+        Arguments::Iv { common, fitting, labels } => {
+            let (fit, hints) = fitting.with(labels)?;
+            (common, Method::Iv(fit), hints)
         }
     };
-    if let Some(folder) = common.out.as_ref().filter(|folder| RunFolder::open(folder).is_some()) {
-        return Err(Error::input(format!(
-            "{} is a run, whose own results would be replaced",
-            folder.display()
-        ))
-        .help("give --out a new folder, which may be inside it"));
-    }
+    common.output.check()?;
     let analysis = method.run(inputs::load(&common.inputs, data, &hints)?)?;
-    if common.json {
-        say(analysis.json());
-    } else {
-        let intrinsic =
-            analysis.result.tables.get("intrinsic").filter(|table| modeling::row_count(table) > 0);
-        // The table goes first, so that the warnings are not scrolled away.
-        intrinsic.into_iter().for_each(|table| say(terminal::table(table) + "\n"));
-        say(terminal::summary(&analysis.result));
-    }
-    if let Some(folder) = &common.out {
-        remark(format_args!("report: {}", analysis.save(folder)?.display()));
-    }
-    Ok(())
+    common.output.give(&analysis, &["intrinsic"])
 }

@@ -2,14 +2,18 @@
 
 mod check;
 mod demo;
+mod export;
 mod extract;
 mod init;
+mod output;
 mod queue;
 mod run;
 mod runs;
 mod safe;
 mod serve;
 mod sim;
+mod simulate;
+mod subject;
 
 use crate::error::{Error, Result};
 use crate::logging;
@@ -17,6 +21,7 @@ use crate::order::{self, Order};
 use crate::profiles::Source;
 use crate::profiles::bench::Bench;
 use crate::settings::Settings;
+use output::Output;
 use std::path::{Path, PathBuf};
 use tokio::runtime::Runtime;
 use tracing::level_filters::LevelFilter;
@@ -41,7 +46,12 @@ pub enum Command {
     Safe(safe::Arguments),
     /// Extract a model from a run or from your own files
     #[command(subcommand)]
-    Extract(extract::Arguments),
+    Extract(Box<extract::Arguments>),
+    /// Predict with a model, or with a circuit of several
+    #[command(subcommand)]
+    Simulate(Box<simulate::Arguments>),
+    /// Write a model as Verilog-A or SPICE, or its S-parameters as Touchstone or MDIF
+    Export(Box<export::Arguments>),
     /// Own the bench, and work off a queue of jobs that is served over HTTP
     Serve(Box<serve::Arguments>),
     #[command(flatten)]
@@ -79,8 +89,10 @@ impl Command {
             Self::Safe(given) => runtime()?.block_on(safe::execute(given)),
             Self::Extract(given) => {
                 let settings = settings(given.folder())?;
-                extract::execute(given, settings.data())
+                extract::execute(*given, settings.data())
             }
+            Self::Simulate(given) => simulate::execute(&given, settings(given.folder())?.data()),
+            Self::Export(given) => export::execute(&given, settings(&given.subject.folder)?.data()),
             Self::ToDaemon(request) => {
                 queue::execute(request, &settings(&DataFolder { data: None })?)
             }

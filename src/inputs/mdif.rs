@@ -1,10 +1,10 @@
 //! An MDIF file with a block for each bias.
 
-use super::{BiasHints, FileBias};
+use super::{FileBias, Hints};
 use crate::error::{Error, Result, read_file};
 use modeling::small_signal::BiasPoint;
 use rf::mdif::{self, Block, Values, plain_name};
-use rf::units::Unit;
+use rf::units::{Unit, scale};
 use std::path::Path;
 
 /// Set values come first: measured ones differ from block to block within one curve.
@@ -13,8 +13,8 @@ const VDS_NAMES: [&str; 7] = ["vds_set", "vd_set", "v2_set", "vds", "vd", "vdrai
 const IG_NAMES: [&str; 3] = ["ig", "igs", "i1"];
 const ID_NAMES: [&str; 3] = ["id", "ids", "i2"];
 
-pub(super) fn load(path: &Path, hints: &BiasHints) -> Result<Vec<BiasPoint>> {
-    let mut points = Vec::new();
+pub(super) fn load(path: &Path, hints: &Hints) -> Result<Vec<BiasPoint>> {
+    let (mut points, bare_current) = (Vec::new(), hints.bare_current());
     for block in mdif::parse(&read_file(path)?).map_err(|cause| Error::parsing(path, cause))? {
         let Some(network) = block.network().map_err(|cause| Error::parsing(path, cause))? else {
             continue;
@@ -23,8 +23,8 @@ pub(super) fn load(path: &Path, hints: &BiasHints) -> Result<Vec<BiasPoint>> {
         let bias = FileBias {
             vgs: voltage(&block, "vgs", hints.vgs_name.as_deref(), &VGS_NAMES).map_err(here)?,
             vds: voltage(&block, "vds", hints.vds_name.as_deref(), &VDS_NAMES).map_err(here)?,
-            ig: value(&block, &IG_NAMES, Unit::Ampere).map_err(here)?,
-            id: value(&block, &ID_NAMES, Unit::Ampere).map_err(here)?,
+            ig: value(&block, &IG_NAMES, Unit::Ampere, bare_current).map_err(here)?,
+            id: value(&block, &ID_NAMES, Unit::Ampere, bare_current).map_err(here)?,
         };
         let label = format!("vgs = {} V, vds = {} V", bias.vgs, bias.vds);
         points.push(
@@ -39,7 +39,7 @@ pub(super) fn load(path: &Path, hints: &BiasHints) -> Result<Vec<BiasPoint>> {
 
 fn voltage(block: &Block, what: &str, chosen: Option<&str>, usual: &[&str]) -> Result<f64> {
     let names = chosen.as_ref().map_or(usual, std::slice::from_ref);
-    value(block, names, Unit::Volt)?.ok_or_else(|| {
+    value(block, names, Unit::Volt, 0)?.ok_or_else(|| {
         let known: Vec<&str> = block.variables.iter().map(|(name, _)| &name[..]).collect();
         Error::input(format!("this block has no variable for {what}; it has: {}", known.join(", ")))
             .help(format!("name the right one with --{what}-name"))
@@ -47,17 +47,19 @@ fn voltage(block: &Block, what: &str, chosen: Option<&str>, usual: &[&str]) -> R
 }
 
 /// The first of `names` that the block has, as a variable or as a column that repeats it.
-fn value(block: &Block, names: &[&str], unit: Unit) -> Result<Option<f64>> {
+/// A bare number is in 10^`exponent` of the unit.
+fn value(block: &Block, names: &[&str], unit: Unit, exponent: i32) -> Result<Option<f64>> {
     for wanted in names.iter().map(|name| plain_name(name)) {
         if let Some((name, text)) =
             block.variables.iter().find(|(name, _)| plain_name(name) == wanted)
         {
-            let number = text.parse().or_else(|_| unit.parse(text));
+            let number =
+                text.parse().map(|bare| scale(bare, exponent)).or_else(|_| unit.parse(text));
             return number.map(Some).map_err(|cause| Error::input(format!("{name}: {cause}")));
         }
         let column = block.columns.iter().find(|column| plain_name(&column.name) == wanted);
         if let Some(Values::Real(values)) = column.map(|column| &column.values) {
-            return Ok(values.first().copied());
+            return Ok(values.first().map(|bare| scale(*bare, exponent)));
         }
     }
     Ok(None)

@@ -2,17 +2,23 @@
 
 mod bias_table;
 mod bias_text;
+pub mod circuit;
+mod delimited;
 pub mod extrinsics;
+mod iv_table;
+pub mod limits;
+pub mod loads;
 mod mdif;
 mod touchstone;
+pub mod typed;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, read_file};
 use crate::plan::Gate;
 use crate::profiles::quantity::{Kind, Temperature};
 use crate::storage::{Flag, Point, Reading, Run, RunFolder, Status, run_file};
 use modeling::dc_iv::DcPoint;
 use modeling::small_signal::{BiasPoint, Z0};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 /// What was read from one or more inputs.
@@ -27,12 +33,24 @@ pub struct Measurements {
     pub sought: Vec<DcPoint>,
 }
 
-/// Where the bias is, for files that do not make it plain.
+/// What users say of files that do not make it plain themselves.
 #[derive(Default)]
-pub struct BiasHints {
+pub struct Hints {
     pub table: Option<PathBuf>,
     pub vgs_name: Option<String>,
     pub vds_name: Option<String>,
+    /// Whether a table may be one of I/V curves.
+    pub takes_curves: bool,
+    /// `NAME=COLUMN`, for such tables.
+    pub columns: Vec<String>,
+    /// The power of ten of currents that come without a unit.
+    pub current_exponent: Option<i32>,
+}
+
+impl Hints {
+    fn bare_current(&self) -> i32 {
+        self.current_exponent.unwrap_or(0)
+    }
 }
 
 /// A bias as a user's file gives it.
@@ -63,8 +81,8 @@ impl FileBias {
 }
 
 /// Reads each input: a run (its folder, its HDF5 file, or its id in `data`), an MDIF file, a
-/// folder of Touchstone files, a bias table, or one Touchstone file.
-pub fn load(inputs: &[PathBuf], data: &Path, hints: &BiasHints) -> Result<Measurements> {
+/// folder of Touchstone files, a table of biases or of I/V curves, or one Touchstone file.
+pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measurements> {
     let is_mdif = |path: &PathBuf| matches!(&extension(path)[..], "mdif" | "mdf");
     let is_touchstone = |path: &PathBuf| {
         touchstone::is_named_like(path) || (path.is_dir() && RunFolder::open(path).is_none())
@@ -99,13 +117,13 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &BiasHints) -> Result<Measur
                     continue;
                 }
                 _ if is_mdif(path) => all.sweeps.extend(mdif::load(path, hints)?),
-                "csv" | "tsv" | "txt" => drop(touchstone::load_table(path, None, &mut all)?),
+                "csv" | "tsv" | "txt" | "dat" => all.add_table(path, hints)?,
                 _ if !path.exists() => {
                     return Err(Error::reading(path, "there is no such file, folder or run"));
                 }
                 _ => {
                     return Err(Error::reading(path, "its extension is not a known one").help(
-                        "give a run, a .h5, .mdif, .mdf or .s2p file, a bias .csv, or a folder",
+                        "give a run, a .h5, .mdif, .mdf or .s2p file, a .csv table, or a folder",
                     ));
                 }
             }
@@ -122,6 +140,35 @@ fn extension(path: &Path) -> String {
 }
 
 impl Measurements {
+    fn add_table(&mut self, path: &Path, hints: &Hints) -> Result<()> {
+        let bytes = read_file(path)?;
+        let text = rf::text::decode(&bytes);
+        if hints.takes_curves && !bias_table::is_one(&text) {
+            self.dc.extend(iv_table::load(path, &text, hints, &mut self.warnings)?);
+            return Ok(());
+        }
+        touchstone::load_table(path, None, hints, self).map(drop)
+    }
+
+    /// The DC points, and the currents that came with S-parameters.
+    pub fn all_dc(&self) -> Vec<DcPoint> {
+        let key = |point: &DcPoint| [point.vgs, point.vds, point.id].map(f64::to_bits);
+        let listed: HashSet<_> = self.dc.iter().map(key).collect();
+        let of_sweeps = self.sweeps.iter().filter_map(|bias| {
+            Some(DcPoint {
+                vgs: bias.vgs,
+                vds: bias.vds,
+                ig: bias.ig.unwrap_or(f64::NAN),
+                id: bias.id?,
+            })
+        });
+        self.dc
+            .iter()
+            .copied()
+            .chain(of_sweeps.filter(|point| !listed.contains(&key(point))))
+            .collect()
+    }
+
     pub fn add_run(&mut self, run: Run) {
         let header = &run.header;
         let temperature = header.temperature.map(Temperature::show).unwrap_or_default();

@@ -1,6 +1,6 @@
 //! Touchstone files, one for each bias.
 
-use super::{BiasHints, FileBias, Measurements, bias_table, bias_text, extension};
+use super::{FileBias, Hints, Measurements, bias_table, bias_text, extension};
 use crate::error::{Error, Result, read_file};
 use modeling::small_signal::BiasPoint;
 use rayon::prelude::*;
@@ -52,7 +52,7 @@ fn warn_of_unused(unused: &[String], why: &str, all: &mut Measurements) {
     }
 }
 
-pub(super) fn load_folder(folder: &Path, hints: &BiasHints, all: &mut Measurements) -> Result<()> {
+pub(super) fn load_folder(folder: &Path, hints: &Hints, all: &mut Measurements) -> Result<()> {
     let entries = std::fs::read_dir(folder).map_err(|cause| Error::reading(folder, cause))?;
     // macOS leaves `._name.s2p` files, which are not Touchstone, on foreign drives.
     let mut paths: Vec<PathBuf> = entries
@@ -68,7 +68,7 @@ pub(super) fn load_folder(folder: &Path, hints: &BiasHints, all: &mut Measuremen
     paths.retain(|path| matches!(&extension(path)[..], "s2p" | "ts"));
     match table {
         Some(table) => {
-            let listed = load_table(&table, Some(folder), all)?;
+            let listed = load_table(&table, Some(folder), hints, all)?;
             let unlisted: Vec<String> = paths
                 .iter()
                 .map(|path| name(path))
@@ -89,10 +89,11 @@ pub(super) fn load_folder(folder: &Path, hints: &BiasHints, all: &mut Measuremen
 pub(super) fn load_table(
     table: &Path,
     folder: Option<&Path>,
+    hints: &Hints,
     all: &mut Measurements,
 ) -> Result<HashSet<String>> {
     let folder = folder.or(table.parent()).unwrap_or(Path::new(""));
-    let rows = bias_table::read(table)?;
+    let rows = bias_table::read(table, hints.bare_current())?;
     let load = |row: &bias_table::Row| {
         let path = folder.join(&row.file);
         let file = read(&path)
@@ -104,12 +105,12 @@ pub(super) fn load_table(
 }
 
 /// Reads files whose bias is in the `--bias` table, or else in their comments or names.
-pub(super) fn load_files(
-    paths: &[PathBuf],
-    hints: &BiasHints,
-    all: &mut Measurements,
-) -> Result<()> {
-    let rows = hints.table.as_deref().map(bias_table::read).transpose()?;
+pub(super) fn load_files(paths: &[PathBuf], hints: &Hints, all: &mut Measurements) -> Result<()> {
+    let rows = hints
+        .table
+        .as_deref()
+        .map(|table| bias_table::read(table, hints.bare_current()))
+        .transpose()?;
     let load = |path: &PathBuf| {
         let file = read(path)?;
         let (bias, doubt) = match &rows {

@@ -24,8 +24,10 @@ macro_rules! embedded {
 /// The profiles inside the binary, by their path under `profiles/`.
 pub const BUILT_IN: &[(&str, &str)] = embedded![
     "benches/example.toml",
+    "circuits/amplifier.toml",
     "devices/gan-3mm.toml",
     "faults/rough-night.toml",
+    "models/gan-3mm.toml",
     "recipes/bias-search.toml",
     "recipes/campaign.toml",
     "recipes/cold-fet.toml",

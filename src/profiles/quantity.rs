@@ -35,7 +35,7 @@ macro_rules! kinds {
         }
     )*};
 }
-kinds!(Volt, Ampere, Watt, Dbm, Hertz, Second, Ohm);
+kinds!(Volt, Ampere, Watt, Dbm, Hertz, Second, Ohm, Farad, Henry);
 
 fn wrong_unit<K: Kind>(text: &str) -> String {
     format!("\"{text}\" has the wrong unit: expected {}", K::expectation())

@@ -25,5 +25,12 @@ struct ColdFet {
 pub fn plan(planner: &mut Planner) -> Result<Procedure> {
     let file: ColdFet = planner.recipe.parse()?;
     file.cold.add_to(planner)?;
-    sections::s_parameter_procedure(&file.settle, &file.vna, &file.extract, &file.health, planner)
+    sections::s_parameter_procedure(
+        &file.settle,
+        &file.vna,
+        &file.extract,
+        &file.health,
+        None,
+        planner,
+    )
 }

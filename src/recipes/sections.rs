@@ -3,11 +3,13 @@
 use super::{HealthSection, Procedure};
 use crate::analysis::Method;
 use crate::error::{Error, Result};
+use crate::inputs::limits;
 use crate::plan::Planner;
 use crate::profiles::Source;
 use crate::profiles::quantity::{Ampere, Dbm, Hertz, Quantity, Second, Volt, or_default};
 use crate::profiles::sweep::Sweep;
 use drivers::SweepSetup;
+use modeling::large_signal::Kind;
 use modeling::small_signal::{Extrinsic, Options};
 use serde::Deserialize;
 use std::num::NonZeroU16;
@@ -26,10 +28,11 @@ pub(super) fn s_parameter_procedure(
     vna: &VnaSection,
     extract: &ExtractSection,
     health: &HealthSection,
+    usual_model: Option<Kind>,
     planner: &Planner,
 ) -> Result<Procedure> {
     let sweep = vna.setup(planner)?;
-    let method = extract.method(&sweep, planner)?;
+    let method = extract.method(&sweep, usual_model, planner)?;
     let (settle, health) = (settle(settling, planner.recipe)?, health.checks(planner)?);
     Ok(Procedure { settle, sweep: Some(sweep), method, health })
 }
@@ -149,10 +152,29 @@ impl GridSection {
 pub struct ExtractSection {
     fmin: Option<Quantity<Hertz>>,
     fmax: Option<Quantity<Hertz>>,
+    model: Option<Spanned<String>>,
 }
 
 impl ExtractSection {
-    fn method(&self, sweep: &SweepSetup, planner: &Planner) -> Result<Method> {
+    fn model(&self, usual: Option<Kind>, recipe: &Source) -> Result<Option<Kind>> {
+        match &self.model {
+            None => Ok(usual),
+            Some(name) if name.get_ref() == "none" => Ok(None),
+            Some(name) if usual.is_none() => {
+                Err(recipe.error(name.span(), "cold states alone give no model"))
+            }
+            Some(name) => limits::kind(name.get_ref())
+                .map(Some)
+                .map_err(|error| error.at(recipe.place(name.span()))),
+        }
+    }
+
+    fn method(
+        &self,
+        sweep: &SweepSetup,
+        usual_model: Option<Kind>,
+        planner: &Planner,
+    ) -> Result<Method> {
         let (mut options, recipe) = (Options::default(), planner.recipe);
         options.given =
             Extrinsic::ELEMENTS.map(|(name, _)| planner.inherited.extrinsics.get(name).copied());
@@ -166,6 +188,6 @@ impl ExtractSection {
         )?;
         (options.fmin, options.fmax) =
             (self.fmin.as_ref().and(Some(fmin)), self.fmax.as_ref().and(Some(fmax)));
-        Ok(Method::SmallSignal(Box::new(options)))
+        Ok(Method::SmallSignal { band: Box::new(options), then: self.model(usual_model, recipe)? })
     }
 }

@@ -5,6 +5,7 @@ use super::{HealthSection, Procedure};
 use crate::error::Result;
 use crate::plan::Planner;
 use crate::profiles::quantity::{Quantity, Second};
+use modeling::large_signal::Kind;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -34,5 +35,12 @@ pub fn plan(planner: &mut Planner) -> Result<Procedure> {
         }
     }
     file.hot.add_to(planner)?;
-    sections::s_parameter_procedure(&file.settle, &file.vna, &file.extract, &file.health, planner)
+    sections::s_parameter_procedure(
+        &file.settle,
+        &file.vna,
+        &file.extract,
+        &file.health,
+        Some(Kind::default()),
+        planner,
+    )
 }

@@ -139,7 +139,7 @@ fn trends(summary: &Summary) -> Panel {
         Plot {
             title: name.clone(),
             axes: Axes::Cartesian {
-                x_name: "temperature",
+                x_name: "temperature".into(),
                 x_unit: "°C",
                 y_unit: summary.unit(name).into(),
             },

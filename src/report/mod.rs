@@ -2,7 +2,9 @@
 
 pub mod campaign;
 pub mod dc_iv;
+pub mod model;
 mod plot;
+pub mod simulation;
 pub mod small_signal;
 mod svg;
 mod wafer;
@@ -16,7 +18,23 @@ fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
-pub fn page(result: &Extraction, facts: &[(String, String)], sections: &[Section]) -> String {
+/// A remark on another result, whose own report is `page` if it has one.
+pub struct Pointer {
+    pub text: String,
+    pub page: Option<String>,
+}
+
+pub fn page(
+    kind: &str,
+    result: &Extraction,
+    facts: &[(String, String)],
+    pointer: Option<Pointer>,
+    sections: &[Section],
+) -> String {
+    let pointer = pointer.map_or_else(String::new, |Pointer { text, page }| {
+        let link = page.map(|page| format!(" <a href=\"{}\">Its report</a>", escape(&page)));
+        format!("<p>{}.{}</p>", escape(&text), link.unwrap_or_default())
+    });
     let parameters =
         result.parameters.iter().map(|(name, value)| (name.clone(), wording::estimate(value)));
     let metrics =
@@ -28,9 +46,9 @@ pub fn page(result: &Extraction, facts: &[(String, String)], sections: &[Section
     let tables: String = result.tables.iter().map(|(name, columns)| table(name, columns)).collect();
     let tables = if tables.is_empty() { tables } else { format!("<h2>Tables</h2>{tables}") };
     document(
-        &format!("Extraction: {}", result.method),
+        &format!("{kind}: {}", result.method),
         &result.warnings,
-        &format!("<div class=cards>{cards}</div>\n{sections}{tables}"),
+        &format!("{pointer}<div class=cards>{cards}</div>\n{sections}{tables}"),
         "± is one standard error; – is undetermined.",
     )
 }
@@ -89,6 +107,7 @@ fn panel(panel: &Panel) -> String {
 
 /// A column's standard errors go beside its values.
 fn table(title: &str, table: &Table) -> String {
+    const MOST_ROWS: usize = 3000;
     let columns = table.iter().filter(|(name, _)| !name.ends_with("_stderr"));
     let columns: Vec<_> = columns
         .map(|(name, column)| {
@@ -100,7 +119,8 @@ fn table(title: &str, table: &Table) -> String {
         .map(|(name, scale, ..)| format!("<th>{name}<br><small>{}</small>", scale.unit))
         .collect();
     let mut body = String::new();
-    for row in 0..modeling::row_count(table) {
+    let rows = modeling::row_count(table);
+    for row in 0..rows.min(MOST_ROWS) {
         body += "<tr>";
         for (_, scale, column, errors) in &columns {
             body += &format!("<td>{}", scale.cell(column.values[row]));
@@ -112,8 +132,12 @@ fn table(title: &str, table: &Table) -> String {
             }
         }
     }
-    let rows = modeling::row_count(table);
+    let cut = if rows > MOST_ROWS {
+        format!("; the first {MOST_ROWS} are here, and all in the CSV file")
+    } else {
+        String::new()
+    };
     format!(
-        "<details><summary>{title}, {rows} rows</summary><div class=wide><table class=numbers><tr>{head}{body}</table></div></details>\n"
+        "<details><summary>{title}, {rows} rows{cut}</summary><div class=wide><table class=numbers><tr>{head}{body}</table></div></details>\n"
     )
 }

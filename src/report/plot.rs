@@ -1,5 +1,6 @@
 //! What to draw, apart from how it is drawn.
 
+use crate::wording;
 use modeling::Table;
 use std::fmt;
 
@@ -26,7 +27,7 @@ pub struct Plot {
 pub enum Axes {
     /// The horizontal quantity's name, and both units.
     Cartesian {
-        x_name: &'static str,
+        x_name: String,
         x_unit: &'static str,
         y_unit: String,
     },
@@ -65,7 +66,7 @@ impl Colour {
 
     pub const GREY: Self = Self([0xdd, 0xe1, 0xe8]);
 
-    fn of_curve(index: usize, count: usize) -> Self {
+    pub fn of_curve(index: usize, count: usize) -> Self {
         Self::on_ramp(index as f64 / (count.max(2) - 1) as f64)
     }
 
@@ -88,48 +89,90 @@ impl fmt::Display for Colour {
     }
 }
 
-/// Each of `columns` against the voltage `swept`, with a curve for each value of `held`.
-pub fn family(table: &Table, swept: &'static str, held: &str, columns: &[&str]) -> Panel {
+/// The rows of each curve of one value of `held`, by rising `swept`.
+pub fn curves(table: &Table, swept: &str, held: &str) -> Vec<Vec<usize>> {
     /// Measured voltages of one curve differ a little.
     const SAME_CURVE: f64 = 0.005;
-    const MOST_LEGEND_ENTRIES: usize = 16;
     let (x, level) = (&table[swept].values, &table[held].values);
     let mut rows: Vec<usize> = (0..x.len()).collect();
     rows.sort_by(|&a, &b| level[a].total_cmp(&level[b]));
     let mut curves: Vec<Vec<usize>> =
         rows.chunk_by(|&a, &b| level[b] - level[a] <= SAME_CURVE).map(Vec::from).collect();
     curves.iter_mut().for_each(|curve| curve.sort_by(|&a, &b| x[a].total_cmp(&x[b])));
-    let coloured = || {
-        curves
-            .iter()
-            .enumerate()
-            .map(|(index, curve)| (curve, Colour::of_curve(index, curves.len())))
-    };
+    curves
+}
 
+/// Each of `columns` against the voltage `swept`, with a curve for each value of `held`.
+pub fn family(table: &Table, swept: &str, held: &str, columns: &[&str]) -> Panel {
+    const MOST_CURVES: usize = 64;
+    let curves = curves(table, swept, held);
+    let label = |curve: &[usize]| {
+        format!("{held} = {} V", rf::units::significant(table[held].values[curve[0]], 4))
+    };
+    // From the top, whose curve says most.
+    let mut curves: Vec<_> = curves
+        .iter()
+        .rev()
+        .step_by(curves.len().div_ceil(MOST_CURVES).max(1))
+        .map(|curve| (label(curve), curve.clone()))
+        .collect();
+    curves.reverse();
+    Panel {
+        title: Some(format!("Against {swept}")),
+        ..labelled_curves(table, swept, &curves, columns)
+    }
+}
+
+/// Each of `columns` against `swept`, with a curve for each labelled list of rows. Where a column
+/// has a twin that ends in `_model`, it is drawn as dots, and the twin as lines.
+pub fn labelled_curves(
+    table: &Table,
+    swept: &str,
+    curves: &[(String, Vec<usize>)],
+    columns: &[&str],
+) -> Panel {
+    const MOST_LEGEND_ENTRIES: usize = 16;
+    const MOST_DOTS: usize = 100;
+    let x = &table[swept];
+    let colour = |index| {
+        if curves.len() == 1 { Colour::BLUE } else { Colour::of_curve(index, curves.len()) }
+    };
     let plot = |name: &&str| {
         let column = table
             .get(*name)
             .filter(|column| column.values.iter().any(|value| value.is_finite()))?;
-        let series = |(curve, colour): (&Vec<usize>, Colour)| Series {
-            points: curve.iter().map(|&row| (x[row], column.values[row])).collect(),
-            colour,
-            dots: true,
-            line: true,
-        };
-        let y_unit = if *name == "s_error" { "%" } else { column.unit };
-        let axes = Axes::Cartesian { x_name: swept, x_unit: "V", y_unit: y_unit.into() };
-        Some(Plot { title: name.to_string(), axes, series: coloured().map(series).collect() })
+        let twin = table.get(&format!("{name}_model"));
+        let mut series = Vec::new();
+        for (index, (_, rows)) in curves.iter().enumerate() {
+            let points =
+                |values: &[f64]| rows.iter().map(|&row| (x.values[row], values[row])).collect();
+            let (colour, dots) = (colour(index), twin.is_some() || rows.len() <= MOST_DOTS);
+            series.push(Series {
+                points: points(&column.values),
+                colour,
+                dots,
+                line: twin.is_none(),
+            });
+            series.extend(twin.map(|twin| Series {
+                points: points(&twin.values),
+                colour,
+                dots: false,
+                line: true,
+            }));
+        }
+        let y_unit = wording::shown_unit(name, column.unit).into();
+        Some(Plot {
+            title: name.to_string(),
+            axes: Axes::Cartesian { x_name: swept.into(), x_unit: x.unit, y_unit },
+            series,
+        })
     };
-    let entry = |(curve, colour): (&Vec<usize>, Colour)| {
-        (format!("{held} = {} V", rf::units::significant(level[curve[0]], 4)), colour)
-    };
+    let legend = curves.iter().enumerate().filter(|(_, (label, _))| !label.is_empty());
+    let legend = legend.step_by(curves.len().div_ceil(MOST_LEGEND_ENTRIES).max(1));
     Panel {
-        title: Some(format!("Against {swept}")),
+        title: None,
         open: true,
-        legend: coloured()
-            .step_by(curves.len().div_ceil(MOST_LEGEND_ENTRIES).max(1))
-            .map(entry)
-            .collect(),
+        legend: legend.map(|(index, (label, _))| (label.clone(), colour(index))).collect(),
         plots: columns.iter().filter_map(plot).collect(),
     }
 }

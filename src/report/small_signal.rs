@@ -2,7 +2,7 @@
 
 use super::plot::{Axes, Colour, Panel, Plot, Section, Series, family};
 use modeling::Extraction;
-use modeling::small_signal::FittedBias;
+use modeling::small_signal::{BiasPoint, FittedBias};
 use rf::Matrix2;
 
 /// These keep the report of a large sweep to a few megabytes.
@@ -24,7 +24,7 @@ pub fn sections(result: &Extraction, biases: &[FittedBias]) -> Vec<Section> {
         note: "Dots are measured, and lines are the model.".into(),
         panels: examples
             .into_iter()
-            .filter_map(|(rank, bias)| Some(comparison(rank, bias?, true)))
+            .filter_map(|(rank, bias)| Some(fitted(rank, bias?, true)))
             .collect(),
     }];
     if !hot.is_empty() {
@@ -51,22 +51,30 @@ pub fn sections(result: &Extraction, biases: &[FittedBias]) -> Vec<Section> {
             panels: biases
                 .into_iter()
                 .step_by(stride)
-                .map(|bias| comparison("", bias, false))
+                .map(|bias| fitted("", bias, false))
                 .collect(),
         });
     }
     sections
 }
 
-fn comparison(rank: &str, bias: &FittedBias, open: bool) -> Panel {
-    let (point, modelled) = (&bias.measured, bias.modelled());
+fn fitted(rank: &str, bias: &FittedBias, open: bool) -> Panel {
+    Panel { open, ..comparison(rank, &bias.measured, &bias.modelled(), bias.s_error) }
+}
+
+pub(super) fn comparison(
+    rank: &str,
+    point: &BiasPoint,
+    modelled: &[Matrix2],
+    s_error: f64,
+) -> Panel {
     let stride = point.s.len().div_ceil(MOST_FREQUENCIES);
     let plot = |title: &str, axes: Axes, colour: Colour, pick: fn(&Matrix2) -> rf::Complex| {
         let trace =
             |s: &[Matrix2]| s.iter().step_by(stride).map(|s| (pick(s).re, pick(s).im)).collect();
         let series = vec![
             Series { points: trace(&point.s), colour, dots: true, line: false },
-            Series { points: trace(&modelled), colour: Colour::INK, dots: false, line: true },
+            Series { points: trace(modelled), colour: Colour::INK, dots: false, line: true },
         ];
         Plot { title: title.into(), axes, series }
     };
@@ -79,8 +87,8 @@ fn comparison(rank: &str, bias: &FittedBias, open: bool) -> Panel {
         name = format!("{name} ({})", point.label);
     }
     Panel {
-        title: Some(format!("{rank}{name}, s_error {:.2} %", 100.0 * bias.s_error)),
-        open,
+        title: Some(format!("{rank}{name}, s_error {:.2} %", 100.0 * s_error)),
+        open: true,
         legend: Vec::new(),
         plots: vec![
             plot("S11", Axes::Smith, Colour::BLUE, |s| s.m11),

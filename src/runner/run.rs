@@ -1,7 +1,7 @@
 //! One run, from setting the instruments up to its report.
 
 use super::{Ending, Results, Runner};
-use crate::analysis::Analysis;
+use crate::analysis::{self, Analysis};
 use crate::drift;
 use crate::engine::{Engine, Event, Log, Outcome, Recovery, Resumption, Task, Watcher};
 use crate::error::{Error, Result};
@@ -11,7 +11,7 @@ use crate::logging::Recording;
 use crate::plan::Plan;
 use crate::safety::{Gatekeeper, Position, Step};
 use crate::storage::{Header, Point, Run, RunFolder, Status};
-use crate::{terminal, wording};
+use crate::wording;
 use modeling::Extraction;
 
 /// A plan, and the circumstances in which to run it.
@@ -149,7 +149,7 @@ impl Runner<'_> {
         let told = errors.len();
         // The measurement has its file before anything is extracted from it.
         let run =
-            folder.write_file(None).or_else(|error| {
+            folder.write_file(&[]).or_else(|error| {
                 errors.push(error.help(
                     "the journal has the points; `fetbench runs` tries to write the file again",
                 ));
@@ -212,10 +212,7 @@ fn seconds_since_start(run: &Run) -> f64 {
 fn extract(plan: &Plan, folder: &RunFolder) -> Result<Analysis> {
     let mut measurements = Measurements::default();
     measurements.add_run(folder.read(true)?);
-    // A bug in a fit must not end a night's work.
-    let fit = std::panic::AssertUnwindSafe(|| plan.method.run(measurements));
-    let fitted =
-        std::panic::catch_unwind(fit).unwrap_or_else(|_| Err(Error::failure("it has met a bug")));
+    let fitted = analysis::despite_bugs(|| plan.method.run(measurements));
     fitted.map_err(|cause| {
         Error::failure(format!(
             "the measurement is complete, but its extraction failed: {}",
@@ -229,9 +226,8 @@ fn extract(plan: &Plan, folder: &RunFolder) -> Result<Analysis> {
 }
 
 fn save(analysis: Analysis, folder: &RunFolder) -> Result<(Extraction, Results)> {
-    folder.write_file(Some(&analysis.result))?;
+    folder.write_file(&analysis.results())?;
     let report = analysis.save(folder.path())?;
-    let results =
-        Results { text: terminal::summary(&analysis.result), json: analysis.json(), report };
+    let results = Results { text: analysis.summary(), json: analysis.json(), report };
     Ok((analysis.result, results))
 }

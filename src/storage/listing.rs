@@ -31,7 +31,7 @@ fn describe(mut folder: RunFolder) -> Result<ListedRun> {
     let path = folder.file_path();
     if run.status != Status::Running
         && !path.exists()
-        && let Err(error) = folder.claim().and_then(|()| folder.write_file(None))
+        && let Err(error) = folder.claim().and_then(|()| folder.write_file(&[]))
     {
         tracing::warn!("{}", error.message());
     }

@@ -77,9 +77,9 @@ impl RunFolder {
     }
 
     /// Writes the HDF5 file anew, holding the S-parameters in memory only once. Returns the rest.
-    pub fn write_file(&self, result: Option<&Extraction>) -> Result<Run> {
+    pub fn write_file(&self, results: &[&Extraction]) -> Result<Run> {
         let (run, s) = self.read_into(SArray::take_from)?;
-        run_file::write(&self.file_path(), &run, s, result).map(|()| run)
+        run_file::write(&self.file_path(), &run, s, results).map(|()| run)
     }
 
     /// Reads the journal. The HDF5 file, which was checked when written, stands in for one that

@@ -10,12 +10,13 @@ mod cold_state;
 mod extrinsic_fit;
 mod figures;
 mod joint;
-mod lanes;
 mod rival;
 mod screening;
 mod sensitivity;
 mod summary;
+mod table;
 mod target;
+mod wide;
 
 use crate::Extraction;
 pub use circuit::{Extrinsic, Intrinsic, Z0};
@@ -26,6 +27,7 @@ use rayon::prelude::*;
 use rf::Matrix2;
 use sensitivity::Circuit;
 use summary::{ColdRow, HotRow, Summary};
+pub use table::{TableModel, TableRow};
 use target::{Misfit, Target};
 
 /// A drain voltage within this of zero is a cold state; measured zeros are never exact.
@@ -63,13 +65,13 @@ impl BiasPoint {
     }
 
     /// The first and the last frequency. Screening has made sure that there are some.
-    fn band(&self) -> (f64, f64) {
+    pub(crate) fn band(&self) -> (f64, f64) {
         (self.frequencies[0], self.frequencies[self.frequencies.len() - 1])
     }
 
     /// At most `most` rows, spread over the band. A logarithmic sweep crowds its points where
     /// the parasitics do not show, so the frequency counts for more than the row number.
-    fn spread_rows(&self, most: usize) -> Vec<usize> {
+    pub(crate) fn spread_rows(&self, most: usize) -> Vec<usize> {
         let (count, (lowest, highest)) = (self.s.len(), self.band());
         if count <= most {
             return (0..count).collect();
@@ -159,6 +161,8 @@ pub struct Fit {
     pub result: Extraction,
     /// The hot biases in input order, then the cold ones by rising gate voltage.
     pub biases: Vec<FittedBias>,
+    /// The extrinsic elements as they were fitted, the undetermined ones too.
+    pub extrinsic: Extrinsic,
 }
 
 /// One bias as it was fitted.
@@ -171,7 +175,28 @@ pub struct FittedBias {
     circuit: Circuit,
 }
 
+impl Fit {
+    /// The hot biases as a model; `None` if there is none.
+    pub fn table_model(&self) -> Option<TableModel> {
+        let row = |bias: &FittedBias| {
+            let BiasPoint { vgs, vds, .. } = bias.measured;
+            Some(TableRow { vgs, vds, intrinsic: bias.intrinsic()? })
+        };
+        let mut model =
+            TableModel::new(self.extrinsic, self.biases.iter().filter_map(row).collect());
+        model.band = crate::statistics::extent(
+            self.biases.iter().flat_map(|bias| <[f64; 2]>::from(bias.measured.band())),
+        );
+        (!model.rows.is_empty()).then_some(model)
+    }
+}
+
 impl FittedBias {
+    /// The elements of a hot bias as they were fitted, the undetermined ones too.
+    pub fn intrinsic(&self) -> Option<Intrinsic> {
+        (!self.measured.is_cold()).then(|| self.circuit.intrinsic())
+    }
+
     /// The model's S-parameters at the measured frequencies.
     pub fn modelled(&self) -> Vec<Matrix2> {
         Target::new(&self.measured, usize::MAX).modelled(&self.circuit)
@@ -220,7 +245,7 @@ pub fn extract(points: Vec<BiasPoint>, options: &Options) -> Result<Fit, Extract
             circuit,
         })
         .collect();
-    Ok(Fit { result, biases })
+    Ok(Fit { result, biases, extrinsic: outer.extrinsic })
 }
 
 fn check_given(given: &[Option<f64>; 8], have_cold: bool) -> Result<(), ExtractionError> {

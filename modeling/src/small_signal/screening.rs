@@ -2,6 +2,7 @@
 
 use super::{BiasPoint, ExtractionError, Options, Z0};
 use crate::statistics::median;
+use crate::wording::list;
 use rf::units::format;
 use std::collections::BTreeMap;
 
@@ -119,15 +120,6 @@ fn warn_of_oddities(points: &[BiasPoint], warnings: &mut Vec<String>) {
         {
             warnings.push("the ports look reversed: the resistance that follows the gate current is at port 2".into());
         }
-    }
-}
-
-/// "a, b, c and 4 more".
-pub(super) fn list(items: &[String]) -> String {
-    const SHOWN: usize = 4;
-    match items.len().saturating_sub(SHOWN) {
-        0 => items.join(", "),
-        more => format!("{} and {more} more", items[..SHOWN].join(", ")),
     }
 }
 

@@ -5,7 +5,8 @@
 //! every derivative.
 
 use super::circuit::{Extrinsic, Intrinsic, Z0};
-use super::lanes::{Lanes, Wide, WideMatrix};
+use super::wide::{Wide, WideMatrix};
+use crate::numbers::Lanes;
 use multiversion::multiversion;
 use std::ops::{Index, IndexMut};
 

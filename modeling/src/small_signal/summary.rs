@@ -6,11 +6,11 @@ use super::circuit::{Extrinsic, Intrinsic, Z0};
 use super::cold_state::{Channel, ColdState};
 use super::extrinsic_fit::ExtrinsicFit;
 use super::figures::Figures;
-use super::screening::list;
 use super::sensitivity::{Circuit, Core, EXTRINSIC};
 use super::target::Misfit;
 use crate::extraction::{Extraction, TableBuilder};
 use crate::statistics::{largest, median};
+use crate::wording::list;
 use rf::units::format;
 use std::f64::consts::TAU;
 
@@ -141,7 +141,7 @@ impl Summary<'_> {
             ("frequency_max", self.band.1),
             ("k_frequency", self.k_frequency),
         ];
-        result.metrics.extend(metrics.map(|(name, value)| (name.to_owned(), value)));
+        result.set_metrics(metrics);
     }
 
     fn warn_of_fit(&self, warnings: &mut Vec<String>) {

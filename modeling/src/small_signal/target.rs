@@ -1,9 +1,10 @@
 //! One bias's measured S-parameters as the target of a fit.
 
 use super::BiasPoint;
-use super::lanes::{Lanes, WIDTH, WideMatrix};
 use super::sensitivity::{By, Circuit, EXTRINSIC, Element, NO_DERIVATIVES, evaluate};
+use super::wide::WideMatrix;
 use crate::least_squares::Quadratic;
+use crate::numbers::{Lanes, WIDTH};
 use multiversion::multiversion;
 use rf::{Complex, Matrix2};
 use std::array::from_fn;

@@ -2,10 +2,12 @@
 
 mod network;
 mod read;
+mod write;
 
 use crate::Complex;
 use crate::option_line::OptionLine;
 pub use read::parse;
+pub use write::write_block;
 
 /// One `BEGIN` to `END` block, with the variables that are in force there.
 #[derive(Debug, Clone, PartialEq)]

@@ -26,8 +26,8 @@ impl SArray {
     }
 }
 
-pub fn write(path: &Path, run: &Run, s: SArray, result: Option<&Extraction>) -> Result<()> {
-    hdf5::write(path, layout(run, s, result))
+pub fn write(path: &Path, run: &Run, s: SArray, results: &[&Extraction]) -> Result<()> {
+    hdf5::write(path, layout(run, s, results))
 }
 
 pub fn read(path: &Path) -> Result<Run> {
@@ -104,7 +104,7 @@ impl Group {
     }
 }
 
-fn layout(run: &Run, s: SArray, result: Option<&Extraction>) -> Group {
+fn layout(run: &Run, s: SArray, results: &[&Extraction]) -> Group {
     let header = &run.header;
     let (status, planned) = (run.status.to_string(), header.planned.to_string());
     let optional = [
@@ -158,7 +158,7 @@ fn layout(run: &Run, s: SArray, result: Option<&Extraction>) -> Group {
         "time since the start",
     );
     log.add_texts("message", "entry", run.log.iter().map(|(_, message)| message.clone()), "");
-    if let Some(result) = result {
+    for result in results {
         root.groups
             .entry("results".into())
             .or_default()
@@ -263,7 +263,7 @@ pub(super) mod tests {
     pub fn laid_out(mut run: Run) -> Group {
         let mut s = SArray::default();
         run.points.iter_mut().for_each(|point| s.take_from(&run.header, point));
-        layout(&run, s, Some(&modeling::dc_iv::extract(&[])))
+        layout(&run, s, &[&modeling::dc_iv::extract(&[])])
     }
 
     #[test]

@@ -1,35 +1,7 @@
-//! Arithmetic on several frequencies at once, in a form that compiles to vector instructions.
+//! Complex numbers and 2×2 matrices, for several frequencies at once.
 
-use std::ops::{Add, Mul, Neg, Sub};
-
-pub(super) const WIDTH: usize = 8;
-
-/// One real number for each of `WIDTH` frequencies.
-#[derive(Debug, Clone, Copy)]
-#[repr(align(64))]
-pub(super) struct Lanes(pub(super) [f64; WIDTH]);
-
-impl Lanes {
-    pub(super) const ZERO: Self = Self([0.0; WIDTH]);
-
-    #[inline(always)]
-    pub(super) fn splat(value: f64) -> Self {
-        Self([value; WIDTH])
-    }
-
-    #[inline(always)]
-    pub(super) fn sum(self) -> f64 {
-        self.0.iter().sum()
-    }
-
-    #[inline(always)]
-    fn zip(mut self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
-        for lane in 0..WIDTH {
-            self.0[lane] = combine(self.0[lane], other.0[lane]);
-        }
-        self
-    }
-}
+use crate::numbers::{Lanes, WIDTH, operator};
+use std::ops::{Add, Mul, Sub};
 
 /// One complex number for each of `WIDTH` frequencies.
 #[derive(Debug, Clone, Copy)]
@@ -80,7 +52,7 @@ impl Wide {
 
     #[inline(always)]
     pub(super) fn inverse(self) -> Self {
-        let scale = Lanes::splat(1.0).zip(self.dot(self), |one, norm| one / norm);
+        let scale = Lanes::splat(1.0) / self.dot(self);
         Self { re: self.re * scale, im: -(self.im * scale) }
     }
 
@@ -91,23 +63,6 @@ impl Wide {
     }
 }
 
-macro_rules! operator {
-    ($name:ident::$method:ident($a:ident: $left:ty, $b:ident: $right:ty) => $body:expr) => {
-        impl $name<$right> for $left {
-            type Output = $left;
-            #[inline(always)]
-            fn $method(self, $b: $right) -> $left {
-                let $a = self;
-                $body
-            }
-        }
-    };
-}
-
-operator!(Add::add(a: Lanes, b: Lanes) => a.zip(b, |x, y| x + y));
-operator!(Sub::sub(a: Lanes, b: Lanes) => a.zip(b, |x, y| x - y));
-operator!(Mul::mul(a: Lanes, b: Lanes) => a.zip(b, |x, y| x * y));
-operator!(Mul::mul(a: Lanes, b: f64) => a * Lanes::splat(b));
 operator!(Add::add(a: Wide, b: Wide) => Wide { re: a.re + b.re, im: a.im + b.im });
 operator!(Sub::sub(a: Wide, b: Wide) => Wide { re: a.re - b.re, im: a.im - b.im });
 operator!(Mul::mul(a: Wide, b: Lanes) => Wide { re: a.re * b, im: a.im * b });
@@ -116,14 +71,6 @@ operator!(Mul::mul(a: Wide, b: Wide) => Wide {
     re: a.re * b.re - a.im * b.im,
     im: a.re * b.im + a.im * b.re,
 });
-
-impl Neg for Lanes {
-    type Output = Self;
-    #[inline(always)]
-    fn neg(self) -> Self {
-        Self::ZERO - self
-    }
-}
 
 /// A 2×2 matrix, row by row, for each of `WIDTH` frequencies.
 #[derive(Debug, Clone, Copy)]

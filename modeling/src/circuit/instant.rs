@@ -1,0 +1,217 @@
+//! The whole nonlinear equations at one instant: for DC, and for each stage of a transient.
+
+use super::nodal::{Inside, Nodal, Pair, pair, singular, stamp};
+use super::{Circuit, CircuitError};
+use crate::large_signal::equations::Branch;
+use crate::newton::{Jacobian, Newton, System, continuation};
+use crate::numbers::Dual;
+use nalgebra::{DMatrix, DVector, DVectorView, DVectorViewMut};
+use rf::Complex;
+use std::f64::consts::TAU;
+
+pub(super) fn across(x: &[f64], [plus, minus]: Pair) -> f64 {
+    x[plus] - x[minus]
+}
+
+/// g x + i(x) + `rate` · (c x + q(x)) = `sources`.
+#[derive(Clone)]
+pub(super) struct Instant<'a> {
+    pub(super) circuit: &'a Circuit,
+    pub(super) nodal: Nodal,
+    pub(super) rate: f64,
+    pub(super) sources: DVector<f64>,
+    scratch: DMatrix<f64>,
+}
+
+/// What a circuit does at one instant.
+pub(crate) struct Snapshot {
+    pub(crate) nodes: Vec<f64>,
+    pub(crate) supply_volts: Vec<f64>,
+    pub(crate) supply_currents: Vec<f64>,
+    /// The intrinsic vgs and vds of each FET, and its channel's current.
+    pub(crate) channels: Vec<[f64; 3]>,
+}
+
+impl<'a> Instant<'a> {
+    /// Every row of `nodal` must have been filled.
+    pub(super) fn new(circuit: &'a Circuit, nodal: Nodal) -> Self {
+        let (sources, scratch) = (DVector::zeros(nodal.g.nrows()), nodal.g.clone());
+        Self { circuit, nodal, rate: 0.0, sources, scratch }
+    }
+
+    fn branches(&self, fet: usize, x: &[f64]) -> [Branch<Dual<f64, 2>>; 3] {
+        let Inside { branches, surplus } = self.nodal.fets[fet];
+        let inner = branches.map(|pair| across(x, pair));
+        self.circuit.fets[fet].model.slopes(inner, inner[0] + across(x, surplus))
+    }
+
+    /// Calls `add` with the rows, the voltage, the conductance and the capacitance of each slope.
+    fn each_slope(
+        &self,
+        fet: usize,
+        branches: &[Branch<Dual<f64, 2>>; 3],
+        mut add: impl FnMut(Pair, Pair, f64, f64),
+    ) {
+        let Inside { branches: pairs @ [gs, gd, ds], surplus } = self.nodal.fets[fet];
+        for ((rows, gate), Branch { current, charge }) in
+            pairs.into_iter().zip([gs, gd, gs]).zip(branches)
+        {
+            add(rows, gate, current.slopes[0], charge.slopes[0]);
+            add(rows, ds, current.slopes[1], charge.slopes[1]);
+        }
+        add(ds, surplus, branches[2].current.slopes[0], 0.0);
+    }
+
+    /// c x + q(x).
+    pub(super) fn charges(&self, x: &[f64]) -> DVector<f64> {
+        let mut charges = &self.nodal.c * DVectorView::from(x);
+        for (fet, inside) in self.nodal.fets.iter().enumerate() {
+            for (rows, branch) in inside.branches.into_iter().zip(self.branches(fet, x)) {
+                add_between(charges.as_mut_slice(), rows, branch.charge.value);
+            }
+        }
+        charges
+    }
+
+    /// Moves `x` from the DC solution at the supply voltages `from` to that at `to`.
+    pub(super) fn settle(
+        &mut self,
+        newton: &mut Newton,
+        x: &mut [f64],
+        from: &[f64],
+        to: &[f64],
+    ) -> bool {
+        let mut solve = |share: f64, x: &mut [f64]| {
+            for ((row, from), to) in self.nodal.supplies.iter().zip(from).zip(to) {
+                self.sources[*row] = from + share * (to - from);
+            }
+            newton.solve(self, x)
+        };
+        let mut direct = x.to_vec();
+        if solve(1.0, &mut direct) {
+            x.copy_from_slice(&direct);
+            return true;
+        }
+        continuation(x, solve)
+    }
+
+    pub(super) fn snapshot(&self, x: &[f64], supply_volts: &[f64]) -> Snapshot {
+        let channel = |(fet, inside): (usize, &Inside)| {
+            let [gs, _, ds] = inside.branches;
+            [across(x, gs), across(x, ds), self.branches(fet, x)[2].current.value]
+        };
+        Snapshot {
+            nodes: x[1..=self.circuit.names.len()].to_vec(),
+            supply_volts: supply_volts.to_vec(),
+            supply_currents: self.nodal.supplies.iter().map(|row| x[*row]).collect(),
+            channels: self.nodal.fets.iter().enumerate().map(channel).collect(),
+        }
+    }
+}
+
+pub(super) fn add_between(rows: &mut [f64], [plus, minus]: Pair, value: f64) {
+    for (row, value) in [(plus, value), (minus, -value)] {
+        if row != 0 {
+            rows[row] += value;
+        }
+    }
+}
+
+impl System for Instant<'_> {
+    fn evaluate(&mut self, x: &[f64], residual: &mut [f64], jacobian: Option<&mut Jacobian>) {
+        let mut sum = DVectorViewMut::from(&mut *residual);
+        sum.copy_from(&self.sources);
+        sum.gemv(1.0, &self.nodal.g, &DVectorView::from(x), -1.0);
+        sum.gemv(self.rate, &self.nodal.c, &DVectorView::from(x), 1.0);
+        let mut matrix = std::mem::take(&mut self.scratch);
+        if jacobian.is_some() {
+            matrix
+                .zip_zip_apply(&self.nodal.g, &self.nodal.c, |sum, g, c| *sum = g + self.rate * c);
+        }
+        for (fet, inside) in self.nodal.fets.iter().enumerate() {
+            let branches = self.branches(fet, x);
+            for (rows, Branch { current, charge }) in inside.branches.into_iter().zip(branches) {
+                add_between(residual, rows, current.value + self.rate * charge.value);
+            }
+            if jacobian.is_some() {
+                self.each_slope(fet, &branches, |rows, of, g, c| {
+                    stamp(&mut matrix, rows, of, g + self.rate * c)
+                });
+            }
+        }
+        jacobian.into_iter().for_each(|jacobian| jacobian.copy_from(&matrix));
+        self.scratch = matrix;
+    }
+}
+
+/// Finds DC solutions, each from the one before, and the S-parameters at the latest.
+#[derive(Clone)]
+pub(crate) struct Steady<'a> {
+    pub(super) open: Nodal,
+    instant: Instant<'a>,
+    newton: Newton,
+    x: Vec<f64>,
+    volts: Vec<f64>,
+}
+
+impl<'a> Steady<'a> {
+    pub(crate) fn new(circuit: &'a Circuit) -> Result<Self, CircuitError> {
+        circuit.check()?;
+        let open = Nodal::new(circuit);
+        let mut closed = open.clone();
+        closed.g = open.at_dc(circuit);
+        let (size, volts) = (open.g.nrows(), vec![0.0; circuit.supplies.len()]);
+        let mut loaded = closed.g.clone();
+        open.fets
+            .iter()
+            .flat_map(|fet| fet.branches)
+            .for_each(|pair| stamp(&mut loaded, pair, pair, 1.0));
+        if !loaded.lu().is_invertible() {
+            return Err(singular(0.0));
+        }
+        let instant = Instant::new(circuit, closed);
+        Ok(Self { open, instant, newton: Newton::new(size), x: vec![0.0; size], volts })
+    }
+
+    pub(crate) fn solve(&mut self, volts: &[f64]) -> Option<Snapshot> {
+        let converged = self.instant.settle(&mut self.newton, &mut self.x, &self.volts, volts);
+        self.volts.copy_from_slice(volts);
+        if !converged {
+            self.x.fill(0.0);
+            self.volts.fill(0.0);
+        }
+        converged.then(|| self.instant.snapshot(&self.x, volts))
+    }
+
+    /// The voltage across each nonlinear branch.
+    pub(super) fn controls(&self) -> Vec<f64> {
+        self.open
+            .fets
+            .iter()
+            .flat_map(|fet| fet.branches)
+            .map(|pair| across(&self.x, pair))
+            .collect()
+    }
+
+    /// The S matrix in 50 Ω, row by row.
+    pub(crate) fn s_parameters(&self, frequency: f64) -> Result<Vec<Complex>, CircuitError> {
+        let circuit = self.instant.circuit;
+        let mut matrix = self.open.at_rf(circuit, frequency)?;
+        for fet in 0..circuit.fets.len() {
+            self.instant.each_slope(fet, &self.instant.branches(fet, &self.x), |rows, of, g, c| {
+                stamp(&mut matrix, rows, of, Complex::new(g, TAU * frequency * c));
+            });
+        }
+        let ports = circuit.ports.len();
+        let drives = DMatrix::from_fn(self.x.len(), ports, |row, port| {
+            Complex::from(2.0 * f64::from(row == self.open.ports[port]))
+        });
+        let solved = matrix.lu().solve(&drives).ok_or_else(|| singular(frequency))?;
+        let entry = |at: usize| {
+            let (row, column) = (at / ports, at % ports);
+            let [plus, minus] = pair(circuit.ports[row].nodes);
+            solved[(plus, column)] - solved[(minus, column)] - f64::from(row == column)
+        };
+        Ok((0..ports * ports).map(entry).collect())
+    }
+}

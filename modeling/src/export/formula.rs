@@ -1,0 +1,183 @@
+//! Evaluates the device equations into text, so that exports need no copy of them.
+
+use crate::large_signal::Kind;
+use crate::large_signal::equations::{Controls, branches};
+use crate::numbers::Real;
+use std::cell::RefCell;
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+/// The voltages' names, in the order of [`Controls`].
+pub(super) const VOLTAGES: [&str; 4] = ["vgs", "vgd", "vds", "vdrive"];
+
+/// A value that the equations have named.
+pub(super) struct Definition {
+    pub(super) name: &'static str,
+    pub(super) text: String,
+    /// Whether it depends on each of [`VOLTAGES`].
+    uses: [bool; 4],
+}
+
+impl Definition {
+    /// The name as a function of those `voltages` that it depends on; a constant stays bare.
+    pub(super) fn call(&self, voltages: [&str; 4]) -> String {
+        let used: Vec<&str> = voltages
+            .into_iter()
+            .zip(self.uses)
+            .filter_map(|(name, used)| used.then_some(name))
+            .collect();
+        if used.is_empty() {
+            self.name.into()
+        } else {
+            format!("{}({})", self.name, used.join(", "))
+        }
+    }
+
+    pub(super) fn is_constant(&self) -> bool {
+        !self.uses.contains(&true)
+    }
+}
+
+/// Every named value in the order of its use. Among them are `igs`, `igd`, `ids`, `qgs`, `qgd`
+/// and `qds`. They call `softplus` and `exp_then_line`, and each other as `mention` writes it.
+pub(super) fn definitions(kind: Kind, mention: fn(&Definition) -> String) -> Vec<Definition> {
+    let sheet = Sheet { terms: RefCell::default(), definitions: RefCell::default(), mention };
+    let parameters: Vec<_> =
+        kind.parameters().map(|parameter| sheet.atom(parameter.name.into(), [false; 4])).collect();
+    let [vgs, vgd, vds, drive] =
+        std::array::from_fn(|k| sheet.atom(VOLTAGES[k].into(), std::array::from_fn(|l| l == k)));
+    branches(kind, &parameters, Controls { vgs, vgd, vds, drive });
+    sheet.definitions.take()
+}
+
+/// The shortest text that reads back as `value`, and never as an integer.
+pub(super) fn number(value: f64) -> String {
+    format!("{value:?}")
+}
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Binding {
+    Sum,
+    Product,
+    Atom,
+}
+
+#[derive(Clone)]
+struct Term {
+    text: String,
+    binding: Binding,
+    uses: [bool; 4],
+}
+
+struct Sheet {
+    terms: RefCell<Vec<Term>>,
+    definitions: RefCell<Vec<Definition>>,
+    mention: fn(&Definition) -> String,
+}
+
+#[derive(Clone, Copy)]
+struct Formula<'a>(&'a Sheet, usize);
+
+impl Sheet {
+    fn add(&self, term: Term) -> Formula<'_> {
+        let mut terms = self.terms.borrow_mut();
+        terms.push(term);
+        Formula(self, terms.len() - 1)
+    }
+
+    fn atom(&self, text: String, uses: [bool; 4]) -> Formula<'_> {
+        self.add(Term { text, binding: Binding::Atom, uses })
+    }
+}
+
+impl Formula<'_> {
+    fn term(self) -> Term {
+        self.0.terms.borrow()[self.1].clone()
+    }
+
+    fn constant(self, value: f64) -> Self {
+        self.0.atom(
+            if value < 0.0 { format!("({})", number(value)) } else { number(value) },
+            [false; 4],
+        )
+    }
+
+    fn call(self, function: &str) -> Self {
+        let Term { text, uses, .. } = self.term();
+        self.0.atom(format!("{function}({text})"), uses)
+    }
+
+    fn join(self, operator: char, other: Self, binding: Binding) -> Self {
+        let (left, right) = (self.term(), other.term());
+        let enclosed = |term: &Term, is_needed: bool| {
+            if is_needed { format!("({})", term.text) } else { term.text.clone() }
+        };
+        let (first, second) =
+            (enclosed(&left, left.binding < binding), enclosed(&right, right.binding <= binding));
+        let uses = std::array::from_fn(|k| left.uses[k] || right.uses[k]);
+        self.0.add(Term { text: format!("{first} {operator} {second}"), binding, uses })
+    }
+}
+
+macro_rules! infix {
+    ($($name:ident::$method:ident $operator:literal $binding:ident),*) => {$(
+        impl $name for Formula<'_> {
+            type Output = Self;
+            fn $method(self, other: Self) -> Self {
+                self.join($operator, other, Binding::$binding)
+            }
+        }
+
+        impl $name<f64> for Formula<'_> {
+            type Output = Self;
+            fn $method(self, other: f64) -> Self {
+                self.join($operator, self.constant(other), Binding::$binding)
+            }
+        }
+    )*};
+}
+infix!(Add::add '+' Sum, Sub::sub '-' Sum, Mul::mul '*' Product, Div::div '/' Product);
+
+impl Neg for Formula<'_> {
+    type Output = Self;
+    fn neg(self) -> Self {
+        let Term { text, binding, uses } = self.term();
+        self.0.atom(
+            if binding == Binding::Atom { format!("(-{text})") } else { format!("(-({text}))") },
+            uses,
+        )
+    }
+}
+
+impl Real for Formula<'_> {
+    fn exp(self) -> Self {
+        self.call("exp")
+    }
+
+    fn ln(self) -> Self {
+        self.call("ln")
+    }
+
+    fn sqrt(self) -> Self {
+        self.call("sqrt")
+    }
+
+    fn tanh(self) -> Self {
+        self.call("tanh")
+    }
+
+    fn softplus(self) -> Self {
+        self.call("softplus")
+    }
+
+    fn exp_then_line(self) -> Self {
+        self.call("exp_then_line")
+    }
+
+    fn named(self, name: &'static str) -> Self {
+        let Term { text, uses, .. } = self.term();
+        let definition = Definition { name, text, uses };
+        let mention = (self.0.mention)(&definition);
+        self.0.definitions.borrow_mut().push(definition);
+        self.0.atom(mention, uses)
+    }
+}

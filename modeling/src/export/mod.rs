@@ -1,0 +1,68 @@
+//! A model as text for a circuit simulator. Its terminals are drain, gate and source, in that order.
+
+mod formula;
+mod spice;
+mod verilog_a;
+
+use crate::large_signal::{Model, ModelError};
+use rf::units::format;
+pub use spice::spice;
+pub use verilog_a::verilog_a;
+
+/// The bodies of the two functions of `x` that the equations call. Both languages read them.
+const FUNCTIONS: [(&str, &str); 2] = [
+    ("softplus", "x > 35.0 ? x : ln(1.0 + exp(x))"),
+    ("exp_then_line", "x > 0.0 ? 1.0 + x : exp(x)"),
+];
+
+fn check_name(name: &str) -> Result<(), ModelError> {
+    let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    match is_plain && name.starts_with(|c: char| c.is_ascii_alphabetic()) {
+        true => Ok(()),
+        false => Err(ModelError(format!(
+            "`{}` cannot name a model: use a letter, and then letters, digits and `_`",
+            name.escape_debug()
+        ))),
+    }
+}
+
+/// The opening comment, each line behind `marker`.
+fn heading(model: &Model, notes: &[String], marker: &str) -> String {
+    let coverage = model.coverage;
+    let ranges = [
+        ("vgs", coverage.vgs, "V"),
+        ("vds", coverage.vds, "V"),
+        ("frequency", coverage.frequency, "Hz"),
+    ];
+    let fitted = ranges.into_iter().filter_map(|(name, range, unit)| {
+        range.map(|(least, most)| {
+            format!("Fitted for {name} from {} to {}.", format(least, unit), format(most, unit))
+        })
+    });
+    let lines = [
+        format!(
+            "A FET, by the {} equations. Written by fetbench {}.",
+            model.kind().name(),
+            env!("CARGO_PKG_VERSION")
+        ),
+        "Terminals: drain, gate, source. It has no noise, and does not follow the temperature."
+            .into(),
+    ];
+    // Old simulators read ASCII only, and take a backslash to continue the line.
+    let plain = |c: char| match c {
+        'µ' => 'u',
+        '\\' => '/',
+        ' '..='~' => c,
+        _ => ' ',
+    };
+    let comment = |line: String| {
+        let line = line.replace('±', "+-").replace('Ω', "ohm");
+        format!("{marker} {}\n", line.chars().map(plain).collect::<String>().trim_end())
+    };
+    lines
+        .into_iter()
+        .chain(fitted)
+        .chain(notes.iter().map(|note| format!("Note: {note}")))
+        .map(comment)
+        .collect()
+}

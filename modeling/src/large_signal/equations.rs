@@ -1,0 +1,139 @@
+//! The intrinsic device. This one text is fitted, simulated, and printed for circuit simulators.
+//!
+//! Each function takes its part's parameters in the order of `parameters.rs`.
+
+use super::{Kind, Part};
+use crate::numbers::Real;
+
+/// Above this current a diode goes on as a straight line, which cannot overflow.
+const DIODE_AMPERES: f64 = 10.0;
+
+/// The voltages on which the intrinsic device depends.
+#[derive(Clone, Copy)]
+pub(crate) struct Controls<T> {
+    /// Across the gate-source charge.
+    pub(crate) vgs: T,
+    /// Across the gate-drain charge.
+    pub(crate) vgd: T,
+    pub(crate) vds: T,
+    /// `vgs` as the channel feels it: after the delay and the dispersion.
+    pub(crate) drive: T,
+}
+
+/// What flows through one branch: its current, and the change of its charge.
+#[derive(Clone, Copy)]
+pub(crate) struct Branch<T> {
+    pub(crate) current: T,
+    pub(crate) charge: T,
+}
+
+/// The gate-source, the gate-drain and the drain-source branch. Each depends on `vds` and on one
+/// gate voltage only, so derivatives by two variables serve all three.
+#[inline(always)]
+pub(crate) fn branches<T: Real>(kind: Kind, parameters: &[T], at: Controls<T>) -> [Branch<T>; 3] {
+    let ids = current(kind, &parameters[kind.range_of(Part::Current)], at.drive, at.vds);
+    let [qgs, qgd, qds] = charges(kind, &parameters[kind.range_of(Part::Charges)], at);
+    let [igs, igd] = diodes(&parameters[kind.range_of(Part::Diodes)], at);
+    [
+        Branch { current: igs.named("igs"), charge: qgs.named("qgs") },
+        Branch { current: igd.named("igd"), charge: qgd.named("qgd") },
+        Branch { current: ids.named("ids"), charge: qds.named("qds") },
+    ]
+}
+
+#[inline(always)]
+fn exactly<T: Copy, const N: usize>(parameters: &[T]) -> &[T; N] {
+    parameters.try_into().expect("an equation names all the parameters of its part")
+}
+
+#[inline(always)]
+pub(crate) fn current<T: Real>(kind: Kind, parameters: &[T], vgs: T, vds: T) -> T {
+    match kind {
+        Kind::FagerPedro => fager_pedro_current(exactly(parameters), vgs, vds),
+        Kind::Angelov => angelov_current(exactly(parameters), vgs, vds),
+    }
+}
+
+#[inline(always)]
+pub(crate) fn charges<T: Real>(kind: Kind, parameters: &[T], at: Controls<T>) -> [T; 3] {
+    match kind {
+        Kind::FagerPedro => fager_pedro_charges(exactly(parameters), at),
+        Kind::Angelov => angelov_charges(exactly(parameters), at),
+    }
+}
+
+/// Nunes' thesis, equations 2.19 to 2.24.
+#[inline(always)]
+fn fager_pedro_current<T: Real>(parameters: &[T; 12], vgs: T, vds: T) -> T {
+    let &[beta, vt0, gamma, alpha_t, vst, vk, delta, vl, plin, alpha, psat, lambda] = parameters;
+    let v1 = (vgs - vt0 - gamma * (alpha_t * vds).tanh()).named("v1");
+    let v2 = (v1 - (v1 + hypot(v1 - vk, delta) - hypot(vk, delta)) * 0.5).named("v2");
+    // The floor keeps the powers of v3, and their derivatives, finite in deep pinch-off.
+    let v3 = (vst * (v2 / vst).softplus() + 1e-12).named("v3");
+    let ln_v3 = v3.ln();
+    let saturated = (beta * v3 * v3 / ((plin * ln_v3).exp() / vl + 1.0)).named("saturated");
+    saturated * (lambda * vds + 1.0) * (alpha * vds * (-psat * ln_v3).exp()).tanh()
+}
+
+#[inline(always)]
+fn hypot<T: Real>(a: T, b: T) -> T {
+    (a * a + b * b).sqrt()
+}
+
+/// The integrals of the thesis's capacitances, equations 2.25 to 2.27.
+#[inline(always)]
+fn fager_pedro_charges<T: Real>(parameters: &[T; 15], at: Controls<T>) -> [T; 3] {
+    let &[cgs0, ags0, kgs0, vcgs0, ags1, kgs1, vcgs1, ref drain_side @ ..] = parameters;
+    let &[cgd0, agd0, kgd0, vcgd0, cds0, ads0, kds0, vcds0] = drain_side;
+    let Controls { vgs, vgd, vds, .. } = at;
+    [
+        cgs0 * vgs + step_charge(ags0, kgs0, vgs - vcgs0) + step_charge(ags1, kgs1, vgs - vcgs1),
+        cgd0 * vgd - step_charge(agd0, kgd0, -vgd - vcgd0),
+        cds0 * vds + step_charge(ads0, kds0, vds - vcds0),
+    ]
+}
+
+/// The integral of `height`/2 · (1 + tanh(`slope` · `voltage`)).
+#[inline(always)]
+fn step_charge<T: Real>(height: T, slope: T, voltage: T) -> T {
+    height / slope * 0.5 * (slope * voltage * 2.0).softplus()
+}
+
+#[inline(always)]
+fn angelov_current<T: Real>(parameters: &[T; 9], vgs: T, vds: T) -> T {
+    let &[ipk0, vpks, dvpks, p1, p2, p3, alphar, alphas, lambda] = parameters;
+    let x = (vgs - (vpks - dvpks + dvpks * (alphas * vds).tanh())).named("above_peak");
+    let on = ((x * (p1 + x * (p2 + x * p3))).tanh() + 1.0).named("opening");
+    ipk0 * on * ((alphar + alphas * on) * vds).tanh() * (lambda * vds + 1.0)
+}
+
+/// Each gate charge is zero at 0 V. That choice sets the transcapacitances.
+#[inline(always)]
+fn angelov_charges<T: Real>(parameters: &[T; 13], at: Controls<T>) -> [T; 3] {
+    let &[cgspi, cgs0, p10, p11, p20, p21, cgdpi, cgd0, p40, p41, p30, p31, cds] = parameters;
+    let Controls { vgs, vgd, vds, .. } = at;
+    [
+        cgspi * vgs + cgs0 * integral_from_zero(p10, p11, vgs) * ((p20 + p21 * vds).tanh() + 1.0),
+        cgdpi * vgd + cgd0 * integral_from_zero(p40, p41, vgd) * ((p30 - p31 * vds).tanh() + 1.0),
+        cds * vds,
+    ]
+}
+
+/// Of 1 + tanh(`offset` + `slope` · v), up to `voltage`.
+#[inline(always)]
+fn integral_from_zero<T: Real>(offset: T, slope: T, voltage: T) -> T {
+    (((offset + slope * voltage) * 2.0).softplus() - (offset * 2.0).softplus()) / slope
+}
+
+#[inline(always)]
+fn diodes<T: Real>(parameters: &[T], at: Controls<T>) -> [T; 2] {
+    let &[saturation, slope] = exactly(parameters);
+    // The addition lets `Isat` be zero, for an insulated gate.
+    let share = (saturation * DIODE_AMPERES.recip() + 1e-90).named("diode_share");
+    let (offset, scale) =
+        (share.ln().named("diode_offset"), (saturation / share).named("diode_scale"));
+    [
+        (at.vgs / slope + offset).exp_then_line() * scale - saturation,
+        (at.vgd / slope + offset).exp_then_line() * scale - saturation,
+    ]
+}

@@ -1,0 +1,214 @@
+//! The names, units and meanings of every model's parameters.
+
+use super::Kind;
+
+/// A parameter of a model.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Parameter {
+    /// Its name in results, model files and exports.
+    pub name: &'static str,
+    /// Its SI unit. Empty for a pure number, and where the unit depends on an exponent.
+    pub unit: &'static str,
+    /// What it does, in a few words.
+    pub meaning: &'static str,
+    pub(crate) allowed: Allowed,
+    /// Its value in a model that lacks its part.
+    pub(super) neutral: f64,
+}
+
+/// The values for which the equations hold.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Allowed {
+    Any,
+    Positive,
+    NotNegative,
+    NotZero,
+}
+
+impl Parameter {
+    /// Why the equations do not hold for `value`, if they do not.
+    pub fn objection(&self, value: f64) -> Option<String> {
+        let demand = match self.allowed {
+            _ if !value.is_finite() => "must be a number",
+            Allowed::Positive if value <= 0.0 => "must be above zero",
+            Allowed::NotNegative if value < 0.0 => "cannot be negative",
+            Allowed::NotZero if value.abs() < 1e-6 => "cannot be zero",
+            _ => return None,
+        };
+        Some(format!("{} {demand}", self.name))
+    }
+}
+
+/// A group of parameters. A model has each whole, or not at all.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Part {
+    /// The drain current.
+    Current,
+    /// The gate-source, gate-drain and drain-source charges.
+    Charges,
+    /// The charging resistors, and the delay of the current.
+    Delays,
+    /// How the current's answer to fast signals differs from its DC curves.
+    Dispersion,
+    /// The two Schottky diodes of the gate.
+    Diodes,
+    /// The access resistors and inductors, and the pads.
+    Parasitics,
+}
+
+impl Part {
+    /// Every part, in the order of a model's parameters.
+    pub const ALL: &[Self] = &[
+        Self::Current,
+        Self::Charges,
+        Self::Delays,
+        Self::Dispersion,
+        Self::Diodes,
+        Self::Parasitics,
+    ];
+
+    /// The part's heading in a model file.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Current => "current",
+            Self::Charges => "charges",
+            Self::Delays => "delays",
+            Self::Dispersion => "dispersion",
+            Self::Diodes => "diodes",
+            Self::Parasitics => "parasitics",
+        }
+    }
+}
+
+macro_rules! parameters {
+    ($($name:literal, $unit:literal, $allowed:ident, $meaning:literal;)*) => {
+        &[$(Parameter {
+            name: $name,
+            unit: $unit,
+            meaning: $meaning,
+            allowed: Allowed::$allowed,
+            neutral: if matches!(Allowed::$allowed, Allowed::Any | Allowed::NotNegative) { 0.0 } else { 1.0 },
+        }),*]
+    };
+}
+
+const FAGER_PEDRO_CURRENT: &[Parameter] = parameters! {
+    "beta", "A/V^2", Positive, "scale of the current";
+    "VT0", "V", Any, "threshold";
+    "gamma", "V", Any, "shift of the threshold at high vds";
+    "alphaT", "1/V", Any, "how fast that shift sets in";
+    "VST", "V", Positive, "softness of turn-on";
+    "VK", "V", Any, "gate drive at which the current saturates";
+    "Delta", "V", Positive, "softness of that saturation";
+    "VL", "", Positive, "where the square law turns linear";
+    "plin", "", NotNegative, "exponent of that turn";
+    "alpha", "", Positive, "sharpness of the knee";
+    "psat", "", Any, "how the knee moves with gate drive";
+    "lambda", "1/V", Any, "output slope";
+};
+
+const FAGER_PEDRO_CHARGES: &[Parameter] = parameters! {
+    "Cgs0", "F", NotNegative, "constant part of Cgs";
+    "Ags0", "F", Any, "height of its first step";
+    "Kgs0", "1/V", NotZero, "steepness of that step";
+    "VCgs0", "V", Any, "vgs at its middle";
+    "Ags1", "F", Any, "height of its second step";
+    "Kgs1", "1/V", NotZero, "steepness of that step";
+    "VCgs1", "V", Any, "vgs at its middle";
+    "Cgd0", "F", NotNegative, "constant part of Cgd";
+    "Agd0", "F", Any, "height of its step";
+    "Kgd0", "1/V", NotZero, "steepness of that step";
+    "VCgd0", "V", Any, "vds - vgs at its middle";
+    "Cds0", "F", NotNegative, "constant part of Cds";
+    "Ads0", "F", Any, "height of its step";
+    "Kds0", "1/V", NotZero, "steepness of that step";
+    "VCds0", "V", Any, "vds at its middle";
+};
+
+const ANGELOV_CURRENT: &[Parameter] = parameters! {
+    "Ipk0", "A", Positive, "current at the peak of gm";
+    "Vpks", "V", Any, "vgs of that peak in saturation";
+    "Dvpks", "V", Any, "how much lower it lies at vds = 0";
+    "P1", "1/V", Any, "linear term of the gate function";
+    "P2", "1/V^2", Any, "its square term";
+    "P3", "1/V^3", Any, "its cubic term";
+    "Alphar", "1/V", Any, "sharpness of the knee near pinch-off";
+    "Alphas", "1/V", Any, "its growth as the channel opens";
+    "Lambda", "1/V", Any, "output slope";
+};
+
+const ANGELOV_CHARGES: &[Parameter] = parameters! {
+    "Cgspi", "F", NotNegative, "Cgs in pinch-off";
+    "Cgs0", "F", NotNegative, "scale of the rest of Cgs";
+    "P10", "", Any, "offset of its step in vgs";
+    "P11", "1/V", NotZero, "steepness of that step";
+    "P20", "", Any, "offset of its step in vds";
+    "P21", "1/V", Any, "steepness of that step";
+    "Cgdpi", "F", NotNegative, "Cgd in pinch-off";
+    "Cgd0", "F", NotNegative, "scale of the rest of Cgd";
+    "P40", "", Any, "offset of its step in vgd";
+    "P41", "1/V", NotZero, "steepness of that step";
+    "P30", "", Any, "offset of its step in vds";
+    "P31", "1/V", Any, "steepness of that step";
+    "Cds", "F", NotNegative, "drain-source capacitance";
+};
+
+const DELAYS: &[Parameter] = parameters! {
+    "Rgs", "ohm", NotNegative, "in series with the gate-source charge";
+    "Rgd", "ohm", NotNegative, "in series with the gate-drain charge";
+    "tau", "s", NotNegative, "delay of the current";
+};
+
+const DISPERSION: &[Parameter] = parameters! {
+    "disp_gg", "", Any, "share of a fast change of vgs that adds to the gate drive";
+    "disp_gd", "", Any, "share of a fast change of vds that adds to the gate drive";
+    "tau_disp", "s", Positive, "time in which both fade";
+};
+
+const DIODES: &[Parameter] = parameters! {
+    "Isat", "A", NotNegative, "saturation current of each diode";
+    "nVt", "V", Positive, "voltage for an e-fold of their current";
+};
+
+const PARASITICS: &[Parameter] = parameters! {
+    "Rg", "ohm", NotNegative, "gate resistance";
+    "Rd", "ohm", NotNegative, "drain resistance";
+    "Rs", "ohm", NotNegative, "source resistance";
+    "Lg", "H", NotNegative, "gate inductance";
+    "Ld", "H", NotNegative, "drain inductance";
+    "Ls", "H", NotNegative, "source inductance";
+    "Cpg", "F", NotNegative, "gate pad";
+    "Cpd", "F", NotNegative, "drain pad";
+};
+
+impl Kind {
+    /// The parameters of one part.
+    #[inline(always)]
+    pub fn parameters_of(self, part: Part) -> &'static [Parameter] {
+        match (self, part) {
+            (Self::FagerPedro, Part::Current) => FAGER_PEDRO_CURRENT,
+            (Self::FagerPedro, Part::Charges) => FAGER_PEDRO_CHARGES,
+            (Self::Angelov, Part::Current) => ANGELOV_CURRENT,
+            (Self::Angelov, Part::Charges) => ANGELOV_CHARGES,
+            (_, Part::Delays) => DELAYS,
+            (_, Part::Dispersion) => DISPERSION,
+            (_, Part::Diodes) => DIODES,
+            (_, Part::Parasitics) => PARASITICS,
+        }
+    }
+
+    /// All parameters, part after part.
+    pub fn parameters(self) -> impl Iterator<Item = &'static Parameter> {
+        Part::ALL.iter().flat_map(move |part| self.parameters_of(*part))
+    }
+
+    /// Where a part stands among all parameters.
+    #[inline(always)]
+    pub(crate) fn range_of(self, part: Part) -> std::ops::Range<usize> {
+        let earlier = Part::ALL.iter().take_while(|other| **other != part);
+        let start = earlier.map(|other| self.parameters_of(*other).len()).sum();
+        start..start + self.parameters_of(part).len()
+    }
+}

@@ -1,0 +1,125 @@
+//! Fits a large-signal model: its current to I/V curves, or all of it to S-parameters as well.
+
+mod charges;
+mod current;
+mod diodes;
+mod iv;
+mod joint;
+mod search;
+mod shape;
+mod stages;
+mod uncertainty;
+mod verdict;
+mod whole;
+
+use crate::Extraction;
+use crate::large_signal::{Allowed, Kind, Model};
+use crate::small_signal::{BiasPoint, ExtractionError};
+pub use iv::fit_iv;
+use rf::Matrix2;
+pub use whole::{equivalent_circuits, fit_model};
+
+/// The interval that a user allows a parameter. Equal ends fix it.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Limit {
+    /// The parameter's name.
+    pub name: String,
+    /// Its least value; without one, the fit keeps its own.
+    pub lower: Option<f64>,
+    /// Its largest value; likewise.
+    pub upper: Option<f64>,
+}
+
+impl Limit {
+    /// Holds a parameter at `value`.
+    pub fn fixed(name: &str, value: f64) -> Self {
+        Self { name: name.into(), lower: Some(value), upper: Some(value) }
+    }
+
+    fn fixed_value(&self) -> Option<f64> {
+        self.lower.filter(|_| self.lower == self.upper)
+    }
+
+    fn admit(&self, value: f64) -> f64 {
+        value.max(self.lower.unwrap_or(value)).min(self.upper.unwrap_or(f64::INFINITY))
+    }
+}
+
+/// Choices for [`fit_iv`] and [`fit_model`].
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Options {
+    /// The equations to fit.
+    pub kind: Kind,
+    /// At most one limit for each parameter.
+    pub limits: Vec<Limit>,
+}
+
+impl Options {
+    fn check(&self) -> Result<(), FitError> {
+        for (index, limit) in self.limits.iter().enumerate() {
+            let Limit { name, lower, upper } = limit;
+            let (_, parameter) =
+                self.kind.find(name).map_err(|cause| FitError::Invalid(cause.0))?;
+            // A bound may touch a value that the parameter itself cannot take.
+            let is_touching = |end: &f64| match parameter.allowed {
+                _ if limit.fixed_value().is_some() => false,
+                Allowed::Positive => *end == 0.0 && *lower == Some(0.0),
+                _ => false,
+            };
+            let ends = [*lower, *upper].into_iter().flatten().filter(|end| !is_touching(end));
+            let objection = match (lower, upper) {
+                (Some(lower), Some(upper)) if lower > upper => {
+                    Some(format!("the lower bound of {name} is above its upper bound"))
+                }
+                _ if self.limits[..index].iter().any(|other| other.name == *name) => {
+                    Some(format!("{name} is fixed or bounded twice"))
+                }
+                _ => ends.filter_map(|end| parameter.objection(end)).next(),
+            };
+            objection.map_or(Ok(()), |why| Err(FitError::Invalid(why)))?;
+        }
+        Ok(())
+    }
+
+    fn limit(&self, name: &str) -> Option<&Limit> {
+        self.limits.iter().find(|limit| limit.name == name)
+    }
+}
+
+/// Why there is no model.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FitError {
+    /// The options contradict themselves or the model.
+    #[error("{0}")]
+    Invalid(String),
+    /// There is not enough data.
+    #[error("too few points: {0}")]
+    TooFew(String),
+    /// The data is not that of an n-channel FET in volts and amperes.
+    #[error("{0}")]
+    Implausible(String),
+    /// The equivalent circuit, from which a whole model starts, could not be found.
+    #[error(transparent)]
+    SmallSignal(#[from] ExtractionError),
+}
+
+/// A model, and how well it fits.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ModelFit {
+    /// What to report and store.
+    pub result: Extraction,
+    /// The model.
+    pub model: Model,
+    /// The model's `s_error` at each bias of the equivalent circuits, in their order.
+    pub s_errors: Vec<f64>,
+}
+
+/// The model's S-parameters at the terminal voltages and the frequencies of `bias`; none if it
+/// has no DC solution there.
+pub fn modelled(model: &Model, bias: &BiasPoint) -> Vec<Matrix2> {
+    let at = model.operating_point(bias.vgs, bias.vds);
+    at.map(|at| model.s_parameters(&at, &bias.frequencies)).unwrap_or_default()
+}

@@ -1,0 +1,227 @@
+//! The unknowns of a fit, and the descent from one or many starts.
+
+use super::Limit;
+use crate::large_signal::{Allowed, Kind, Parameter, Part};
+use crate::least_squares::{Bounds, Quadratic, minimize_within};
+use crate::numbers::{Dual, Gradient};
+use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
+
+/// Parameters that carry derivatives by themselves.
+pub(super) fn variables(values: &[f64]) -> Vec<Gradient> {
+    values.iter().enumerate().map(|(k, value)| Gradient::variable(*value, k)).collect()
+}
+
+/// The same, for an equation that is also differentiated by its two voltages.
+pub(super) fn nested_variables(values: &[f64]) -> Vec<Dual<Gradient, 2>> {
+    variables(values).into_iter().map(Dual::fixed).collect()
+}
+
+/// What the data suggests of a parameter before any fit.
+#[derive(Clone, Copy)]
+pub(super) struct Guess {
+    pub(super) value: f64,
+    pub(super) bounds: Bounds,
+    /// A change that matters. `None` for a parameter that is searched by its logarithm.
+    pub(super) scale: Option<f64>,
+}
+
+impl Guess {
+    pub(super) fn linear(value: f64, scale: f64, lower: f64, upper: f64) -> Self {
+        Self { value, bounds: Bounds { lower, upper }, scale: Some(scale) }
+    }
+
+    pub(super) fn positive(value: f64, lower: f64, upper: f64) -> Self {
+        Self { value, bounds: Bounds { lower, upper }, scale: None }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Unknown {
+    pub(super) parameter: &'static Parameter,
+    pub(super) guess: Guess,
+    /// Whether the descent draws it toward its guess.
+    pub(super) is_drawn: bool,
+}
+
+impl Unknown {
+    /// The user's bounds replace ours, and push the opposite one away if they must.
+    fn new(parameter: &'static Parameter, mut guess: Guess, limits: &[Limit]) -> Self {
+        for limit in limits.iter().filter(|limit| limit.name == parameter.name) {
+            let Bounds { lower, upper } = guess.bounds;
+            let least = match parameter.allowed {
+                Allowed::Positive => 1e-30,
+                Allowed::NotNegative => 0.0,
+                Allowed::Any | Allowed::NotZero => f64::NEG_INFINITY,
+            };
+            let kept_lower =
+                if limit.upper.is_some_and(|most| most <= lower) { least } else { lower };
+            let kept_upper =
+                if limit.lower.is_some_and(|given| given >= upper) { f64::INFINITY } else { upper };
+            guess.bounds = Bounds {
+                lower: limit.lower.unwrap_or(kept_lower).max(least),
+                upper: limit.upper.unwrap_or(kept_upper),
+            };
+            if guess.scale.is_none() && (guess.bounds.lower < 0.0 || guess.bounds.upper <= 0.0) {
+                guess.scale = Some(guess.value);
+            }
+        }
+        guess.value = guess.bounds.admit(guess.value);
+        Self { parameter, guess, is_drawn: guess.bounds.lower < guess.bounds.upper }
+    }
+
+    pub(super) fn is_fixed(&self) -> bool {
+        self.guess.bounds.lower >= self.guess.bounds.upper
+    }
+
+    fn coordinate(&self, value: f64) -> f64 {
+        self.guess.scale.map_or_else(|| value.ln(), |scale| value / scale)
+    }
+
+    /// Exact at the bounds, so that a fixed value stays as it was typed.
+    fn value(&self, coordinate: f64) -> f64 {
+        let Bounds { lower, upper } = self.guess.bounds;
+        match coordinate {
+            _ if coordinate <= self.coordinate(lower) => lower,
+            _ if coordinate >= self.coordinate(upper) => upper,
+            _ => self.guess.scale.map_or_else(|| coordinate.exp(), |scale| coordinate * scale),
+        }
+    }
+
+    /// The change of `value` for one of its coordinate.
+    pub(super) fn stride(&self, value: f64) -> f64 {
+        self.guess.scale.unwrap_or(value)
+    }
+}
+
+/// The normal equations, summed over groups of residuals that err independently of each other.
+pub(super) struct Sum {
+    /// Only the lower triangle of its curvature is filled before `finish`.
+    pub(super) total: Quadratic,
+    pub(super) rows: usize,
+    pub(super) groups: usize,
+    /// The sum of each group's gradient times itself, and the gradient at the last group's end.
+    pub(super) scatter: Option<(DMatrix<f64>, DVector<f64>)>,
+}
+
+impl Sum {
+    /// A residual, with its derivatives by the first unknowns.
+    pub(super) fn add(&mut self, residual: f64, slopes: &[f64]) {
+        let size = self.total.gradient.len();
+        let slopes = &slopes[..slopes.len().min(size)];
+        self.total.cost += residual * residual;
+        self.rows += 1;
+        let columns = self.total.curvature.as_mut_slice().chunks_exact_mut(size);
+        for (k, (column, slope)) in columns.zip(slopes).enumerate() {
+            self.total.gradient[k] += residual * slope;
+            column[k..].iter_mut().zip(&slopes[k..]).for_each(|(sum, other)| *sum += slope * other);
+        }
+    }
+
+    pub(super) fn add_gradient(&mut self, residual: Gradient) {
+        self.add(residual.value, &residual.slopes);
+    }
+
+    pub(super) fn end_group(&mut self) {
+        self.groups += 1;
+        if let Some((scatter, before)) = &mut self.scatter {
+            let own = &self.total.gradient - &*before;
+            scatter.ger(1.0, &own, &own, 1.0);
+            before.copy_from(&self.total.gradient);
+        }
+    }
+}
+
+/// Adds every residual at these values of the unknowns.
+pub(super) trait Residuals: Fn(&[f64], &mut Sum) + Sync {}
+impl<F: Fn(&[f64], &mut Sum) + Sync> Residuals for F {}
+
+#[derive(Clone)]
+pub(super) struct Found {
+    pub(super) values: Vec<f64>,
+    pub(super) cost: f64,
+    pub(super) converged: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Search(pub(super) Vec<Unknown>);
+
+impl Search {
+    pub(super) fn new(kind: Kind, part: Part, guesses: &[Guess], limits: &[Limit]) -> Self {
+        let pairs = kind.parameters_of(part).iter().zip(guesses);
+        Self(pairs.map(|(parameter, guess)| Unknown::new(parameter, *guess, limits)).collect())
+    }
+
+    pub(super) fn guesses(&self) -> Vec<f64> {
+        self.0.iter().map(|unknown| unknown.guess.value).collect()
+    }
+
+    pub(super) fn admit(&self, values: &[f64]) -> Vec<f64> {
+        self.0.iter().zip(values).map(|(unknown, x)| unknown.guess.bounds.admit(*x)).collect()
+    }
+
+    pub(super) fn sum(&self, values: &[f64], residuals: &impl Residuals, scatter: bool) -> Sum {
+        let total = Quadratic::zero(values.len());
+        let scatter = scatter.then(|| (total.curvature.clone(), total.gradient.clone()));
+        let mut sum = Sum { total, rows: 0, groups: 0, scatter };
+        residuals(values, &mut sum);
+        sum.total.curvature.fill_upper_triangle_with_lower_triangle();
+        sum
+    }
+
+    /// Minimizes from `start`.
+    ///
+    /// Each unknown is also drawn toward its guess, three scales away as strongly as by one
+    /// independent residual. Their number lies between that of the rows and that of the groups.
+    /// The pull settles what the data leaves open, and fades with the misfit.
+    pub(super) fn descend(&self, start: &[f64], most: usize, residuals: &impl Residuals) -> Found {
+        let coordinates = |values: &[f64]| -> Vec<f64> {
+            self.0.iter().zip(values).map(|(unknown, x)| unknown.coordinate(*x)).collect()
+        };
+        let values = |at: &[f64]| -> Vec<f64> {
+            self.0.iter().zip(at).map(|(unknown, x)| unknown.value(*x)).collect()
+        };
+        let bounds = self.0.iter().map(|unknown| {
+            let Bounds { lower, upper } = unknown.guess.bounds;
+            Bounds { lower: unknown.coordinate(lower), upper: unknown.coordinate(upper) }
+        });
+        let centre = coordinates(&self.guesses());
+        let linearize = |at: &[f64]| {
+            let values = values(at);
+            let Sum { mut total, groups, rows, .. } = self.sum(&values, residuals, false);
+            let strides = self.0.iter().zip(&values).map(|(unknown, x)| unknown.stride(*x));
+            let strides = DVector::from_iterator(at.len(), strides);
+            total.gradient.component_mul_assign(&strides);
+            total.curvature.component_mul_assign(&(&strides * strides.transpose()));
+            let away = |k: usize| if self.0[k].is_drawn { at[k] - centre[k] } else { 0.0 };
+            let (away, weight) = (
+                DVector::from_fn(at.len(), |k, _| away(k)),
+                1.0 / (9.0 * ((groups * rows).max(1) as f64).sqrt()),
+            );
+            // The misfit is multiplied, not added to, so that no noise level need be known.
+            let (factor, pull) = (1.0 + weight * away.norm_squared(), weight * total.cost);
+            total.cost *= factor;
+            total.gradient = total.gradient * factor + away * pull;
+            total.curvature *= factor;
+            total.curvature.set_diagonal(&total.curvature.diagonal().add_scalar(pull));
+            total
+        };
+        let bounds: Vec<_> = bounds.collect();
+        let solution =
+            minimize_within(most, &coordinates(&self.admit(start)), &bounds, 1e-6, linearize);
+        let cost = linearize(&solution.values).cost.min(f64::MAX);
+        Found { values: values(&solution.values), cost, converged: solution.converged }
+    }
+
+    /// A short descent from each start, and a long one from the few that did best.
+    pub(super) fn best_of(&self, starts: &[Vec<f64>], residuals: &impl Residuals) -> Found {
+        let round = |starts: Vec<&[f64]>, most: usize| {
+            let mut found: Vec<_> =
+                starts.par_iter().map(|start| self.descend(start, most, residuals)).collect();
+            found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+            found
+        };
+        let short = round(starts.iter().map(Vec::as_slice).collect(), 30);
+        round(short.iter().take(4).map(|found| &found.values[..]).collect(), 150).swap_remove(0)
+    }
+}

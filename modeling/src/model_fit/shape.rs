@@ -1,0 +1,110 @@
+//! The outline of a family of I/V curves, read off scattered points. Every fit starts from it.
+
+use super::FitError;
+use crate::dc_iv::DcPoint;
+use crate::statistics::{extent, largest};
+use rf::units::format;
+
+/// Voltages closer than this are the same. Measured ones, and measured zeros, are never exact.
+pub(super) const SAME_VOLTAGE: f64 = 0.005;
+
+pub(super) struct Shape {
+    /// The largest current at each of a few gate voltages, by rising voltage.
+    envelope: Vec<(f64, f64)>,
+    pub(super) peak: f64,
+    pub(super) vgs: (f64, f64),
+    pub(super) vds_max: f64,
+    /// Where the steep part of the envelope points to zero current.
+    pub(super) threshold: f64,
+    /// The drain voltage at which the open channel carries three quarters of its current, if the
+    /// data shows it.
+    pub(super) knee: Option<f64>,
+    /// The lowest drain voltage above zero.
+    vds_min: f64,
+}
+
+/// How many different voltages there are.
+pub(super) fn levels(voltages: impl Iterator<Item = f64>) -> usize {
+    let mut sorted: Vec<f64> = voltages.collect();
+    sorted.sort_by(f64::total_cmp);
+    sorted.dedup_by(|next, kept| *next - *kept <= SAME_VOLTAGE);
+    sorted.len()
+}
+
+impl Shape {
+    /// From points that have a current, and a drain voltage above zero.
+    pub(super) fn of(points: &[DcPoint]) -> Result<Self, FitError> {
+        const BINS: f64 = 40.0;
+        let gates = levels(points.iter().map(|point| point.vgs));
+        let (Some(vgs), Some((vds_min, vds_max)), 3..) = (
+            extent(points.iter().map(|point| point.vgs)),
+            extent(points.iter().map(|point| point.vds)),
+            gates,
+        ) else {
+            return Err(FitError::TooFew(format!(
+                "a fit needs 3 gate voltages, and the data has {gates}"
+            )));
+        };
+        let peak = largest(points.iter().map(|point| point.id));
+        let backward = largest(points.iter().map(|point| -point.id));
+        if peak <= 0.0 || peak < 5.0 * backward {
+            let (least, most) = (format(-backward, "A"), format(peak, "A"));
+            return Err(FitError::Implausible(format!(
+                "the drain current runs from {least} to {most}: it is only noise, or its sign is reversed"
+            )));
+        }
+        let mut sorted = points.to_vec();
+        sorted.sort_by(|a, b| a.vgs.total_cmp(&b.vgs));
+        let bin = |point: &DcPoint| ((point.vgs - vgs.0) / (vgs.1 - vgs.0) * BINS).round();
+        let mut shape =
+            Self { envelope: Vec::new(), peak, vgs, vds_max, threshold: 0.0, knee: None, vds_min };
+        for curve in sorted.chunk_by(|a, b| bin(a) == bin(b)) {
+            let top = curve
+                .iter()
+                .fold(curve[0], |top, point| if point.id > top.id { *point } else { top });
+            shape.envelope.push((top.vgs, top.id));
+            if top.id >= 0.5 * peak {
+                let is_below =
+                    |point: &&DcPoint| point.id < 0.75 * top.id && point.vds < 0.5 * top.vds;
+                let last = curve.iter().filter(is_below).max_by(|a, b| a.vds.total_cmp(&b.vds));
+                let estimate = |point: &DcPoint| point.vds / (point.id / top.id).max(0.05).atanh();
+                shape.knee = last.map(estimate).or(shape.knee);
+            }
+        }
+        if shape.envelope[0].1 > 0.9 * peak {
+            return Err(FitError::Implausible(
+                "the drain current does not rise with the gate voltage: are gate and drain swapped?".into(),
+            ));
+        }
+        let (low, middle) = (shape.vgs_at(0.15), shape.vgs_at(0.5));
+        let floor = shape.envelope[0].1.max(0.0);
+        let slope = 0.35 * (peak - floor) / (middle - low);
+        shape.threshold = middle - (peak + floor) / 2.0 / slope;
+        Ok(shape)
+    }
+
+    /// Where the envelope has made this share of its rise.
+    pub(super) fn vgs_at(&self, share: f64) -> f64 {
+        let floor = self.envelope[0].1.max(0.0);
+        let wanted = floor + share * (self.peak - floor);
+        let crossing = self.envelope.windows(2).find(|pair| pair[1].1 >= wanted);
+        crossing.map_or(self.vgs.1, |pair| {
+            let ((from, low), (to, high)) = (pair[0], pair[1]);
+            from + (to - from) * (wanted - low) / (high - low)
+        })
+    }
+
+    /// The gate voltage from the threshold to the largest current.
+    pub(super) fn span(&self) -> f64 {
+        self.vgs_at(0.98) - self.threshold
+    }
+
+    /// The knee, or for lack of one a voltage safely below the data.
+    pub(super) fn knee_or_guess(&self) -> f64 {
+        self.knee.unwrap_or(self.vds_min / 2.5)
+    }
+
+    pub(super) fn reaches_pinch_off(&self) -> bool {
+        self.envelope[0].1 < 0.1 * self.peak
+    }
+}

@@ -1,0 +1,159 @@
+//! What both fits say of their data before they start, and of their current when they end.
+
+use super::FitError;
+use super::current::{CurrentFit, inner_voltages};
+use super::search::Found;
+use super::shape::{SAME_VOLTAGE, Shape, levels};
+use crate::dc_iv::DcPoint;
+use crate::extraction::{Extraction, TableBuilder};
+use crate::large_signal::{Coverage, Model, Part};
+use crate::small_signal::BiasPoint;
+use crate::statistics::{extent, largest, rms};
+use crate::wording::list;
+use rayon::prelude::*;
+use rf::units::format;
+
+/// Above this RMS error, as a share of the peak, the equations do not describe the current.
+const POOR_FIT: f64 = 0.03;
+
+pub(super) fn bias_name(vgs: f64, vds: f64) -> String {
+    format!("({}, {})", format(vgs, "V"), format(vds, "V"))
+}
+
+/// The points that say something of the current. At vds = 0 it is zero in any case.
+pub(super) fn usable(
+    points: &[DcPoint],
+    warnings: &mut Vec<String>,
+) -> Result<Vec<DcPoint>, FitError> {
+    if let Some(index) = points.iter().position(|point| !(point.vgs + point.vds).is_finite()) {
+        return Err(FitError::Implausible(format!("a voltage of point {} is NaN", index + 1)));
+    }
+    let mut leave_out = |test: fn(&DcPoint) -> bool, why: &str| {
+        let names: Vec<_> =
+            points.iter().filter(|p| test(p)).map(|p| bias_name(p.vgs, p.vds)).collect();
+        if !names.is_empty() {
+            let (count, all) = (names.len(), points.len());
+            warnings.push(format!(
+                "{count} of {all} points are left out, as {why}: (vgs, vds) = {}",
+                list(&names)
+            ));
+        }
+    };
+    leave_out(|point| !point.id.is_finite(), "their drain current is NaN or missing");
+    leave_out(|point| point.vds < -SAME_VOLTAGE, "the equations do not hold for a negative vds");
+    Ok(points
+        .iter()
+        .filter(|point| point.id.is_finite() && point.vds > SAME_VOLTAGE)
+        .copied()
+        .collect())
+}
+
+/// The access resistors cannot drop more than the whole drain voltage.
+pub(super) fn check_drops(points: &[DcPoint], model: &Model) -> Result<(), FitError> {
+    let is_impossible =
+        |point: &&DcPoint| inner_voltages(point, model)[2] < -0.5 * point.vds - 0.05;
+    points.iter().find(is_impossible).map_or(Ok(()), |point| {
+        let (id, bias) = (format(point.id, "A"), bias_name(point.vgs, point.vds));
+        Err(FitError::Implausible(format!(
+            "at (vgs, vds) = {bias}, Rd and Rs would drop more than vds at {id}: the currents are in mA, or the resistors are too large"
+        )))
+    })
+}
+
+pub(super) fn coverage(points: &[DcPoint], biases: &[&BiasPoint]) -> Coverage {
+    let measured =
+        || points.iter().filter(|point| point.id.is_finite() && point.vds >= -SAME_VOLTAGE);
+    // Cold states alone say nothing of the current at their gate voltages, nor of the knee.
+    let hot = || measured().filter(|point| point.vds > SAME_VOLTAGE);
+    Coverage {
+        vgs: extent(hot().map(|point| point.vgs)),
+        vds: extent(
+            if biases.is_empty() { measured().collect::<Vec<_>>() } else { hot().collect() }
+                .iter()
+                .map(|point| point.vds),
+        ),
+        frequency: extent(biases.iter().flat_map(|bias| <[f64; 2]>::from(bias.band()))),
+    }
+}
+
+/// Adds the table `fit`, and the current's errors.
+pub(super) fn compare_currents(
+    points: &[DcPoint],
+    model: &Model,
+    shape: &Shape,
+    result: &mut Extraction,
+) {
+    let solve = |point: &DcPoint| {
+        let at = model.operating_point(point.vgs, point.vds).filter(|_| point.vds >= -SAME_VOLTAGE);
+        (*point, at.map_or((f64::NAN, f64::NAN), |at| (at.id, at.ig)))
+    };
+    let rows: Vec<_> = points.par_iter().map(solve).collect();
+    let mut table = TableBuilder::new(&rows);
+    table.column("vgs", "V", |(point, _)| point.vgs);
+    table.column("vds", "V", |(point, _)| point.vds);
+    table.column("id", "A", |(point, _)| point.id);
+    table.column("id_model", "A", |(_, (id, _))| *id);
+    table.column("ig", "A", |(point, _)| point.ig);
+    table.column(
+        "ig_model",
+        "A",
+        |(_, (_, ig))| if model.has(Part::Diodes) { *ig } else { f64::NAN },
+    );
+    result.tables.insert("fit".into(), table.table);
+
+    let misses = || rows.iter().map(|(point, (id, _))| (id - point.id).abs() / shape.peak);
+    let (error, worst) = (rms(misses()), largest(misses()));
+    result.set_metrics([
+        ("id_error", error),
+        ("id_error_max", worst),
+        ("id_peak", shape.peak),
+        ("points", misses().filter(|miss| miss.is_finite()).count() as f64),
+    ]);
+    let farthest = misses().position(|miss| miss == worst).map(|row| rows[row].0);
+    let place = farthest.map_or_else(String::new, |point| bias_name(point.vgs, point.vds));
+    if error > POOR_FIT {
+        result.warnings.insert(0, format!(
+            "poor fit: the current is off by {:.1} % of its peak, RMS, and most at (vgs, vds) = {place}; try the other model",
+            100.0 * error
+        ));
+    } else if worst > 10.0 * error.max(0.005) {
+        result.warnings.push(format!(
+            "the current at (vgs, vds) = {place} is off by {:.0} % of the peak: is that a bad point?",
+            100.0 * worst
+        ));
+    }
+}
+
+/// Says where the model has no data to stand on.
+pub(super) fn warn_of_reach(
+    points: &[DcPoint],
+    shape: &Shape,
+    fit: &CurrentFit,
+    found: &Found,
+    warnings: &mut Vec<String>,
+) {
+    if shape.knee.is_none() {
+        let lowest = format(-largest(points.iter().map(|point| -point.vds)), "V");
+        warnings.push(format!(
+            "the data has no knee region (its lowest vds above zero is {lowest}), so saturated power and efficiency are guesses; add I/V curves from vds = 0 up"
+        ));
+    }
+    if !shape.reaches_pinch_off() {
+        warnings
+            .push("the data does not reach pinch-off, so the threshold is an extrapolation".into());
+    }
+    if levels(points.iter().map(|point| point.vds)) < 3 {
+        warnings.push(
+            "the data has fewer than 3 drain voltages, so the model holds at those only".into(),
+        );
+    }
+    if let Some(vgs) = fit.stray_gate_voltage(&found.values[..fit.search.0.len()]) {
+        warnings.push(format!(
+            "beyond the data the modelled current turns round, by vgs = {}: do not drive the gate so far",
+            format(vgs, "V")
+        ));
+    }
+    if !found.converged {
+        warnings.push("the fit did not converge, so a slightly better one may exist".into());
+    }
+}

@@ -1,0 +1,177 @@
+//! `fetbench simulate`
+
+use super::extract::frequency;
+use super::subject::{Subject, assignment, refusal, sweep};
+use super::{DataFolder, Output};
+use crate::analysis::{self, Analysis};
+use crate::error::{Error, Result};
+use crate::inputs::{loads, typed};
+use modeling::Extraction;
+use modeling::circuit::Circuit;
+use modeling::simulate::{self, PowerSweep, Timing};
+use rf::Complex;
+use rf::units::Unit;
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Subcommand)]
+pub enum Arguments {
+    /// DC currents over the supplies' voltages
+    Dc(Common),
+    /// S-parameters in 50 Ω, over bias
+    SParameters {
+        #[command(flatten)]
+        common: Common,
+        /// Frequencies, such as 1GHz:20GHz:0.5GHz or 1MHz:10GHz:10/dec
+        #[arg(long, value_name = "SWEEP")]
+        frequency: String,
+    },
+    /// Voltages and currents in time, under the supplies' waveforms or a sine
+    Transient(Transient),
+    /// Gain, AM/AM, AM/PM, efficiency and load lines over drive and load, by harmonic balance
+    #[command(visible_alias = "harmonic-balance")]
+    PowerSweep(Balance),
+}
+
+#[derive(clap::Args)]
+pub struct Common {
+    #[command(flatten)]
+    subject: Subject,
+    #[command(flatten)]
+    output: Output,
+}
+
+#[derive(clap::Args)]
+pub struct Terminations {
+    /// The source at each harmonic: ohms (5+3j), a reflection (0.8@170), short or open. The last holds for all above [default: 50]
+    #[arg(long, value_name = "Z,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = typed::reflection)]
+    source: Vec<Complex>,
+    /// The load at each harmonic, likewise, such as 25+10j,short
+    #[arg(long, value_name = "Z,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = typed::reflection)]
+    load: Vec<Complex>,
+}
+
+#[derive(clap::Args)]
+pub struct Transient {
+    #[command(flatten)]
+    common: Common,
+    /// The instants to report, such as 0:10ns:10ps
+    #[arg(long, value_name = "SWEEP")]
+    times: String,
+    /// A supply's corners, such as vds=0:25V,1us:25V,1.1us:45V; may be repeated
+    #[arg(long, value_name = "SUPPLY=TIME:VOLTS,…")]
+    waveform: Vec<String>,
+    /// The frequency of a sine that starts at time zero
+    #[arg(long, value_parser = frequency, requires = "power")]
+    frequency: Option<f64>,
+    /// Its available power, such as 20dBm
+    #[arg(long, allow_hyphen_values = true, requires = "frequency", value_parser = |text: &str| typed::quantity(text, Unit::Dbm))]
+    power: Option<f64>,
+    #[command(flatten)]
+    terminations: Terminations,
+}
+
+#[derive(clap::Args)]
+pub struct Balance {
+    #[command(flatten)]
+    common: Common,
+    /// The fundamental, such as 2GHz
+    #[arg(long, value_parser = frequency)]
+    frequency: f64,
+    /// Available input powers in dBm, such as -10:30:1
+    #[arg(long, value_name = "SWEEP", allow_hyphen_values = true)]
+    power: String,
+    /// The highest harmonic to keep
+    #[arg(long, value_name = "COUNT", default_value_t = 5)]
+    harmonics: usize,
+    #[command(flatten)]
+    terminations: Terminations,
+    /// A table of loads to sweep at the fundamental, with the columns gamma_re and gamma_im
+    #[arg(long, value_name = "FILE")]
+    loads: Option<PathBuf>,
+}
+
+impl Arguments {
+    fn common(&self) -> &Common {
+        match self {
+            Self::Dc(common)
+            | Self::SParameters { common, .. }
+            | Self::Transient(Transient { common, .. })
+            | Self::PowerSweep(Balance { common, .. }) => common,
+        }
+    }
+
+    pub fn folder(&self) -> &DataFolder {
+        &self.common().subject.folder
+    }
+}
+
+impl Terminations {
+    fn apply(&self, circuit: &mut Circuit) -> Result<()> {
+        let driven = circuit.ports.iter().position(|port| port.drive != Complex::ZERO);
+        for (flag, given, port) in
+            [("source", &self.source, driven), ("load", &self.load, circuit.output_port())]
+        {
+            if !given.is_empty() {
+                let port = port
+                    .ok_or_else(|| Error::input(format!("the circuit has no port for --{flag}")))?;
+                circuit.ports[port].reflections.clone_from(given);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Transient {
+    fn run(&self, data: &Path) -> Result<Extraction> {
+        let mut circuit = self.common.subject.biased(data, &self.waveform)?;
+        self.terminations.apply(&mut circuit)?;
+        for text in &self.waveform {
+            let (supply, corners) = assignment(&circuit, "waveform", text)?;
+            let corner = |corner: &str| {
+                let (time, volts) =
+                    corner.split_once(':').ok_or(format!("`{corner}` is not TIME:VOLTS"))?;
+                Ok((typed::quantity(time, Unit::Second)?, typed::quantity(volts, Unit::Volt)?))
+            };
+            let corners =
+                corners.split(',').map(corner).collect::<std::result::Result<_, String>>();
+            circuit.supplies[supply].waveform =
+                corners.map_err(|why| Error::input(format!("--waveform: {why}")))?;
+        }
+        let mut timing = Timing::new(sweep("times", &self.times, Unit::Second)?);
+        timing.drive = self.frequency.zip(self.power);
+        simulate::transient(&circuit, &timing).map_err(refusal)
+    }
+}
+
+impl Balance {
+    fn run(&self, data: &Path) -> Result<Extraction> {
+        let mut circuit = self.common.subject.biased(data, &[])?;
+        self.terminations.apply(&mut circuit)?;
+        let mut plan = PowerSweep::new(self.frequency, sweep("power", &self.power, Unit::Dbm)?);
+        plan.harmonics = self.harmonics;
+        plan.loads = self.loads.as_deref().map(loads::read).transpose()?.unwrap_or_default();
+        simulate::power_sweep(&circuit, &plan).map_err(refusal)
+    }
+}
+
+pub fn execute(arguments: &Arguments, data: &Path) -> Result<()> {
+    let Common { subject, output } = arguments.common();
+    output.check()?;
+    let (result, shown) = match arguments {
+        Arguments::Dc(_) => {
+            let (circuit, sweeps) = subject.circuit(subject.load(data)?, &[])?;
+            (simulate::dc(&circuit, &sweeps).map_err(refusal)?, &["dc"][..])
+        }
+        Arguments::SParameters { frequency, .. } => {
+            (subject.s_parameters(subject.load(data)?, frequency)?.result, &["s_parameters"][..])
+        }
+        Arguments::Transient(given) => (given.run(data)?, &["transient"][..]),
+        Arguments::PowerSweep(given) if given.loads.is_some() => (given.run(data)?, &["loads"][..]),
+        Arguments::PowerSweep(given) => (given.run(data)?, &["sweep", "loads"][..]),
+    };
+    let has_failed = result.metrics["unconverged"] == result.metrics["points"];
+    let mut analysis = Analysis::new(result, analysis::Subject::Simulation);
+    analysis.facts.push(("Input".into(), subject.input.display().to_string()));
+    output.give(&analysis, shown)?;
+    if has_failed { Err(Error::failure("no point has converged")) } else { Ok(()) }
+}
