@@ -16,6 +16,7 @@ const ROUNDS: usize = 5;
 const OWN_RUNS_PER_ROUND: usize = 5;
 const FREQUENCY: f64 = 2e9;
 const HARMONICS: usize = 5;
+const REFERENCE_HARMONICS: usize = 20;
 const SOURCE_OHMS: f64 = 10.0;
 /// VACASK has no termination by harmonic. A tank this large shorts all but the fundamental.
 const TANK_SIEMENS: f64 = 300.0;
@@ -57,9 +58,8 @@ impl Plan {
         Ok(command)
     }
 
-    /// One half of the loads. Each solution starts from the one before; VACASK is faster when
-    /// that has the same power, so the power is its outer sweep.
-    fn netlist(&self, half: usize) -> String {
+    /// One half of the loads. VACASK is fastest with the power as its innermost sweep.
+    fn netlist(&self, half: usize, harmonics: usize) -> String {
         let omega = TAU * FREQUENCY;
         let volts = listed(
             self.powers.iter().map(|dbm| (8e-3 * SOURCE_OHMS * 10f64.powf(dbm / 10.0)).sqrt()),
@@ -89,17 +89,36 @@ cd (bd d) c c=1e-9
 control
 options rawfile="binary"
 save v(d)
-sweep drive instance="vg" parameter="ampl" values=[{volts}]
 sweep conductance instance="rd" parameter="r" values=[{ohms}]
 sweep susceptance instance="cd" parameter="c" values=[{farads}]
-analysis half{half} hb freq=[{FREQUENCY:e}] nharm={HARMONICS}
+sweep drive instance="vg" parameter="ampl" values=[{volts}]
+analysis half{half} hb freq=[{FREQUENCY:e}] nharm={harmonics}
 endc
 "#
         )
     }
 
-    /// VACASK's output powers, by load and then by power.
-    fn peer_powers(&self, folder: &Path) -> Fallible<Vec<f64>> {
+    /// Runs VACASK on both halves at once, and returns its output powers in dBm.
+    fn peer(
+        &self,
+        program: &str,
+        folder: &Path,
+        harmonics: usize,
+        seconds: &mut Vec<f64>,
+    ) -> Fallible<Vec<f64>> {
+        for half in 0..2 {
+            std::fs::write(folder.join(format!("half{half}.sim")), self.netlist(half, harmonics))?;
+        }
+        let solve = |half: usize| {
+            let mut command = Command::new(program);
+            command.current_dir(folder).args(["-n", "1", "-qp", &format!("half{half}.sim")]);
+            output_of(&mut command).map_err(|cause| cause.to_string())
+        };
+        timed(seconds, || {
+            Ok(<[_; 2]>::from(rayon::join(|| solve(0), || solve(1)))
+                .into_iter()
+                .collect::<Result<String, _>>()?)
+        })?;
         let mut powers = Vec::new();
         for half in 0..2 {
             let bytes = std::fs::read(folder.join(format!("half{half}.raw")))?;
@@ -108,23 +127,16 @@ endc
             let numbers: Vec<f64> =
                 bytes[start..].as_chunks().0.iter().map(|word| f64::from_le_bytes(*word)).collect();
             // A row has three swept values, the frequency and the drain's voltage, all complex.
-            let volts: Vec<f64> = numbers
-                .chunks(10)
-                .skip(1)
-                .step_by(HARMONICS + 1)
-                .map(|row| row[8].hypot(row[9]))
-                .collect();
-            if volts.len() != 50 * self.powers.len() {
-                return Err(format!("VACASK has solved {} points of its half", volts.len()).into());
-            }
-            for (load, admittance) in self.loads().skip(50 * half).take(50).enumerate() {
-                let of_load = volts.iter().skip(load).step_by(50);
-                powers.extend(
-                    of_load.map(|volts| 10.0 * (500.0 * volts * volts * admittance.re).log10()),
-                );
-            }
+            let fundamentals = numbers.chunks(10).skip(1).step_by(harmonics + 1);
+            powers.extend(
+                fundamentals
+                    .map(|row| 10.0 * (500.0 * row[8].hypot(row[9]).powi(2) / row[0]).log10()),
+            );
         }
-        Ok(powers)
+        match powers.len() == 100 * self.powers.len() {
+            true => Ok(powers),
+            false => Err(format!("VACASK has solved {} points only", powers.len()).into()),
+        }
     }
 }
 
@@ -150,22 +162,11 @@ fn main() -> Fallible<()> {
             .args(["export", MODEL, "fet.va"]),
     )?;
     output_of(Command::new(compiler).current_dir(folder).arg("fet.va"))?;
-    (0..2).try_for_each(|half| {
-        std::fs::write(folder.join(format!("half{half}.sim")), plan.netlist(half))
-    })?;
-    let solve = |half: usize| {
-        let mut command = Command::new(vacask);
-        command.current_dir(folder).args(["-n", "1", "-qp", &format!("half{half}.sim")]);
-        output_of(command.env("OPENBLAS_NUM_THREADS", "1")).map_err(|cause| cause.to_string())
-    };
 
-    let (mut ours, mut our_times, mut peer_times, mut json) =
-        (plan.ours(folder)?, Vec::new(), Vec::new(), String::new());
+    let (mut ours, mut our_times, mut peer_times) = (plan.ours(folder)?, Vec::new(), Vec::new());
+    let (mut json, mut peer_powers) = (String::new(), Vec::new());
     for _ in 0..ROUNDS {
-        timed(&mut peer_times, || {
-            let (first, second) = rayon::join(|| solve(0), || solve(1));
-            Ok(first.and(second)?)
-        })?;
+        peer_powers = plan.peer(vacask, folder, HARMONICS, &mut peer_times)?;
         for _ in 0..OWN_RUNS_PER_ROUND {
             json = timed(&mut our_times, || output_of(&mut ours))?;
         }
@@ -175,21 +176,18 @@ fn main() -> Fallible<()> {
         Ok(serde_json::from_value(result["tables"]["sweep"][name].clone())?)
     };
     let powers = column("pout_dbm").map_err(|_| "a point has not converged")?;
-    let misses: Vec<f64> = powers
-        .iter()
-        .zip(plan.peer_powers(folder)?)
-        .map(|(own, other)| (own - other).abs())
-        .collect();
-    let (worst, compression) = (
-        misses.iter().copied().fold(0.0, f64::max),
-        column("am_am_db")?.into_iter().fold(0.0, f64::min),
-    );
-    println!("{} points converged, up to {:.1} dB of compression", powers.len(), -compression);
-    println!(
-        "The output powers differ by {:.3} dB in the median, and by {worst:.3} dB at most",
-        median(&misses)
-    );
-    if median(&misses) > 0.05 {
+    let compression = -column("am_am_db")?.into_iter().fold(0.0, f64::min);
+    println!("{} points converged, up to {compression:.1} dB of compression", powers.len());
+
+    // With as few samples as harmonics allow, VACASK aliases. More harmonics cure that.
+    let reference = plan.peer(vacask, folder, REFERENCE_HARMONICS, &mut Vec::new())?;
+    let [own_miss, _] = [("fetbench", powers), ("VACASK", peer_powers)].map(|(name, powers)| {
+        let misses: Vec<f64> = powers.iter().zip(&reference).map(|(own, other)| (own - other).abs()).collect();
+        let (usual, worst) = (median(&misses), misses.iter().copied().fold(0.0, f64::max));
+        println!("{name} is {usual:.3} dB (at most {worst:.3} dB) from VACASK with {REFERENCE_HARMONICS} harmonics");
+        worst
+    });
+    if own_miss > 0.1 {
         return Err("the two results differ, so their times cannot be compared".into());
     }
     let (own, other) = (median(&our_times), median(&peer_times));

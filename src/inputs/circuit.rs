@@ -91,23 +91,21 @@ struct Builder<'a> {
 }
 
 pub fn parse(source: &Source, folder: &Path) -> Result<Circuit> {
+    let keys: toml::Table = source.parse()?;
+    if !["fet", "port", "supply"].iter().any(|key| keys.contains_key(*key)) {
+        return Err(Error::input(format!("{} is neither a model file nor a circuit", source.name))
+.help("a model has the line format = \"fetbench-model\", and a circuit a [[fet]], [[port]] or [[supply]]"));
+    }
     let file: File = source.parse()?;
     let lumped = file.resistor.len() + file.inductor.len() + file.capacitor.len();
     let network_ports: usize = file.network.iter().map(|network| network.nodes.len()).sum();
-    match 5 * file.fet.len() + lumped + network_ports + file.port.len() + file.supply.len() {
-        0 => {
-            return Err(Error::input(format!(
-                "{} is neither a model file nor a circuit",
-                source.name
-            )));
-        }
-        1..=MOST_ELEMENTS => {}
-        _ => {
-            return Err(Error::input(format!(
-                "{} has more than {MOST_ELEMENTS} elements, with five for each FET",
-                source.name
-            )));
-        }
+    if 5 * file.fet.len() + lumped + network_ports + file.port.len() + file.supply.len()
+        > MOST_ELEMENTS
+    {
+        return Err(Error::input(format!(
+            "{} has more than {MOST_ELEMENTS} elements, with five for each FET",
+            source.name
+        )));
     }
     let mut builder = Builder { source, folder, circuit: Circuit::default() };
     builder.check_unique(file.fet.iter().map(|fet| &fet.name))?;

@@ -7,6 +7,7 @@ mod daemon;
 mod files;
 mod health;
 mod measuring;
+mod models;
 mod real_data;
 mod recovery;
 mod safety;

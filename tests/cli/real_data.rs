@@ -5,11 +5,15 @@ use crate::support::*;
 use serde_json::Value;
 
 fn extract(set: &str, options: &[&str]) -> Finished {
+    extract_by("small-signal", set, options)
+}
+
+fn extract_by(method: &str, set: &str, options: &[&str]) -> Finished {
     let data =
         std::env::var_os("FETBENCH_REAL_DATA").expect("FETBENCH_REAL_DATA names the data folder");
     let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_fetbench"));
     command
-        .args(["extract", "small-signal", "--json"])
+        .args(["extract", method, "--json"])
         .arg(std::path::Path::new(&data).join(set))
         .args(options);
     Finished::of(
@@ -93,4 +97,34 @@ fn the_vendor_gan_die_has_its_bias_in_a_comment() {
         (column(&result, "intrinsic", "vgs")[0], column(&result, "intrinsic", "vds")[0]),
         (-2.82, 12.1)
     );
+}
+
+#[test]
+#[ignore = "needs FETBENCH_REAL_DATA"]
+fn both_currents_fit_a_measured_matrix() {
+    for (model, most) in [("fager-pedro", 0.005), ("angelov", 0.012)] {
+        let result = extract_by("iv", "dc-iv-hemt/id_vgvd.csv", &["--model", model]).json();
+        assert!(
+            metric(&result, "id_error") <= most && metric(&result, "points") == 1196.0,
+            "{model}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs FETBENCH_REAL_DATA"]
+fn one_model_holds_for_gan_biases_that_it_has_not_seen() {
+    for model in ["fager-pedro", "angelov"] {
+        let result = extract_by("model", "gan-hemt-chalmers/FP1.mdif", &["--model", model]).json();
+        assert!(
+            metric(&result, "s_error_median_held_out") < 0.05 && metric(&result, "id_error") < 0.02,
+            "{model}"
+        );
+        let unseen = column(&result, "biases", "s_error_held_out");
+        assert_eq!(
+            (unseen.len(), unseen.iter().filter(|error| error.is_finite()).count()),
+            (72, 36)
+        );
+        assert_has(&result["warnings"].to_string(), "no knee region");
+    }
 }

@@ -11,6 +11,9 @@ use nalgebra::DMatrix;
 use rf::Complex;
 use std::f64::consts::TAU;
 
+/// A few microvolts, on a correction that is then still applied.
+const TOLERANCE: f64 = 1e-7;
+
 /// A converged solution.
 pub(crate) struct SteadyState {
     pub(crate) supply_currents: Vec<f64>,
@@ -135,7 +138,11 @@ impl<'a> Balance<'a> {
             currents: vec![0.0; size],
             slopes: Jacobian::new(size),
         };
-        Some(Self { equations, newton: Newton::new(size), known: vec![(0.0, x)] })
+        Some(Self {
+            equations,
+            newton: Newton::with_tolerance(size, TOLERANCE),
+            known: vec![(0.0, x)],
+        })
     }
 
     /// The steady state at this available power; `None` if it is not found.

@@ -286,21 +286,24 @@ impl Rows<'_> {
         l: usize,
         Mixing { direct, mirrored }: Mixing,
     ) {
-        let (row, column) = (
-            self.first + branch * self.length + 2 * self.k,
-            self.first + control * self.length + 2 * l,
-        );
-        let mut set = |column: usize, value: Complex| match self.k {
+        let (row, column) =
+            (self.first + branch * self.length, self.first + control * self.length + 2 * l);
+        if l == 0 {
+            self.set(row, column, direct + mirrored);
+        } else {
+            self.set(row, column - 1, direct + mirrored);
+            self.set(row, column, Complex::new(mirrored.im - direct.im, direct.re - mirrored.re));
+        }
+    }
+
+    #[inline(always)]
+    fn set(&mut self, mean_row: usize, column: usize, value: Complex) {
+        let row = mean_row + 2 * self.k;
+        match self.k {
             0 => self.matrix[(row, column)] = value.re / 2.0,
             _ => {
                 (self.matrix[(row - 1, column)], self.matrix[(row, column)]) = (value.re, value.im)
             }
-        };
-        if l == 0 {
-            set(column, direct + mirrored);
-        } else {
-            set(column - 1, direct + mirrored);
-            set(column, Complex::new(mirrored.im - direct.im, direct.re - mirrored.re));
         }
     }
 }

@@ -102,7 +102,8 @@ impl<'a> Transient<'a> {
         nodal.close_ports_at_dc(circuit, &mut g);
         nodal.g = g;
 
-        let (mut newton, mut x) = (Newton::new(nodal.g.nrows()), vec![0.0; nodal.g.nrows()]);
+        let (mut newton, mut x) =
+            (Newton::with_tolerance(nodal.g.nrows(), 1e-3 * TOLERANCE), vec![0.0; nodal.g.nrows()]);
         let mut instant = Instant::new(circuit, nodal);
         let volts: Vec<f64> = circuit.supplies.iter().map(|supply| supply.volts_at(0.0)).collect();
         let converged = instant.settle(&mut newton, &mut x, &vec![0.0; volts.len()], &volts);

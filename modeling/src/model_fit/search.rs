@@ -222,6 +222,19 @@ impl Search {
             found
         };
         let short = round(starts.iter().map(Vec::as_slice).collect(), 30);
-        round(short.iter().take(4).map(|found| &found.values[..]).collect(), 150).swap_remove(0)
+        let best = round(short.iter().take(4).map(|found| &found.values[..]).collect(), 150)
+            .swap_remove(0);
+        // A parameter that has run far off may have lost its grip on the data, and cannot come back.
+        let strays = self.0.iter().enumerate().filter(|(k, unknown)| {
+            (unknown.coordinate(best.values[*k]) - unknown.coordinate(unknown.guess.value)).abs()
+                > 2.0
+        });
+        let recalled: Vec<Vec<f64>> = strays
+            .map(|(k, unknown)| {
+                [&best.values[..k], &[unknown.guess.value], &best.values[k + 1..]].concat()
+            })
+            .collect();
+        let again = round(recalled.iter().map(Vec::as_slice).collect(), 100);
+        again.into_iter().next().filter(|found| found.cost < best.cost).unwrap_or(best)
     }
 }

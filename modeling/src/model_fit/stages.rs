@@ -74,44 +74,65 @@ pub(super) fn fit<'a>(
         .map(|bias| dc_of(&bias.measured))
         .chain(curves.iter().copied())
         .collect();
-    diodes::fit(&mut model, &gate_points, &options.limits);
-
-    let mut sweeps: Vec<joint::Target> = hot
-        .iter()
-        .zip(&inner)
-        .map(|((bias, _), inner)| joint::Target::new(bias, *inner, 1.0, &model))
-        .collect();
-    let cold = circuits.biases.iter().map(|bias| &bias.measured).filter(|bias| bias.is_cold());
-    sweeps.extend(cold.filter_map(|bias| {
-        Some(joint::Target::new(
-            bias,
-            model.operating_point(bias.vgs, 0.0)?.inner,
-            COLD_WEIGHT,
-            &model,
-        ))
-    }));
     let search = Search([&current.search.0[..], &charges.0, &delays.0, &dispersion.0].concat());
-    let of_current = kind.range_of(Part::Current);
-    let weight =
-        CURRENT_WEIGHT / shape.peak * (hot.len() as f64 / current.targets.len() as f64).sqrt();
-    let is_tame = current.stray_gate_voltage(model.part(Part::Current)).is_none();
-    let residuals = |values: &[f64], sum: &mut Sum| {
-        sweeps.iter().for_each(|sweep| sweep.add(&model, values, sum));
-        let parameters = variables(&values[of_current.clone()]);
-        for &current::Target { vgs, vds, id, .. } in &current.targets {
-            sum.add_gradient((current::with_gradient(kind, &parameters, vgs, vds) + -id) * weight);
-            sum.end_group();
-        }
-        if is_tame {
-            current.add_anchors(&values[of_current.clone()], sum);
-        }
-    };
-    let found = search.descend(&model.values()[..search.0.len()], 200, &residuals);
-    let estimates = Estimates::new(&search, &found.values, &residuals);
-    model.values_mut()[..search.0.len()].copy_from_slice(&found.values);
-    // Once more, since the resistors behind the diodes have moved.
+    let hot: Vec<_> = hot.iter().map(|(bias, _)| *bias).zip(inner).collect();
+    let cold: Vec<_> =
+        circuits.biases.iter().map(|bias| &bias.measured).filter(|bias| bias.is_cold()).collect();
+    let together = Together { search, hot, cold, current: &current, peak: shape.peak };
+    // The diodes depend on the resistors behind them, and the cold states on the diodes.
+    diodes::fit(&mut model, &gate_points, &options.limits);
+    together.refine(&mut model, 15);
+    diodes::fit(&mut model, &gate_points, &options.limits);
+    let (found, estimates) = together.refine(&mut model, 200);
     let diodes = diodes::fit(&mut model, &gate_points, &options.limits);
     Staged { model, current, found, estimates, diodes }
+}
+
+/// What the last stage fits: everything but the diodes and the extrinsic elements.
+struct Together<'a> {
+    search: Search,
+    /// With their inner voltages.
+    hot: Vec<(&'a BiasPoint, [f64; 3])>,
+    cold: Vec<&'a BiasPoint>,
+    current: &'a CurrentFit<'a>,
+    peak: f64,
+}
+
+impl Together<'_> {
+    fn refine(&self, model: &mut Model, most: usize) -> (Found, Estimates) {
+        let Self { search, current, .. } = self;
+        let hot = self.hot.iter().map(|(bias, inner)| joint::Target::new(bias, *inner, 1.0, model));
+        let cold = self.cold.iter().filter_map(|bias| {
+            Some(joint::Target::new(
+                bias,
+                model.operating_point(bias.vgs, 0.0)?.inner,
+                COLD_WEIGHT,
+                model,
+            ))
+        });
+        let sweeps: Vec<joint::Target> = hot.chain(cold).collect();
+        let (kind, of_current) = (model.kind(), model.kind().range_of(Part::Current));
+        let weight = CURRENT_WEIGHT / self.peak
+            * (self.hot.len() as f64 / current.targets.len() as f64).sqrt();
+        let is_tame = current.stray_gate_voltage(model.part(Part::Current)).is_none();
+        let residuals = |values: &[f64], sum: &mut Sum| {
+            sweeps.iter().for_each(|sweep| sweep.add(model, values, sum));
+            let parameters = variables(&values[of_current.clone()]);
+            for &current::Target { vgs, vds, id, .. } in &current.targets {
+                sum.add_gradient(
+                    (current::with_gradient(kind, &parameters, vgs, vds) + -id) * weight,
+                );
+                sum.end_group();
+            }
+            if is_tame {
+                current.add_anchors(&values[of_current.clone()], sum);
+            }
+        };
+        let found = search.descend(&model.values()[..search.0.len()], most, &residuals);
+        let estimates = Estimates::new(search, &found.values, &residuals);
+        model.values_mut()[..search.0.len()].copy_from_slice(&found.values);
+        (found, estimates)
+    }
 }
 
 fn delay_guesses(hot: &[(&BiasPoint, Intrinsic)]) -> [Guess; 3] {

@@ -11,8 +11,8 @@ pub(crate) struct Jacobian {
     size: usize,
     blocks_per_row: usize,
     blocks: Vec<Lanes>,
-    /// After factoring: the multipliers, a row for each step of the elimination.
-    multipliers: Vec<f64>,
+    /// After factoring, column by column: U above the diagonal, and the multipliers below it.
+    factors: Vec<f64>,
     pivot_rows: Vec<usize>,
     reciprocals: Vec<f64>,
 }
@@ -24,7 +24,7 @@ impl Jacobian {
             size,
             blocks_per_row,
             blocks: vec![Lanes::ZERO; size * blocks_per_row],
-            multipliers: vec![0.0; size * size],
+            factors: vec![0.0; size * size],
             pivot_rows: vec![0; size],
             reciprocals: vec![0.0; size],
         }
@@ -71,60 +71,81 @@ impl IndexMut<(usize, usize)> for Jacobian {
     }
 }
 
-/// Gaussian elimination with partial pivoting. False if the matrix is singular or not finite.
-/// What it leaves below the diagonal has no meaning.
+/// Gaussian elimination with partial pivoting, which uses the matrix up. False if it is singular.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub(super) fn factor(matrix: &mut Jacobian) -> bool {
     let (size, width) = (matrix.size, matrix.blocks_per_row);
     for step in 0..size {
-        let (block, lane) = (step / WIDTH, step % WIDTH);
-        let (pivot_row, below) = matrix.blocks[step * width..].split_at_mut(width);
-        let (mut largest, mut chosen) = (pivot_row[block].0[lane].abs(), 0);
-        for (offset, row) in below.chunks_exact(width).enumerate() {
-            if row[block].0[lane].abs() > largest {
-                (largest, chosen) = (row[block].0[lane].abs(), offset + 1);
+        let column = &mut matrix.factors[step * size..][..size];
+        let (mut largest, mut chosen) = (0.0, step);
+        for (row, (entry, blocks)) in
+            column.iter_mut().zip(matrix.blocks.chunks_exact(width)).enumerate()
+        {
+            *entry = blocks[step / WIDTH].0[step % WIDTH];
+            if row >= step && entry.abs() > largest {
+                (largest, chosen) = (entry.abs(), row);
             }
         }
         if !largest.is_normal() {
             return false;
         }
-        if chosen > 0 {
-            pivot_row.swap_with_slice(&mut below[(chosen - 1) * width..][..width]);
+        let (pivot_row, below) = matrix.blocks[step * width..].split_at_mut(width);
+        if chosen > step {
+            column.swap(step, chosen);
+            pivot_row.swap_with_slice(&mut below[(chosen - step - 1) * width..][..width]);
         }
-        let reciprocal = pivot_row[block].0[lane].recip();
-        (matrix.pivot_rows[step], matrix.reciprocals[step]) = (step + chosen, reciprocal);
-        let multipliers = &mut matrix.multipliers[step * size + step + 1..];
-        for (row, multiplier) in below.chunks_exact_mut(width).zip(multipliers) {
-            *multiplier = row[block].0[lane] * reciprocal;
-            if *multiplier != 0.0 {
-                for (target, pivot) in row[block..].iter_mut().zip(&pivot_row[block..]) {
-                    *target = *target - *pivot * *multiplier;
-                }
-            }
+        let reciprocal = column[step].recip();
+        (matrix.pivot_rows[step], matrix.reciprocals[step]) = (chosen, reciprocal);
+        let multipliers = &mut column[step + 1..];
+        multipliers.iter_mut().for_each(|entry| *entry *= reciprocal);
+        let mut first = (step + 1) / WIDTH;
+        while first < width {
+            first += match width - first {
+                1 => subtract::<1>(pivot_row, below, first, multipliers),
+                2 => subtract::<2>(pivot_row, below, first, multipliers),
+                3 => subtract::<3>(pivot_row, below, first, multipliers),
+                4 => subtract::<4>(pivot_row, below, first, multipliers),
+                _ => subtract::<5>(pivot_row, below, first, multipliers),
+            };
         }
     }
     true
 }
 
-/// Replaces `right` by the solution, with a matrix that has been factored.
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub(super) fn solve(factors: &Jacobian, right: &mut [f64]) {
-    let size = factors.size;
-    for step in 0..size {
-        right.swap(step, factors.pivot_rows[step]);
-        let value = right[step];
-        let multipliers = &factors.multipliers[step * size + step + 1..];
-        for (target, multiplier) in right[step + 1..].iter_mut().zip(multipliers) {
-            *target -= multiplier * value;
+/// Takes multiples of `N` blocks of the pivot's row, which fit into registers, off the rows below.
+#[inline(always)]
+fn subtract<const N: usize>(
+    pivot_row: &[Lanes],
+    below: &mut [Lanes],
+    first: usize,
+    multipliers: &[f64],
+) -> usize {
+    let pivots: [Lanes; N] = std::array::from_fn(|k| pivot_row[first + k]);
+    for (row, multiplier) in below.chunks_exact_mut(pivot_row.len()).zip(multipliers) {
+        if *multiplier != 0.0 {
+            for (target, pivot) in row[first..first + N].iter_mut().zip(&pivots) {
+                *target = *target - *pivot * *multiplier;
+            }
         }
     }
-    for step in (0..size).rev() {
-        let value = right[step] * factors.reciprocals[step];
-        right[step] = value;
-        let rows = factors.blocks.chunks_exact(factors.blocks_per_row);
-        for (target, row) in right[..step].iter_mut().zip(rows) {
-            *target -= row[step / WIDTH].0[step % WIDTH] * value;
-        }
+    N
+}
+
+/// Replaces `right` by the solution, with a matrix that has been factored.
+pub(super) fn solve(matrix: &Jacobian, right: &mut [f64]) {
+    let columns = || matrix.factors.chunks_exact(matrix.size.max(1)).enumerate();
+    let take_off = |targets: &mut [f64], column: &[f64], value: f64| {
+        targets.iter_mut().zip(column).for_each(|(target, entry)| *target -= entry * value);
+    };
+    for (step, column) in columns() {
+        right.swap(step, matrix.pivot_rows[step]);
+        let value = right[step];
+        take_off(&mut right[step + 1..], &column[step + 1..], value);
+    }
+    for (step, column) in columns().rev() {
+        right[step] *= matrix.reciprocals[step];
+        let value = right[step];
+        take_off(&mut right[..step], column, value);
     }
 }
 

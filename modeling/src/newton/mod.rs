@@ -6,10 +6,9 @@ pub(crate) use lu::Jacobian;
 
 const MOST_JACOBIANS: usize = 40;
 const LEAST_DAMPING: f64 = 1e-4;
-/// While corrections shrink this fast, an old Jacobian is cheaper than a new one.
-const GOOD_CONTRACTION: f64 = 0.1;
-/// On the last correction, in volts or amperes, and relative to the largest unknown above one.
-const TOLERANCE: f64 = 1e-9;
+/// While corrections shrink this fast, updating an old Jacobian is cheaper than a new one.
+const GOOD_CONTRACTION: f64 = 0.4;
+const MOST_UPDATES: usize = 12;
 
 /// Equations to bring to zero.
 pub(crate) trait System {
@@ -21,8 +20,10 @@ pub(crate) trait System {
 #[derive(Clone)]
 pub(crate) struct Newton {
     factors: Jacobian,
-    step: Vec<f64>,
-    next_step: Vec<f64>,
+    /// On the last correction, in volts or amperes, and relative to the largest unknown above one.
+    tolerance: f64,
+    /// The corrections since the Jacobian was factored.
+    steps: Vec<Vec<f64>>,
     trial: Vec<f64>,
 }
 
@@ -34,10 +35,18 @@ fn size_of(values: &[f64]) -> f64 {
     if values.iter().sum::<f64>().is_nan() { f64::INFINITY } else { most }
 }
 
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
 impl Newton {
     pub(crate) fn new(size: usize) -> Self {
-        let zeros = || vec![0.0; size];
-        Self { factors: Jacobian::new(size), step: zeros(), next_step: zeros(), trial: zeros() }
+        Self::with_tolerance(size, 1e-10)
+    }
+
+    pub(crate) fn with_tolerance(size: usize, tolerance: f64) -> Self {
+        let steps = vec![vec![0.0; size]; 2];
+        Self { factors: Jacobian::new(size), tolerance, steps, trial: vec![0.0; size] }
     }
 
     /// Moves `x` to a solution. After `false`, `x` means nothing.
@@ -47,28 +56,27 @@ impl Newton {
     pub(crate) fn solve(&mut self, system: &mut impl System, x: &mut [f64]) -> bool {
         let mut damping: f64 = 1.0;
         for _ in 0..MOST_JACOBIANS {
-            system.evaluate(x, &mut self.step, Some(&mut self.factors));
+            system.evaluate(x, &mut self.steps[0], Some(&mut self.factors));
             if !lu::factor(&mut self.factors) {
                 return false;
             }
-            lu::solve(&self.factors, &mut self.step);
-            let mut size = size_of(&self.step);
-            let mut is_fresh = true;
+            lu::solve(&self.factors, &mut self.steps[0]);
+            let (mut size, mut count) = (size_of(&self.steps[0]), 0);
             damping = (4.0 * damping).min(1.0);
-            loop {
-                if size <= TOLERANCE * size_of(x).max(1.0) {
-                    x.iter_mut().zip(&self.step).for_each(|(x, step)| *x -= step);
+            while count < MOST_UPDATES {
+                if size <= self.tolerance * size_of(x).max(1.0) {
+                    x.iter_mut().zip(&self.steps[count]).for_each(|(x, step)| *x -= step);
                     return size_of(x).is_finite();
                 }
-                let next_size = self.try_step(system, x, damping);
+                let next_size = self.try_step(system, x, count, damping);
                 if next_size < size * (1.0 - damping / 4.0) {
                     x.copy_from_slice(&self.trial);
-                    if next_size > GOOD_CONTRACTION * size {
+                    if damping < 1.0 || next_size > GOOD_CONTRACTION * size {
                         break;
                     }
-                    std::mem::swap(&mut self.step, &mut self.next_step);
-                    (size, is_fresh) = (next_size, false);
-                } else if !is_fresh {
+                    count += 1;
+                    size = self.finish_update(count);
+                } else if count > 0 {
                     break;
                 } else if damping > LEAST_DAMPING {
                     damping /= 2.0;
@@ -80,14 +88,31 @@ impl Newton {
         false
     }
 
-    /// The size of the correction that would follow this share of the step.
-    fn try_step(&mut self, system: &mut impl System, x: &[f64], share: f64) -> f64 {
-        for ((trial, x), step) in self.trial.iter_mut().zip(x).zip(&self.step) {
+    /// Finds the correction that would follow this share of step `count`, and returns its size.
+    /// The Jacobian is the factored one, with Broyden's update for each earlier step.
+    fn try_step(&mut self, system: &mut impl System, x: &[f64], count: usize, share: f64) -> f64 {
+        if self.steps.len() < count + 2 {
+            self.steps.push(x.to_vec());
+        }
+        let (taken, [next, ..]) = self.steps.split_at_mut(count + 1) else { return f64::INFINITY };
+        for ((trial, x), step) in self.trial.iter_mut().zip(x).zip(&taken[count]) {
             *trial = x - share * step;
         }
-        system.evaluate(&self.trial, &mut self.next_step, None);
-        lu::solve(&self.factors, &mut self.next_step);
-        size_of(&self.next_step)
+        system.evaluate(&self.trial, next, None);
+        lu::solve(&self.factors, next);
+        for pair in taken.windows(2) {
+            let share = dot(next, &pair[0]) / dot(&pair[0], &pair[0]);
+            next.iter_mut().zip(&pair[1]).for_each(|(next, step)| *next += share * step);
+        }
+        size_of(next)
+    }
+
+    /// Gives step `count` the update for the step before it, and returns its size.
+    fn finish_update(&mut self, count: usize) -> f64 {
+        let (last, next) = (&self.steps[count - 1], &self.steps[count]);
+        let stretch = (1.0 - dot(next, last) / dot(last, last)).recip();
+        self.steps[count].iter_mut().for_each(|step| *step *= stretch);
+        size_of(&self.steps[count])
     }
 
     /// Divides by the Jacobian with which the last solution was found.
