@@ -116,6 +116,10 @@ pub fn parse(source: &Source) -> Result<Option<ModelFile>> {
         _ => return Ok(None),
     }
     let file: File = source.parse()?;
+    let Ranges { vgs, vds, frequency } = file.data;
+    if ![vgs, vds, frequency].into_iter().flatten().all(|(least, most)| least <= most) {
+        return Err(Error::input(format!("in {}, a range under [data] must rise", source.name)));
+    }
     let model = match (&file.model.get_ref()[..], &file.table) {
         (TABLE, Some(rows)) => Stored::Table(file.table_model(rows, source)?),
         (TABLE, None) | (_, Some(_)) => {
@@ -129,7 +133,6 @@ pub fn parse(source: &Source) -> Result<Option<ModelFile>> {
                 limits::kind(name).map_err(|error| error.at(source.place(file.model.span())))?;
             let mut model = Model::new(kind, &file.values(kind, Part::ALL, source)?)
                 .map_err(|cause| Error::input(format!("in {}, {cause}", source.name)))?;
-            let Ranges { vgs, vds, frequency } = file.data;
             (model.coverage.vgs, model.coverage.vds, model.coverage.frequency) =
                 (vgs, vds, frequency);
             Stored::Nonlinear(model)
@@ -193,7 +196,8 @@ impl File {
         }
         let row = |row: &Spanned<Vec<f64>>| match row.get_ref()[..] {
             [vgs, vds, a, b, c, d, e, f, g, h]
-                if row.get_ref().iter().all(|value| value.is_finite()) =>
+                if row.get_ref().iter().all(|value| value.is_finite())
+                    && [a, b, c, d, e].iter().all(|value| *value >= 0.0) =>
             {
                 Ok(TableRow {
                     vgs,
@@ -201,7 +205,10 @@ impl File {
                     intrinsic: Intrinsic::from_values([a, b, c, d, e, f, g, h]),
                 })
             }
-            _ => Err(source.error(row.span(), "a row has a number for each column")),
+            _ => Err(source.error(
+                row.span(),
+                "a row has a number for each column, and no negative capacitor or resistor",
+            )),
         };
         let rows = table.rows.iter().map(row).collect::<Result<_>>()?;
         let mut model =

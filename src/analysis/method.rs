@@ -115,7 +115,7 @@ fn of_model(fit: ModelFit, circuits: Option<Arc<Fit>>) -> Analysis {
 fn explain_fit(cause: FitError) -> Error {
     let error = Error::input(cause.to_string());
     match cause {
-        FitError::Implausible(why) if why.contains("in mA") => {
+        FitError::Implausible(why) if why.contains("currents") && why.contains("in mA") => {
             error.help("if so, add --current-unit mA")
         }
         _ => error,

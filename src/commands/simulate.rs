@@ -7,7 +7,7 @@ use crate::analysis::{self, Analysis};
 use crate::error::{Error, Result};
 use crate::inputs::{loads, typed};
 use modeling::Extraction;
-use modeling::circuit::Circuit;
+use modeling::circuit::{Circuit, Port};
 use modeling::simulate::{self, PowerSweep, Timing};
 use rf::Complex;
 use rf::units::Unit;
@@ -107,14 +107,18 @@ impl Arguments {
 
 impl Terminations {
     fn apply(&self, circuit: &mut Circuit) -> Result<()> {
-        let driven = circuit.ports.iter().position(|port| port.drive != Complex::ZERO);
-        for (flag, given, port) in
-            [("source", &self.source, driven), ("load", &self.load, circuit.output_port())]
+        let output = circuit.output_port();
+        for (flag, given) in [("source", &self.source), ("load", &self.load)]
+            .into_iter()
+            .filter(|(_, given)| !given.is_empty())
         {
-            if !given.is_empty() {
-                let port = port
-                    .ok_or_else(|| Error::input(format!("the circuit has no port for --{flag}")))?;
-                circuit.ports[port].reflections.clone_from(given);
+            let is_meant = |(index, port): &(usize, &mut Port)| {
+                if flag == "source" { port.drive != Complex::ZERO } else { Some(*index) == output }
+            };
+            let mut ports: Vec<_> = circuit.ports.iter_mut().enumerate().filter(is_meant).collect();
+            ports.iter_mut().for_each(|(_, port)| port.reflections.clone_from(given));
+            if ports.is_empty() {
+                return Err(Error::input(format!("the circuit has no port for --{flag}")));
             }
         }
         Ok(())
@@ -125,8 +129,12 @@ impl Transient {
     fn run(&self, data: &Path) -> Result<Extraction> {
         let mut circuit = self.common.subject.biased(data, &self.waveform)?;
         self.terminations.apply(&mut circuit)?;
+        let mut shaped = std::collections::HashSet::new();
         for text in &self.waveform {
             let (supply, corners) = assignment(&circuit, "waveform", text)?;
+            if !shaped.insert(supply) {
+                return Err(Error::input("--waveform is given twice for one supply"));
+            }
             let corner = |corner: &str| {
                 let (time, volts) =
                     corner.split_once(':').ok_or(format!("`{corner}` is not TIME:VOLTS"))?;

@@ -58,6 +58,7 @@ struct NetworkTable {
 enum DcRule {
     Open,
     Lowest,
+    Through,
 }
 
 #[derive(Deserialize)]
@@ -199,9 +200,10 @@ impl Builder<'_> {
         let at_dc = table.at_dc.as_ref().map(|rule| match rule {
             DcRule::Open => AtDc::Open,
             DcRule::Lowest => AtDc::Lowest,
+            DcRule::Through => AtDc::Through,
         });
         let network = NPort::new(&table.file.get_ref().display().to_string(), nodes, &file.network, at_dc).map_err(|cause| {
-            let help = "give a node for each port; and without data at 0 Hz, at_dc = \"open\" or \"lowest\"";
+            let help = "give a node for each port; and without data at 0 Hz, at_dc = \"open\", \"through\" or \"lowest\"";
             self.source.error(table.file.span(), cause.to_string()).help(help)
         })?;
         self.circuit.networks.push(network);
@@ -215,6 +217,9 @@ impl Builder<'_> {
                 .get_ref()
                 .as_array()
                 .map_or(std::slice::from_ref(given.get_ref()), Vec::as_slice);
+            if values.is_empty() {
+                return Err(self.source.error(given.span(), "this list is empty"));
+            }
             let read = |value: &toml::Value| {
                 typed::reflection(&value.as_str().map_or_else(|| value.to_string(), str::to_owned))
             };

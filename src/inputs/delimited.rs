@@ -94,18 +94,19 @@ impl Layout {
 
     /// Takes a second header line that holds the units, such as `,V,V,mA`. False for any other.
     pub(super) fn take_units(&mut self, cells: &[String]) -> bool {
-        let mut columns = self.columns;
+        let (mut columns, mut has_units) = (self.columns, false);
         for (column, (_, unit)) in columns.iter_mut().zip(QUANTITIES) {
             let Some(Column { index, exponent }) = column else { continue };
             let symbol =
                 cells.get(*index).map_or("", |cell| cell.trim_matches(['(', ')', '[', ']']));
-            *exponent = unit.exponent_of(symbol);
-            if exponent.is_none() {
-                return false;
+            match unit.exponent_of(symbol) {
+                Some(found) => (*exponent, has_units) = (Some(found), true),
+                None if symbol.is_empty() => {}
+                None => return false,
             }
         }
         self.columns = columns;
-        true
+        has_units
     }
 
     /// The quantities of a row. A current whose unit is not stated is in 10^`bare_current` A.

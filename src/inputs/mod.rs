@@ -116,7 +116,17 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
                     all.add_run(run_file::read(path)?);
                     continue;
                 }
-                _ if is_mdif(path) => all.sweeps.extend(mdif::load(path, hints)?),
+                _ if is_mdif(path) => {
+                    let sweeps = mdif::load(path, hints)?;
+                    if hints.takes_curves && hints.current_exponent.is_none() {
+                        iv_table::doubt_unit(
+                            path,
+                            sweeps.iter().filter_map(|bias| bias.id),
+                            &mut all.warnings,
+                        )?;
+                    }
+                    all.sweeps.extend(sweeps);
+                }
                 "csv" | "tsv" | "txt" | "dat" => all.add_table(path, hints)?,
                 _ if !path.exists() => {
                     return Err(Error::reading(path, "there is no such file, folder or run"));

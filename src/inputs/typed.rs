@@ -55,6 +55,9 @@ fn range(start: f64, stop: f64, step: &str, unit: Unit) -> Parsed<Vec<f64>> {
     let (length, step) = match per_decade {
         Some(Some(count)) => ((stop / start).log10(), count.recip()),
         Some(None) => return Err("a range by decades needs a count, and ends above zero".into()),
+        None if unit == Unit::Dbm && step.trim().ends_with('W') => {
+            return Err("a step of power is in dB".into());
+        }
         None if unit == Unit::Dbm => {
             (stop - start, quantity(step.trim().trim_end_matches("dB"), unit)?)
         }

@@ -39,9 +39,12 @@ pub fn page(
         result.parameters.iter().map(|(name, value)| (name.clone(), wording::estimate(value)));
     let metrics =
         result.metrics.iter().map(|(name, value)| (name.clone(), wording::metric(name, *value)));
-    let cards =
-        [card("Parameters", parameters), card("Fit", metrics), card("Data", facts.iter().cloned())]
-            .concat();
+    let cards = [
+        card("Parameters", parameters),
+        card("Figures", metrics),
+        card("Data", facts.iter().cloned()),
+    ]
+    .concat();
     let sections: String = sections.iter().map(section).collect();
     let tables: String = result.tables.iter().map(|(name, columns)| table(name, columns)).collect();
     let tables = if tables.is_empty() { tables } else { format!("<h2>Tables</h2>{tables}") };
@@ -73,13 +76,16 @@ fn document(title: &str, warnings: &[String], body: &str, footnote: &str) -> Str
 }
 
 fn card(title: &str, rows: impl Iterator<Item = (String, String)>) -> String {
-    let rows: String = rows
+    const MOST_ROWS: usize = 16;
+    let rows: Vec<String> = rows
         .map(|(name, text)| format!("<tr><th>{}<td>{}", escape(&name), escape(&text)))
         .collect();
+    let tables: String =
+        rows.chunks(MOST_ROWS).map(|rows| format!("<table>{}</table>", rows.concat())).collect();
     if rows.is_empty() {
-        rows
+        tables
     } else {
-        format!("<section><h2>{title}</h2><table>{rows}</table></section>")
+        format!("<section><h2>{title}</h2><div class=cards>{tables}</div></section>")
     }
 }
 
@@ -132,12 +138,13 @@ fn table(title: &str, table: &Table) -> String {
             }
         }
     }
+    let count = wording::count(rows, "row");
     let cut = if rows > MOST_ROWS {
         format!("; the first {MOST_ROWS} are here, and all in the CSV file")
     } else {
         String::new()
     };
     format!(
-        "<details><summary>{title}, {rows} rows{cut}</summary><div class=wide><table class=numbers><tr>{head}{body}</table></div></details>\n"
+        "<details><summary>{title}, {count}{cut}</summary><div class=wide><table class=numbers><tr>{head}{body}</table></div></details>\n"
     )
 }

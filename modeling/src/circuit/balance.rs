@@ -39,6 +39,10 @@ pub(crate) struct Balance<'a> {
     newton: Newton,
     /// The last solutions with their amplitudes, the newest first.
     known: Vec<(f64, Vec<f64>)>,
+    quiescent: Vec<f64>,
+    load: Option<Complex>,
+    /// Whether a solution was found that the one before does not lead to.
+    pub(crate) has_jumped: bool,
 }
 
 impl Equations<'_> {
@@ -130,7 +134,7 @@ impl<'a> Balance<'a> {
         let fets = reduced.circuit.fets.iter();
         let equations = Equations {
             reduced,
-            linear: reduced.terminated(load)?,
+            linear: reduced.terminated(load, 1.0)?,
             fets: fets
                 .map(|fet| PeriodicFet::new(&fet.model, reduced.omega, &reduced.sampling))
                 .collect(),
@@ -141,7 +145,10 @@ impl<'a> Balance<'a> {
         Some(Self {
             equations,
             newton: Newton::with_tolerance(size, TOLERANCE),
-            known: vec![(0.0, x)],
+            known: vec![(0.0, x.clone())],
+            quiescent: x,
+            load,
+            has_jumped: false,
         })
     }
 
@@ -155,13 +162,36 @@ impl<'a> Balance<'a> {
         let mut x = extrapolated(&self.known, amplitude);
         if !solve_at(amplitude, &mut x) {
             x.copy_from_slice(last);
-            continuation(&mut x, |share, x| solve_at(reached + share * (amplitude - reached), x))
-                .then_some(())?;
+            if !continuation(&mut x, |share, x| {
+                solve_at(reached + share * (amplitude - reached), x)
+            }) {
+                x = self.by_way_of_matched_ports(amplitude)?;
+                self.known.clear();
+                self.has_jumped = true;
+            }
         }
         self.known.retain(|(other, _)| *other != amplitude);
         self.known.insert(0, (amplitude, x.clone()));
         self.known.truncate(3);
         Some(self.measure(x))
+    }
+
+    /// Where the response folds back, no small step in the drive leads on. This comes round from
+    /// the other side: the full drive into 50 Ω, and then ever more of the reflections.
+    fn by_way_of_matched_ports(&mut self, amplitude: f64) -> Option<Vec<f64>> {
+        let (reduced, mut x) = (self.equations.reduced, self.quiescent.clone());
+        let mut solve_at = |amplitude: f64, reflected: f64, x: &mut [f64]| {
+            reduced.terminated(self.load, reflected).is_some_and(|linear| {
+                (self.equations.linear, self.equations.amplitude) = (linear, amplitude);
+                self.newton.solve(&mut self.equations, x)
+            })
+        };
+        // Beyond the wanted drive, so as to land on the upper branch, and then down along it.
+        let found = continuation(&mut x, |share, x| solve_at(4.0 * share * amplitude, 0.0, x))
+            && continuation(&mut x, |share, x| solve_at(4.0 * amplitude, share, x))
+            && continuation(&mut x, |share, x| solve_at((4.0 - 3.0 * share) * amplitude, 1.0, x));
+        self.equations.linear = reduced.terminated(self.load, 1.0)?;
+        found.then_some(x)
     }
 
     fn measure(&mut self, spectra: Vec<f64>) -> SteadyState {

@@ -73,6 +73,26 @@ impl<'a> Instant<'a> {
         charges
     }
 
+    /// The fastest-growing natural frequency of the circuit, if it has one that grows, in radians
+    /// a second. The poles s solve (g + s c) v = 0, which a shift turns into plain eigenvalues.
+    pub(super) fn growing_mode(&self, x: &[f64]) -> Option<Complex> {
+        const SHIFT: f64 = 1e10;
+        let (mut g, mut c) = (self.nodal.g.clone(), self.nodal.c.clone());
+        for fet in 0..self.circuit.fets.len() {
+            self.each_slope(fet, &self.branches(fet, x), |rows, of, conductance, capacitance| {
+                stamp(&mut g, rows, of, conductance);
+                stamp(&mut c, rows, of, capacitance);
+            });
+        }
+        c *= SHIFT;
+        let eigenvalues = (g + &c).lu().solve(&c)?.try_schur(1e-13, 5000)?.complex_eigenvalues();
+        let poles = eigenvalues.iter().map(|value| SHIFT * (1.0 - value.inv()));
+        // Rounding makes up poles beyond any device's reach, and blurs those near zero.
+        poles
+            .filter(|pole| pole.norm() < 3e12 && pole.re > 1e3 + 1e-6 * pole.norm())
+            .max_by(|a, b| a.re.total_cmp(&b.re))
+    }
+
     /// Moves `x` from the DC solution at the supply voltages `from` to that at `to`.
     pub(super) fn settle(
         &mut self,

@@ -14,6 +14,8 @@ pub enum AtDc {
     Open,
     /// The real part of its S matrix at the lowest frequency.
     Lowest,
+    /// A wire between its two ports.
+    Through,
 }
 
 /// Each port lies between a node and ground. Frequencies are interpolated linearly, and none
@@ -25,6 +27,8 @@ pub struct NPort {
     pub(super) frequencies: Vec<f64>,
     pub(super) s: Vec<DMatrix<Complex>>,
     pub(super) dc: DMatrix<f64>,
+    /// The largest imaginary part that was dropped to make `dc`.
+    dropped: f64,
 }
 
 impl NPort {
@@ -56,6 +60,12 @@ impl NPort {
             .collect();
         let dc = match (at_dc, frequencies[0]) {
             (Some(AtDc::Open), _) => DMatrix::identity(ports, ports),
+            (Some(AtDc::Through), _) if ports == 2 => {
+                DMatrix::from_fn(2, 2, |row, column| f64::from(row != column))
+            }
+            (Some(AtDc::Through), _) => {
+                return Err(refuse("is no two-port, so it cannot be a wire".into()));
+            }
             (Some(AtDc::Lowest), _) | (None, 0.0) => s[0].map(|entry| entry.re),
             (None, lowest) => {
                 let lowest = format(lowest, "Hz");
@@ -64,7 +74,9 @@ impl NPort {
                 )));
             }
         };
-        Ok(Self { name: name.into(), nodes, frequencies, s, dc })
+        let dropped =
+            if at_dc == Some(AtDc::Lowest) { s[0].map(|entry| entry.im).amax() } else { 0.0 };
+        Ok(Self { name: name.into(), nodes, frequencies, s, dc, dropped })
     }
 
     /// The node of each port.
@@ -72,7 +84,7 @@ impl NPort {
         &self.nodes
     }
 
-    pub(super) fn at(&self, frequency: f64) -> Result<DMatrix<Complex>, CircuitError> {
+    pub(crate) fn at(&self, frequency: f64) -> Result<DMatrix<Complex>, CircuitError> {
         let (lowest, highest) = (self.frequencies[0], self.frequencies[self.s.len() - 1]);
         if !(lowest * (1.0 - 1e-9)..=highest * (1.0 + 1e-9)).contains(&frequency) {
             let [lowest, highest, wanted] = [lowest, highest, frequency].map(|f| format(f, "Hz"));
@@ -87,6 +99,31 @@ impl NPort {
         let share = (frequency - self.frequencies[below])
             / (self.frequencies[above] - self.frequencies[below]);
         Ok(self.s[below].scale(1.0 - share) + self.s[above].scale(share))
+    }
+
+    /// What may be wrong with it at DC and at `frequencies`.
+    pub(crate) fn doubts(&self, frequencies: &[f64]) -> Vec<String> {
+        let (name, mut doubts) = (&self.name, Vec::new());
+        if self.dropped > 0.03 {
+            doubts.push(format!("{name} is far from DC at its lowest frequency, so the bias sees a loss that is not there; give it a point at 0 Hz"));
+        }
+        let is_in_a_leap = |frequency: &&f64| {
+            let above =
+                self.frequencies.partition_point(|known| *known < **frequency * (1.0 - 1e-9));
+            (1..self.s.len()).contains(&above)
+                && self.frequencies[above] > **frequency * (1.0 + 1e-9)
+                && (&self.s[above] - &self.s[above - 1]).iter().any(|change| change.norm() > 0.2)
+        };
+        if let Some(frequency) = frequencies.iter().find(is_in_a_leap) {
+            doubts.push(format!(
+                "{name} has too few points near {} to be interpolated well",
+                format(*frequency, "Hz")
+            ));
+        }
+        if let Some(Err(cause)) = frequencies.last().map(|highest| self.at(*highest)) {
+            doubts.push(format!("{cause}: it is extrapolated"));
+        }
+        doubts
     }
 
     /// The pairs of nodes between which a direct current can flow.

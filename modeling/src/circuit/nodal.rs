@@ -13,6 +13,8 @@ use std::ops::{AddAssign, Neg};
 
 /// From each node to ground, so that one between two capacitors has a DC voltage.
 const LEAK_SIEMENS: f64 = 1e-14;
+/// Of an inductor, so that a loop of them has a DC current.
+const WIRE_OHMS: f64 = 1e-8;
 
 /// Two unknowns whose difference counts, or two rows of which the first gains what the second loses.
 pub(super) type Pair = [usize; 2];
@@ -70,8 +72,8 @@ impl Nodal {
         }
         for &(nodes, element) in &circuit.lumped {
             match element {
-                Lumped::Resistor(ohms) => nodal.series(pair(nodes), ohms, 0.0),
-                Lumped::Inductor(henries) => nodal.series(pair(nodes), 0.0, henries),
+                Lumped::Resistor(ohms) => nodal.series(pair(nodes), ohms.max(WIRE_OHMS), 0.0),
+                Lumped::Inductor(henries) => nodal.series(pair(nodes), WIRE_OHMS, henries),
                 Lumped::Capacitor(farads) => stamp(&mut nodal.c, pair(nodes), pair(nodes), farads),
             }
         }
@@ -215,6 +217,6 @@ pub(super) fn stamp_scattering<T: ComplexField<RealField = f64> + Copy>(
 pub(super) fn singular(frequency: f64) -> CircuitError {
     let frequency = rf::units::format(frequency, "Hz");
     CircuitError(format!(
-        "the circuit has no unique solution at {frequency}: look for a loop of inductors, wires or supplies"
+        "the circuit has no unique solution at {frequency}: look for a loop of supplies, and of networks that are wires there"
     ))
 }

@@ -117,13 +117,15 @@ impl Rational {
         let allowed_gain =
             largest(samples.iter().map(|(_, s, _)| largest_gain(s.clone()))).max(1.0) + 0.01;
 
-        let mut best: Option<Self> = None;
+        let (mut best, mut closest): (Option<Self>, f64) = (None, f64::INFINITY);
         for pairs in 1..=MOST_PAIRS.min(samples.len() / 3) {
             // Samples of zero above the band, ever heavier, keep the model passive there.
             let mut tries = [0.0, 1e-4, 1e-3, 1e-2].into_iter().map_while(|weight| {
                 let above = (1..=12).map(|k| (1.5f64.powi(k), samples[0].1.scale(0.0), weight));
                 let all: Vec<Sample> = samples.iter().cloned().chain(above).collect();
-                Self::with_pairs(pairs, &all, network).filter(|model| model.error <= WORST_ERROR)
+                let model = Self::with_pairs(pairs, &all, network)?;
+                closest = closest.min(model.error);
+                (model.error <= WORST_ERROR).then_some(model)
             });
             let found = tries.find(|model| model.peak_gain() <= allowed_gain);
             best = best.into_iter().chain(found).min_by(|a, b| a.error.total_cmp(&b.error));
@@ -131,11 +133,19 @@ impl Rational {
                 break;
             }
         }
-        best.ok_or_else(|| CircuitError(format!(
-            "{} cannot be simulated in time: no passive model of up to {} poles comes within {WORST_ERROR} of its S-parameters",
-            network.name,
-            2 * MOST_PAIRS
-        )))
+        let why = match closest {
+            f64::INFINITY => "it has too few frequencies".into(),
+            ..=WORST_ERROR => {
+                "each model that fits its S-parameters has gain outside its band".into()
+            }
+            _ => format!(
+                "{} poles miss its S-parameters by {closest:.2}; check what it does at DC, or cut its band",
+                2 * MOST_PAIRS
+            ),
+        };
+        best.ok_or_else(|| {
+            CircuitError(format!("{} cannot be simulated in time: {why}", network.name))
+        })
     }
 
     fn with_pairs(pairs: usize, samples: &[Sample], network: &NPort) -> Option<Self> {

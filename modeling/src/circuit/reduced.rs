@@ -90,7 +90,8 @@ impl<'a> Reduced<'a> {
     }
 
     /// Each harmonic with the ports' own reflections, but `load` at the output's fundamental.
-    pub(super) fn terminated(&self, load: Option<Complex>) -> Option<Vec<Terminated>> {
+    /// All are multiplied by `share`.
+    pub(super) fn terminated(&self, load: Option<Complex>, share: f64) -> Option<Vec<Terminated>> {
         let (circuit, dc) = (self.circuit, &self.responses[0]);
         let (branches, ports) = (3 * circuit.fets.len(), circuit.ports.len());
         let split = |all: &DMatrix<Complex>, incident| Terminated {
@@ -105,6 +106,8 @@ impl<'a> Reduced<'a> {
             if let (1, Some(load), Some(output)) = (harmonic, load, circuit.output_port()) {
                 reflections[output] = load;
             }
+            let full = reflections.clone();
+            reflections.scale_mut(share);
             // a = Γ (v − a) + (1 − Γ) Vs / 2, where v follows from the currents and from a.
             let mut by_currents =
                 response.columns(0, branches).insert_column(branches, Complex::ZERO);
@@ -114,7 +117,7 @@ impl<'a> Reduced<'a> {
             for (port, volts) in
                 circuit.source_volts().into_iter().enumerate().filter(|_| harmonic == 1)
             {
-                right[(port, branches)] = (1.0 - reflections[port]) * volts / 2.0;
+                right[(port, branches)] = (1.0 - full[port]) * volts / 2.0;
             }
             let left =
                 DMatrix::identity(ports, ports) + &gamma - &gamma * by_waves.rows(branches, ports);

@@ -58,6 +58,10 @@ pub(crate) struct Transient<'a> {
     steps: usize,
     /// The largest miss of a network's rational model.
     pub(crate) network_error: f64,
+    /// The fastest-growing mode that was found without a drive, in radians a second.
+    pub(crate) instability: Option<Complex>,
+    /// For each FET, the least and the largest intrinsic (vgs, vds) of any step.
+    pub(crate) extremes: Vec<[[f64; 2]; 2]>,
 }
 
 impl Supply {
@@ -118,7 +122,7 @@ impl<'a> Transient<'a> {
             stamp(&mut instant.nodal.g, nodes, nodes, ohms.recip());
             if supply.is_some() && omega > 0.0 {
                 let choke = instant.nodal.ports[index];
-                instant.nodal.c[(choke, choke)] = TEE_RATIO * ohms / omega;
+                instant.nodal.c[(choke, choke)] = TEE_RATIO * ohms.min(Z0) / omega;
             }
             let (source, held_volts) = (source * amplitude, across(&x, nodes));
             terminations.push(Termination {
@@ -131,6 +135,11 @@ impl<'a> Transient<'a> {
         }
         let (charges, flows) = (instant.charges(&x), DVector::zeros(x.len()));
         let state = converged.then_some(State { time: 0.0, x, charges, flows });
+        let instability = state
+            .as_ref()
+            .filter(|_| tone.is_none())
+            .and_then(|state| instant.growing_mode(&state.x));
+        let extremes = vec![[[f64::NAN; 2]; 2]; circuit.fets.len()];
         Ok(Self {
             instant,
             newton,
@@ -140,7 +149,35 @@ impl<'a> Transient<'a> {
             stride: f64::INFINITY,
             steps: 0,
             network_error,
+            instability,
+            extremes,
         })
+    }
+
+    /// Whether the run can reach `time` under this tone within its number of steps.
+    pub(crate) fn can_reach(time: f64, tone: Tone) -> bool {
+        time * tone.frequency * 100.0 < MOST_STEPS as f64
+    }
+
+    /// The largest mean voltage that a bias tee's choke still takes, over one more period.
+    pub(crate) fn unsettled_volts(&mut self) -> Option<f64> {
+        let (before, period) = (self.state.clone()?, TAU / self.omega);
+        self.advance(before.time + period)?;
+        let after = self.state.as_ref()?;
+        let volts = |choke: &usize| (after.charges[*choke] - before.charges[*choke]).abs() / period;
+        self.instant.nodal.ports.iter().map(volts).reduce(f64::max)
+    }
+
+    fn take_note_of(&mut self, state: &State, is_corner: bool) {
+        for ([least, most], inside) in self.extremes.iter_mut().zip(&self.instant.nodal.fets) {
+            for k in 0..2 {
+                let volts = across(&state.x, inside.branches[2 * k]);
+                (least[k], most[k]) = (least[k].min(volts), most[k].max(volts));
+            }
+        }
+        if is_corner && self.omega == 0.0 && self.instability.is_none() {
+            self.instability = self.instant.growing_mode(&state.x);
+        }
     }
 
     fn supply_volts(&self, time: f64) -> Vec<f64> {
@@ -153,8 +190,9 @@ impl<'a> Transient<'a> {
         while state.time < time {
             let corners = self.instant.circuit.supplies.iter().flat_map(|supply| &supply.waveform);
             let ahead = corners.map(|(corner, _)| *corner).filter(|corner| *corner > state.time);
-            let until = ahead.fold(time, f64::min);
-            state = self.step_toward(state, until)?;
+            let corner = ahead.fold(f64::INFINITY, f64::min);
+            state = self.step_toward(state, corner.min(time))?;
+            self.take_note_of(&state, state.time == corner);
         }
         let snapshot = self.instant.snapshot(&state.x, &self.supply_volts(time));
         self.state = Some(state);
@@ -173,8 +211,9 @@ impl<'a> Transient<'a> {
         }
         while !self.is_exhausted() && self.stride >= least {
             self.steps += 1;
-            // No step may pass over a wave of the drive, nor leave a sliver before `until`.
-            let count = (room / self.stride.min(0.3 / self.omega)).ceil().max(1.0);
+            // A step that passed over a wave of the drive, or of an oscillation, would hide it.
+            let fastest = self.instability.map_or(self.omega, Complex::norm);
+            let count = (room / self.stride.min(0.3 / fastest)).ceil().max(1.0);
             let stride = room / count;
             let end = if count == 1.0 { until } else { from.time + stride };
             let tried = self.try_step(&from, end);

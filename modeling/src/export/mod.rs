@@ -15,12 +15,16 @@ const FUNCTIONS: [(&str, &str); 2] = [
     ("exp_then_line", "x > 0.0 ? 1.0 + x : exp(x)"),
 ];
 
+/// Those of Verilog-A that somebody might take for a name.
+const KEYWORDS: &str = "analog branch cell design electrical function ground input instance module nmos output parameter pmos real table";
+
 fn check_name(name: &str) -> Result<(), ModelError> {
     let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    let is_plain = is_plain && !KEYWORDS.split(' ').any(|keyword| keyword == name);
     match is_plain && name.starts_with(|c: char| c.is_ascii_alphabetic()) {
         true => Ok(()),
         false => Err(ModelError(format!(
-            "`{}` cannot name a model: use a letter, and then letters, digits and `_`",
+            "`{}` cannot name a model: use a letter, and then letters, digits and `_`, but no keyword",
             name.escape_debug()
         ))),
     }

@@ -1,9 +1,9 @@
 //! The gate diodes, fitted to the logarithm of forward gate current.
 
-use super::Limit;
 use super::search::{Guess, Search, Sum};
 use super::shape::levels;
 use super::uncertainty::Estimates;
+use super::{FitError, Limit};
 use crate::dc_iv::DcPoint;
 use crate::large_signal::{Model, Part};
 use crate::statistics::{largest, spread, straight_line};
@@ -62,4 +62,17 @@ pub(super) fn fit(model: &mut Model, points: &[DcPoint], limits: &[Limit]) -> Op
     let estimates = Estimates::new(&search, &found.values, &residuals);
     model.set_part(Part::Diodes, &found.values);
     Some(estimates)
+}
+
+/// A limit on a diode that was left out must not pass in silence.
+pub(super) fn check_limits_were_used(
+    found: &Option<Estimates>,
+    limits: &[Limit],
+) -> Result<(), FitError> {
+    match found.is_none() && limits.iter().any(|limit| ["Isat", "nVt"].contains(&&limit.name[..])) {
+        true => Err(FitError::Invalid(
+            "the data has no forward gate current: fix both Isat and nVt, or neither".into(),
+        )),
+        false => Ok(()),
+    }
 }

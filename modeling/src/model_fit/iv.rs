@@ -20,11 +20,16 @@ pub fn fit_iv(points: &[DcPoint], options: &Options) -> Result<ModelFit, FitErro
     let parameters = options.kind.parameters_of(Part::Current).iter();
     let is_fixed = |name| options.limit(name).is_some_and(|limit| limit.fixed_value().is_some());
     let free = parameters.filter(|parameter| !is_fixed(parameter.name)).count();
-    if usable.len() < 2 * free {
-        let (count, kind) = (usable.len(), options.kind.name());
+    if points.is_empty() {
+        return Err(FitError::TooFew(
+            "no input has a drain current; Touchstone files need it in their bias table".into(),
+        ));
+    }
+    let (count, kind) = (verdict::distinct(&usable), options.kind.name());
+    if count < 2 * free {
         let left_out: String = result.warnings.iter().map(|why| format!("; {why}")).collect();
         return Err(FitError::TooFew(format!(
-            "{count} have a current at a vds above zero, and the {free} free parameters of {kind} need {}{left_out}",
+            "{count} biases have a current at a vds above zero, and the {free} free parameters of {kind} need {}{left_out}",
             2 * free
         )));
     }
@@ -36,12 +41,15 @@ pub fn fit_iv(points: &[DcPoint], options: &Options) -> Result<ModelFit, FitErro
     let found = fit.solve();
     model.set_part(Part::Current, &found.values);
     let diodes = diodes::fit(&mut model, points, &options.limits);
+    diodes::check_limits_were_used(&diodes, &options.limits)?;
     model.coverage = verdict::coverage(points, &[]);
 
     verdict::compare_currents(points, &model, &shape, &mut result);
-    verdict::warn_of_reach(&usable, &shape, &fit, &found, &mut result.warnings);
     let residuals = |values: &[f64], sum: &mut Sum| fit.add(&fit.targets, values, sum);
-    Estimates::new(&fit.search, &found.values, &residuals).report(&mut result);
+    let mut estimates = Estimates::new(&fit.search, &found.values, &residuals);
+    verdict::warn_of_reach(&usable, &shape, &fit, &model, &mut estimates, &mut result.warnings);
+    verdict::warn_of_convergence(&found, &mut result.warnings);
+    estimates.report(&mut result);
     diodes.iter().for_each(|estimates| estimates.report(&mut result));
     for (name, value, unit) in held {
         result.set_parameter(name, value, unit, f64::NAN);

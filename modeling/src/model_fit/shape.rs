@@ -46,8 +46,11 @@ impl Shape {
             )));
         };
         let peak = largest(points.iter().map(|point| point.id));
-        let backward = largest(points.iter().map(|point| -point.id));
-        if peak <= 0.0 || peak < 5.0 * backward {
+        let mut currents: Vec<f64> = points.iter().map(|point| point.id).collect();
+        currents.sort_by(f64::total_cmp);
+        // Not the very lowest, which may be a glitch.
+        let backward = -currents[currents.len() / 30];
+        if peak <= 0.0 || peak < 3.0 * backward {
             let (least, most) = (format(-backward, "A"), format(peak, "A"));
             return Err(FitError::Implausible(format!(
                 "the drain current runs from {least} to {most}: it is only noise, or its sign is reversed"
@@ -59,9 +62,10 @@ impl Shape {
         let mut shape =
             Self { envelope: Vec::new(), peak, vgs, vds_max, threshold: 0.0, knee: None, vds_min };
         for curve in sorted.chunk_by(|a, b| bin(a) == bin(b)) {
-            let top = curve
-                .iter()
-                .fold(curve[0], |top, point| if point.id > top.id { *point } else { top });
+            let mut ranked = curve.to_vec();
+            ranked.sort_by(|a, b| b.id.total_cmp(&a.id));
+            let is_spike = ranked.len() >= 5 && ranked[0].id - ranked[1].id > 0.3 * peak;
+            let top = ranked[usize::from(is_spike)];
             shape.envelope.push((top.vgs, top.id));
             if top.id >= 0.5 * peak {
                 let is_below =
@@ -71,22 +75,28 @@ impl Shape {
                 shape.knee = last.map(estimate).or(shape.knee);
             }
         }
-        if shape.envelope[0].1 > 0.9 * peak {
+        let summit = shape.summit();
+        if shape.envelope[0].1 > 0.9 * summit {
             return Err(FitError::Implausible(
                 "the drain current does not rise with the gate voltage: are gate and drain swapped?".into(),
             ));
         }
         let (low, middle) = (shape.vgs_at(0.15), shape.vgs_at(0.5));
         let floor = shape.envelope[0].1.max(0.0);
-        let slope = 0.35 * (peak - floor) / (middle - low);
-        shape.threshold = middle - (peak + floor) / 2.0 / slope;
+        let slope = 0.35 * (summit - floor) / (middle - low);
+        shape.threshold = middle - (summit + floor) / 2.0 / slope;
         Ok(shape)
+    }
+
+    /// The peak, without any spike.
+    fn summit(&self) -> f64 {
+        largest(self.envelope.iter().map(|(_, id)| *id))
     }
 
     /// Where the envelope has made this share of its rise.
     pub(super) fn vgs_at(&self, share: f64) -> f64 {
         let floor = self.envelope[0].1.max(0.0);
-        let wanted = floor + share * (self.peak - floor);
+        let wanted = floor + share * (self.summit() - floor);
         let crossing = self.envelope.windows(2).find(|pair| pair[1].1 >= wanted);
         crossing.map_or(self.vgs.1, |pair| {
             let ((from, low), (to, high)) = (pair[0], pair[1]);

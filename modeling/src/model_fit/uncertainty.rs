@@ -12,6 +12,9 @@ const OPEN: f64 = 0.35;
 const ENTANGLED: f64 = 0.8;
 const LOOSE: f64 = 0.08;
 
+/// Of a residual. Computed data has none, and would seem to determine everything.
+const LEAST_NOISE: f64 = 1e-5;
+
 /// The outcome of one search.
 pub(super) struct Estimates {
     unknowns: Vec<Unknown>,
@@ -33,6 +36,7 @@ impl Estimates {
         let inverse = inverse_curvature(&of_free(&sum.total.curvature));
         let scatter = sum.scatter.as_ref().map(|(scatter, _)| sandwich(&inverse, of_free(scatter)));
         let variance = sum.total.cost / sum.rows.saturating_sub(free.len()).max(1) as f64;
+        let variance = variance.max(LEAST_NOISE.powi(2));
         let withheld = &inverse * sum.total.gradient.select_rows(&free);
         let mut stderr = vec![f64::NAN; values.len()];
         let mut correlation = DMatrix::zeros(values.len(), values.len());
@@ -47,6 +51,13 @@ impl Estimates {
             }
         }
         Self { unknowns: search.0.clone(), values: values.to_vec(), stderr, correlation }
+    }
+
+    /// For a parameter whose error is small only because the fit rests on the edge of the data.
+    pub(super) fn declare_open(&mut self, name: &str) {
+        let place =
+            (0..self.values.len()).find(|k| self.name(*k) == name && !self.unknowns[*k].is_fixed());
+        place.into_iter().for_each(|k| self.stderr[k] = f64::INFINITY);
     }
 
     fn name(&self, k: usize) -> &'static str {
@@ -97,7 +108,9 @@ impl Estimates {
         let stopped: Vec<usize> = (0..self.values.len()).filter(is_stopped).collect();
         if !stopped.is_empty() {
             let verb = if stopped.len() == 1 { "is" } else { "are" };
-            result.warnings.push(format!("{} {verb} at a bound", names(&stopped)));
+            result
+                .warnings
+                .push(format!("{} {verb} at a bound, which can be moved", names(&stopped)));
         }
     }
 }

@@ -1,14 +1,15 @@
 //! What both fits say of their data before they start, and of their current when they end.
 
 use super::FitError;
-use super::current::{CurrentFit, inner_voltages};
+use super::current::{CurrentFit, Target, inner_voltages};
 use super::search::Found;
 use super::shape::{SAME_VOLTAGE, Shape, levels};
+use super::uncertainty::Estimates;
 use crate::dc_iv::DcPoint;
 use crate::extraction::{Extraction, TableBuilder};
 use crate::large_signal::{Coverage, Model, Part};
 use crate::small_signal::BiasPoint;
-use crate::statistics::{extent, largest, rms};
+use crate::statistics::{extent, largest, median, rms};
 use crate::wording::list;
 use rayon::prelude::*;
 use rf::units::format;
@@ -28,6 +29,7 @@ pub(super) fn usable(
     if let Some(index) = points.iter().position(|point| !(point.vgs + point.vds).is_finite()) {
         return Err(FitError::Implausible(format!("a voltage of point {} is NaN", index + 1)));
     }
+    check_signs(points)?;
     let mut leave_out = |test: fn(&DcPoint) -> bool, why: &str| {
         let names: Vec<_> =
             points.iter().filter(|p| test(p)).map(|p| bias_name(p.vgs, p.vds)).collect();
@@ -46,6 +48,35 @@ pub(super) fn usable(
         .filter(|point| point.id.is_finite() && point.vds > SAME_VOLTAGE)
         .copied()
         .collect())
+}
+
+fn check_signs(points: &[DcPoint]) -> Result<(), FitError> {
+    let peak = largest(points.iter().map(|point| point.id.abs()));
+    let at_zero = median(
+        points.iter().filter(|point| point.vds.abs() <= SAME_VOLTAGE).map(|point| point.id.abs()),
+    );
+    let widest = largest(points.iter().map(|point| point.vgs.abs()));
+    let why = if 3 * points.iter().filter(|point| point.vds < -SAME_VOLTAGE).count()
+        > 2 * points.len()
+    {
+        "most drain voltages are negative: gate and drain are swapped, or the FET is p-channel, which no model here is".into()
+    } else if at_zero > 0.2 * peak {
+        "current flows at vds = 0: are gate and drain swapped?".into()
+    } else if widest > 200.0 {
+        format!("the gate voltages seem to be in mV: they reach {widest} V")
+    } else if let Some(point) = points.iter().find(|point| point.ig > peak.max(0.5)) {
+        format!("the gate current seems to be in mA: it reaches {}", format(point.ig, "A"))
+    } else {
+        return Ok(());
+    };
+    Err(FitError::Implausible(why))
+}
+
+/// How many different biases there are.
+pub(super) fn distinct(points: &[DcPoint]) -> usize {
+    let place =
+        |point: &DcPoint| [point.vgs, point.vds].map(|volts| (volts / SAME_VOLTAGE).round() as i64);
+    points.iter().map(place).collect::<std::collections::HashSet<_>>().len()
 }
 
 /// The access resistors cannot drop more than the whole drain voltage.
@@ -101,6 +132,11 @@ pub(super) fn compare_currents(
     );
     result.tables.insert("fit".into(), table.table);
 
+    let unsolved =
+        rows.iter().filter(|(point, (id, _))| id.is_nan() && point.vds >= -SAME_VOLTAGE).count();
+    if unsolved > 0 {
+        result.warnings.insert(0, format!("the model has no DC solution at {unsolved} of the points, which its errors leave out"));
+    }
     let misses = || rows.iter().map(|(point, (id, _))| (id - point.id).abs() / shape.peak);
     let (error, worst) = (rms(misses()), largest(misses()));
     result.set_metrics([
@@ -129,9 +165,29 @@ pub(super) fn warn_of_reach(
     points: &[DcPoint],
     shape: &Shape,
     fit: &CurrentFit,
-    found: &Found,
+    model: &Model,
+    estimates: &mut Estimates,
     warnings: &mut Vec<String>,
 ) {
+    let clipped: Vec<_> = points.iter().filter(|point| point.id > 0.999 * shape.peak).collect();
+    if clipped.len() >= 6 && levels(clipped.iter().map(|point| point.vgs)) >= 2 {
+        let (count, peak) = (clipped.len(), format(shape.peak, "A"));
+        warnings.insert(0, format!("{count} points have the same current of {peak}: if that is a source's limit, remove them"));
+    }
+    let value = |name| model.get(name).unwrap_or(f64::NAN);
+    let drive = |target: &Target| {
+        target.vgs - value("VT0") - value("gamma") * (value("alphaT") * target.vds).tanh()
+    };
+    if value("VK") > 0.95 * largest(fit.targets.iter().map(drive)) {
+        estimates.declare_open("VK");
+    }
+    let reversal = -model.get("lambda").or(model.get("Lambda")).map_or(f64::NAN, f64::recip);
+    if (0.0..5.0 * shape.vds_max).contains(&reversal) {
+        warnings.push(format!(
+            "the modelled current falls with vds, as heat makes it do, and would reverse at {}",
+            format(reversal, "V")
+        ));
+    }
     if shape.knee.is_none() {
         let lowest = format(-largest(points.iter().map(|point| -point.vds)), "V");
         warnings.push(format!(
@@ -147,12 +203,15 @@ pub(super) fn warn_of_reach(
             "the data has fewer than 3 drain voltages, so the model holds at those only".into(),
         );
     }
-    if let Some(vgs) = fit.stray_gate_voltage(&found.values[..fit.search.0.len()]) {
+    if let Some(vgs) = fit.stray_gate_voltage(model.part(Part::Current)) {
         warnings.push(format!(
             "beyond the data the modelled current turns round, by vgs = {}: do not drive the gate so far",
             format(vgs, "V")
         ));
     }
+}
+
+pub(super) fn warn_of_convergence(found: &Found, warnings: &mut Vec<String>) {
     if !found.converged {
         warnings.push("the fit did not converge, so a slightly better one may exist".into());
     }

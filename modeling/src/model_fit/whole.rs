@@ -2,7 +2,7 @@
 
 use super::shape::Shape;
 use super::stages::{self, Staged, dc_of};
-use super::{FitError, ModelFit, Options, charges, joint, verdict};
+use super::{FitError, ModelFit, Options, charges, diodes, joint, verdict};
 use crate::dc_iv::DcPoint;
 use crate::extraction::{Extraction, TableBuilder};
 use crate::large_signal::{Linearized, Model, Part};
@@ -14,8 +14,8 @@ use rf::units::format;
 const FEWEST_BIASES: usize = 6;
 /// Above this median `s_error`, the equations do not describe the device.
 const POOR_FIT: f64 = 0.10;
-/// No FET's peak current is this many volts times its peak gm.
-const IMPOSSIBLE_DRIVE: f64 = 60.0;
+/// A FET's peak current is between this many volts times its peak gm.
+const DRIVES: (f64, f64) = (0.01, 60.0);
 
 /// Fits every part. `curves` are further DC points, such as I/V curves through the knee.
 ///
@@ -48,13 +48,18 @@ pub fn fit_model(
         || stages::fit(circuits, &curves, &shape, options),
         || held_out_errors(circuits, &curves, band, options),
     );
-    let Staged { mut model, current, found, estimates, diodes } = staged;
+    let Staged { mut model, current, found, mut estimates, diodes } = staged;
+    diodes::check_limits_were_used(&diodes, &options.limits)?;
     model.coverage = verdict::coverage(&points, &measured);
     let s_errors: Vec<f64> = measured.par_iter().map(|bias| joint::s_error(&model, bias)).collect();
 
     compare_biases(circuits, &s_errors, &held_out, &model, &mut result);
     verdict::compare_currents(&points, &model, &shape, &mut result);
-    verdict::warn_of_reach(&usable, &shape, &current, &found, &mut result.warnings);
+    verdict::warn_of_reach(&usable, &shape, &current, &model, &mut estimates, &mut result.warnings);
+    verdict::warn_of_convergence(&found, &mut result.warnings);
+    if let Some(share) = model.get("disp_gg").filter(|share| share.abs() > 0.2) {
+        result.warnings.push(format!("gm at RF is {:.0} % of the DC curves' slope: check the currents' scale and the calibration", 100.0 * (1.0 + share)));
+    }
     estimates.report(&mut result);
     match diodes {
         Some(estimates) => estimates.report(&mut result),
@@ -62,7 +67,7 @@ pub fn fit_model(
             "the data has no forward gate current, so the model has no gate diodes; if the gate is not insulated, fix Isat and nVt".into(),
         ),
     }
-    report_extrinsic(circuits, &mut result);
+    report_extrinsic(circuits, options, &mut result);
     Ok(ModelFit { result, model, s_errors })
 }
 
@@ -114,10 +119,11 @@ fn check_amounts(circuits: &Fit, usable: &[DcPoint]) -> Result<(), FitError> {
     }
     let peak = largest(usable.iter().map(|point| point.id));
     let gm = largest(hot(circuits).filter_map(|bias| Some(bias.intrinsic()?.gm)));
-    if peak > IMPOSSIBLE_DRIVE * gm {
+    if !(DRIVES.0 * gm..=DRIVES.1 * gm).contains(&peak) {
+        let fault = if peak > gm { "seem to be in mA" } else { "are too small for their unit" };
         let (peak, gm) = (format(peak, "A"), format(gm, "S"));
         return Err(FitError::Implausible(format!(
-            "the drain currents seem to be in mA: they reach {peak}, while the S-parameters give a gm of at most {gm}"
+            "the drain currents {fault}: they reach {peak}, while the S-parameters give a gm of up to {gm}"
         )));
     }
     let mut model = Model::neutral(Default::default());
@@ -205,9 +211,13 @@ fn compare_biases(
 }
 
 /// The values that the model holds, with the errors and the doubts of their own extraction.
-fn report_extrinsic(circuits: &Fit, result: &mut Extraction) {
+fn report_extrinsic(circuits: &Fit, options: &Options, result: &mut Extraction) {
     for ((name, unit), value) in Extrinsic::ELEMENTS.into_iter().zip(circuits.extrinsic.values()) {
         result.set_parameter(name, value, unit.symbol(), circuits.result.parameters[name].stderr);
+        let bounds = options.limit(name).filter(|limit| limit.fixed_value().is_none());
+        if bounds.is_some_and(|limit| [limit.lower, limit.upper].contains(&Some(value))) {
+            result.warnings.push(format!("{name} is at a bound"));
+        }
     }
     // Single elements at single biases are no concern of the model.
     let doubts = circuits.result.warnings.iter().filter(|warning| {

@@ -1,6 +1,6 @@
 //! DC currents over a grid of supply voltages.
 
-use super::{add_snapshots, check_rows, report_convergence, warn_of_snapshots};
+use super::{add_snapshots, check_rows, report_convergence, warn_of_networks, warn_of_snapshots};
 use crate::circuit::{Circuit, CircuitError, Snapshot, Steady};
 use crate::extraction::{Extraction, TableBuilder};
 use crate::large_signal::Model;
@@ -72,6 +72,7 @@ pub fn dc(circuit: &Circuit, sweeps: &[Sweep]) -> Result<Extraction, CircuitErro
         rows.iter().filter_map(|(_, snapshot)| snapshot.as_ref()),
         &mut result.warnings,
     );
+    warn_of_networks(circuit, &[], &mut result.warnings);
     let failed =
         rows.iter().filter(|(_, snapshot)| snapshot.is_none()).map(|(volts, _)| point_name(volts));
     report_convergence(&mut result, rows.len(), &failed.collect::<Vec<_>>());

@@ -98,14 +98,15 @@ fn warn_of_voltages(name: &str, model: &Model, seen: &[[f64; 3]], warnings: &mut
     }
 }
 
-/// Describes a range that leaves `covered` by more than a twentieth.
+/// Describes a range that leaves `covered` by more than a twentieth, or a band by a decade downward.
 fn excursion(name: &str, unit: &str, reached: (f64, f64), covered: (f64, f64)) -> Option<String> {
     let margin = 0.05 * (covered.1 - covered.0) + 1e-3;
+    let least = if unit == "Hz" { covered.0 / 10.0 } else { covered.0 - margin };
     let range = |(least, most)| match (format(least, unit), format(most, unit)) {
         (least, most) if least == most => least,
         (least, most) => format!("{least} to {most}"),
     };
-    (reached.0 < covered.0 - margin || reached.1 > covered.1 + margin)
+    (reached.0 < least || reached.1 > covered.1 + margin)
         .then(|| format!("{name} is {}, and its data has {}", range(reached), range(covered)))
 }
 
@@ -124,6 +125,10 @@ fn warn_of_frequencies(circuit: &Circuit, frequencies: &[f64], warnings: &mut Ve
             warnings.push(format!("the model of `{name}` is extrapolated: {text}"));
         }
     }
+}
+
+fn warn_of_networks(circuit: &Circuit, frequencies: &[f64], warnings: &mut Vec<String>) {
+    warnings.extend(circuit.networks.iter().flat_map(|network| network.doubts(frequencies)));
 }
 
 fn warn_of_snapshots<'a>(

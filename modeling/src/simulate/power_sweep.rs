@@ -1,7 +1,8 @@
 //! An amplifier's figures over drive and load, by harmonic balance.
 
 use super::{
-    CHANNEL, check_rows, dbm, report_convergence, warn_of_frequencies, warn_of_voltages, watts,
+    CHANNEL, check_rows, dbm, report_convergence, warn_of_frequencies, warn_of_networks,
+    warn_of_voltages, watts,
 };
 use crate::circuit::{Balance, Circuit, CircuitError, Reduced, SteadyState};
 use crate::extraction::{Extraction, Table, TableBuilder};
@@ -18,6 +19,7 @@ const MOST_UNKNOWNS: usize = 3000;
 /// So weak that every amplifier is linear.
 const SMALL_SIGNAL_WATTS: f64 = 1e-11;
 const WAVEFORM_SAMPLES: usize = 64;
+const LONGEST_STEP_DB: f64 = 2.001;
 
 /// What to sweep.
 #[derive(Debug, Clone, PartialEq)]
@@ -118,7 +120,8 @@ impl Figures {
     }
 
     fn share_of_supplied(&self, watts: f64) -> f64 {
-        if self.supplied > 0.0 { watts / self.supplied } else { f64::NAN }
+        // Drive that merely passes through a closed FET is no efficiency.
+        if self.supplied > self.output[0].max(1e-9) { watts / self.supplied } else { f64::NAN }
     }
 
     fn pae(&self) -> f64 {
@@ -132,6 +135,7 @@ struct Curve {
     /// The small-signal gain in dB, and phase.
     reference: (f64, f64),
     points: Vec<Option<Figures>>,
+    has_jumped: bool,
     /// For some powers, by their index, each FET's inside over a period.
     waveforms: Vec<(usize, Vec<Vec<[f64; 3]>>)>,
 }
@@ -145,8 +149,13 @@ impl Curve {
         load: Complex,
     ) -> Self {
         let points = sweep.powers.iter().map(|_| None).collect();
-        let mut curve =
-            Self { load, reference: (f64::NAN, f64::NAN), points, waveforms: Vec::new() };
+        let mut curve = Self {
+            load,
+            reference: (f64::NAN, f64::NAN),
+            points,
+            has_jumped: false,
+            waveforms: Vec::new(),
+        };
         let Some(mut balance) = Balance::new(reduced, Some(load)) else { return curve };
         if let Some(state) = balance.solve(SMALL_SIGNAL_WATTS) {
             let small = Figures::of(&state, SMALL_SIGNAL_WATTS, circuit, output);
@@ -167,25 +176,36 @@ impl Curve {
                 curve.waveforms.push((index, fets.collect()));
             }
         }
+        curve.has_jumped = balance.has_jumped;
         curve
     }
 
     /// The output in dBm at which the gain has fallen this far below its highest at lower drive.
-    fn compressed_by(&self, decibels: f64) -> f64 {
-        let mut highest = self.reference.0;
-        for pair in self.points.windows(2) {
-            let [Some(before), Some(after)] = pair else { break };
-            highest = highest.max(before.gain_db);
-            let share = (before.gain_db - highest + decibels) / (before.gain_db - after.gain_db);
-            if after.gain_db <= highest - decibels && (0.0..=1.0).contains(&share) {
-                return dbm(before.output[0]) * (1.0 - share) + dbm(after.output[0]) * share;
+    /// `Some(NaN)` if that happens before the sweep's start, or within a step too long to interpolate.
+    fn compressed_by(&self, decibels: f64, powers: &[f64]) -> Option<f64> {
+        let (mut highest, mut last): (f64, Option<(f64, &Figures)>) = (self.reference.0, None);
+        for (power, point) in powers.iter().zip(&self.points) {
+            let (here, wanted) = (point.as_ref()?, highest - decibels);
+            if here.gain_db <= wanted {
+                let Some((_, before)) =
+                    last.filter(|(earlier, _)| power - earlier <= LONGEST_STEP_DB)
+                else {
+                    return Some(f64::NAN);
+                };
+                let share = (before.gain_db - wanted) / (before.gain_db - here.gain_db);
+                return Some(dbm(before.output[0]) * (1.0 - share) + dbm(here.output[0]) * share);
             }
+            (highest, last) = (highest.max(here.gain_db), Some((*power, here)));
         }
-        f64::NAN
+        None
+    }
+
+    fn is_whole(&self) -> bool {
+        self.points.iter().all(Option::is_some)
     }
 
     fn best(&self, figure: impl Fn(&Figures) -> f64) -> f64 {
-        largest(self.points.iter().flatten().map(figure))
+        largest(self.points.iter().flatten().filter(|_| self.is_whole()).map(figure))
     }
 }
 
@@ -202,7 +222,7 @@ pub fn power_sweep(circuit: &Circuit, sweep: &PowerSweep) -> Result<Extraction, 
 
     let mut result = Extraction::new("power-sweep");
     result.tables.insert("sweep".into(), sweep_table(&curves, circuit, sweep));
-    result.tables.insert("loads".into(), loads_table(&curves));
+    result.tables.insert("loads".into(), loads_table(&curves, &sweep.powers));
     if sweep.loads.is_empty() {
         result.tables.insert("waveforms".into(), waveform_table(&curves[0], circuit, sweep));
     }
@@ -211,14 +231,9 @@ pub fn power_sweep(circuit: &Circuit, sweep: &PowerSweep) -> Result<Extraction, 
             curve.points.iter().zip(&sweep.powers).map(move |(point, dbm)| (curve, point, *dbm))
         })
     };
-    let reflecting = points()
-        .filter(|(_, point, _)| point.as_ref().is_some_and(|at| at.delivered < 0.0))
-        .count();
-    if reflecting > 0 {
-        result.warnings.push(format!(
-            "at {reflecting} points the input gives back more power than it gets, so the circuit may oscillate; harmonic balance does not test stability"
-        ));
-    }
+    result.warnings = doubts(&curves, &sweep.powers);
+    let harmonics: Vec<f64> = (1..=sweep.harmonics).map(|k| k as f64 * sweep.frequency).collect();
+    warn_of_networks(circuit, &harmonics, &mut result.warnings);
     warn_of_frequencies(circuit, &[sweep.frequency], &mut result.warnings);
     for (k, fet) in circuit.fets.iter().enumerate() {
         let waveforms = curves.iter().flat_map(|curve| &curve.waveforms);
@@ -234,6 +249,36 @@ pub fn power_sweep(circuit: &Circuit, sweep: &PowerSweep) -> Result<Extraction, 
         result.set_parameter(&supply.columns()[0], supply.volts, "V", f64::NAN);
     }
     Ok(result)
+}
+
+fn doubts(curves: &[Curve], powers: &[f64]) -> Vec<String> {
+    let count = |test: &dyn Fn(&Curve) -> bool| curves.iter().filter(|curve| test(curve)).count();
+    let reflects = |curve: &Curve| curve.points.iter().flatten().any(|at| at.delivered < 0.0);
+    let is_coarse = |curve: &Curve| {
+        [1.0, 3.0]
+            .iter()
+            .any(|decibels| curve.compressed_by(*decibels, powers).is_some_and(f64::is_nan))
+    };
+    let findings = [
+        (
+            count(&reflects),
+            "the input gives back more power than it gets, so the circuit may oscillate; harmonic balance does not test stability",
+        ),
+        (
+            count(&|curve| curve.has_jumped),
+            "the response jumps as the drive rises, so the circuit has hysteresis or is unstable",
+        ),
+        (
+            count(&is_coarse),
+            "P1dB or P3dB is left out: it needs a sweep from below it, in steps of 2 dB or less",
+        ),
+    ];
+    let worded = |(count, finding): (usize, &str)| match count {
+        0 => None,
+        _ if curves.len() == 1 => Some(finding.into()),
+        count => Some(format!("at {count} of {} loads, {finding}", curves.len())),
+    };
+    findings.into_iter().filter_map(worded).collect()
 }
 
 fn sweep_table(curves: &[Curve], circuit: &Circuit, sweep: &PowerSweep) -> Table {
@@ -266,16 +311,16 @@ fn sweep_table(curves: &[Curve], circuit: &Circuit, sweep: &PowerSweep) -> Table
     table.table
 }
 
-fn loads_table(curves: &[Curve]) -> Table {
+fn loads_table(curves: &[Curve], powers: &[f64]) -> Table {
     let mut table = TableBuilder::new(curves);
     table.column("gamma_re", "", |curve| curve.load.re);
     table.column("gamma_im", "", |curve| curve.load.im);
     table.column("small_signal_gain_db", "dB", |curve| curve.reference.0);
-    table.column("p1db_dbm", "dBm", |curve| curve.compressed_by(1.0));
-    table.column("p3db_dbm", "dBm", |curve| curve.compressed_by(3.0));
+    table.column("p1db_dbm", "dBm", |curve| curve.compressed_by(1.0, powers).unwrap_or(f64::NAN));
+    table.column("p3db_dbm", "dBm", |curve| curve.compressed_by(3.0, powers).unwrap_or(f64::NAN));
     table.column("pout_max_dbm", "dBm", |curve| curve.best(|at| dbm(at.output[0])));
     table.column("pae_max", "", |curve| curve.best(Figures::pae));
-    table.column("converged", "", |curve| f64::from(curve.points.iter().all(Option::is_some)));
+    table.column("converged", "", |curve| f64::from(curve.is_whole()));
     table.table
 }
 

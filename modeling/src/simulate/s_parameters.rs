@@ -1,7 +1,10 @@
 //! S-parameters in 50 Ω at each of some biases.
 
 use super::dc::{Sweep, grid, point_name, solve_each};
-use super::{check_rows, excursion, report_convergence, warn_of_frequencies, warn_of_snapshots};
+use super::{
+    check_rows, excursion, report_convergence, warn_of_frequencies, warn_of_networks,
+    warn_of_snapshots,
+};
 use crate::circuit::{Circuit, CircuitError};
 use crate::extraction::{Extraction, TableBuilder};
 use crate::small_signal::{TableModel, Z0};
@@ -64,6 +67,7 @@ pub fn s_parameters(
         solved.into_iter().collect::<Result<Vec<_>, CircuitError>>()?.into_iter().unzip();
     let mut result = tabulate(&biases, ports, frequencies);
     warn_of_frequencies(circuit, frequencies, &mut result.warnings);
+    warn_of_networks(circuit, frequencies, &mut result.warnings);
     warn_of_snapshots(circuit, snapshots.iter().flatten(), &mut result.warnings);
     Ok(Scattering { biases, result })
 }

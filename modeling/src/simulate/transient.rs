@@ -1,12 +1,14 @@
 //! Voltages and currents in time.
 
 use super::{
-    add_snapshots, check_rows, report_convergence, warn_of_frequencies, warn_of_snapshots, watts,
+    add_snapshots, check_rows, report_convergence, warn_of_frequencies, warn_of_networks,
+    warn_of_voltages, watts,
 };
 use crate::circuit::{Circuit, CircuitError, Tone, Transient};
 use crate::extraction::{Extraction, TableBuilder};
 use rf::Complex;
 use rf::units::format;
+use std::f64::consts::TAU;
 
 /// When to look at a transient, and what drives it besides the supplies' waveforms.
 #[derive(Debug, Clone, PartialEq)]
@@ -44,6 +46,17 @@ pub fn transient(circuit: &Circuit, timing: &Timing) -> Result<Extraction, Circu
         )?;
     }
     let tone = timing.drive.map(|(frequency, dbm)| Tone { frequency, watts: watts(dbm) });
+    if let Some(tone) = tone {
+        circuit.networks.iter().try_for_each(|network| network.at(tone.frequency).map(drop))?;
+        let end = timing.times[timing.times.len() - 1];
+        if !Transient::can_reach(end, tone) {
+            return Err(CircuitError(format!(
+                "{} spans too many periods of {}",
+                format(end, "s"),
+                format(tone.frequency, "Hz")
+            )));
+        }
+    }
     let mut solver = Transient::new(circuit, tone)?;
     let rows: Vec<_> = timing.times.iter().map(|time| (*time, solver.advance(*time))).collect();
 
@@ -57,14 +70,34 @@ pub fn transient(circuit: &Circuit, timing: &Timing) -> Result<Extraction, Circu
     add_snapshots(&mut table, circuit, |(_, snapshot)| snapshot);
     let mut result = Extraction::new("transient");
     result.tables.insert("transient".into(), table.table);
-    if let Some(tone) = tone {
-        warn_of_frequencies(circuit, &[tone.frequency], &mut result.warnings);
-    }
-    warn_of_snapshots(
+    warn_of_networks(
         circuit,
-        rows.iter().filter_map(|(_, snapshot)| snapshot.as_ref()),
+        &Vec::from_iter(tone.map(|tone| 3.0 * tone.frequency)),
         &mut result.warnings,
     );
+    for (fet, extremes) in circuit.fets.iter().zip(&solver.extremes) {
+        warn_of_voltages(
+            &fet.name,
+            &fet.model,
+            &extremes.map(|[vgs, vds]| [vgs, vds, 0.0]),
+            &mut result.warnings,
+        );
+    }
+    if let Some(tone) = tone {
+        warn_of_frequencies(circuit, &[tone.frequency], &mut result.warnings);
+        let unsettled = solver.unsettled_volts().filter(|volts| *volts > 0.03);
+        result.warnings.extend(unsettled.map(|volts| {
+            format!(
+                "this is no steady state yet: at the end a bias tee still takes {}",
+                format(volts, "V")
+            )
+        }));
+    }
+    if let Some(pole) = solver.instability {
+        result
+            .warnings
+            .insert(0, format!("the circuit is unstable at {}", format(pole.im.abs() / TAU, "Hz")));
+    }
     if solver.is_exhausted() {
         result.warnings.insert(
             0,

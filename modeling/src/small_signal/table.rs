@@ -20,7 +20,7 @@ pub struct TableRow {
 }
 
 /// A small-signal model that interpolates linearly: along vgs on the two nearest curves of
-/// constant vds, and then between those. It never extrapolates.
+/// constant vds, and then between those. Repeated biases are averaged. It never extrapolates.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct TableModel {
@@ -55,12 +55,18 @@ impl TableModel {
         {
             let mut curve = curves[index].to_vec();
             curve.sort_by(|a, b| a.vgs.total_cmp(&b.vgs));
-            let gates: Vec<f64> = curve.iter().map(|row| row.vgs).collect();
+            let repeats: Vec<_> = curve.chunk_by(|a, b| b.vgs - a.vgs <= SAME_VOLTAGE).collect();
+            let gates: Vec<f64> = repeats.iter().map(|rows| rows[rows.len() / 2].vgs).collect();
             let level = format(levels[index], "V");
             let along = neighbours(&gates, vgs);
-            for (row, part) in along.map_err(|ends| outside(format!("vgs at {level} {ends}")))? {
-                let elements = curve[row].intrinsic.values();
-                values.iter_mut().zip(elements).for_each(|(sum, x)| *sum += share * part * x);
+            for (gate, part) in along.map_err(|ends| outside(format!("vgs at {level} {ends}")))? {
+                let weight = share * part / repeats[gate].len() as f64;
+                for row in repeats[gate] {
+                    values
+                        .iter_mut()
+                        .zip(row.intrinsic.values())
+                        .for_each(|(sum, x)| *sum += weight * x);
+                }
             }
         }
         Ok(Intrinsic::from_values(values))

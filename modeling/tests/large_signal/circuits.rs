@@ -281,3 +281,39 @@ fn slips_in_a_circuit_are_named() {
         assert!(message.contains(words), "{message}");
     }
 }
+
+#[test]
+fn an_oscillator_is_not_taken_for_stable_however_seldom_it_is_looked_at() {
+    let mut circuit = Circuit::default();
+    let [gate, drain, vgs, vds] = ["gate", "drain", "vgs", "vds"].map(|name| circuit.node(name));
+    circuit.fets.push(Fet::new("q", [gate, drain, GROUND], whole(Kind::FagerPedro)));
+    circuit.supplies = vec![
+        Supply::new("vgs", -2.0, Feed::Between([vgs, GROUND])),
+        Supply::new("vds", 28.0, Feed::Between([vds, GROUND])),
+    ];
+    circuit.supplies[0].waveform = vec![(0.0, -2.001), (1e-7, -2.0)];
+    for (element, swings) in [(Lumped::Inductor(5e-9), true), (Lumped::Resistor(20.0), false)] {
+        circuit.lumped = vec![([vgs, gate], element), ([vds, drain], element)];
+        let result = transient(&circuit, &Timing::new(vec![5e-8, 6e-8, 7e-8])).unwrap();
+        let volts = column(&result, "transient", "node_drain");
+        assert_eq!(
+            (volts[0] - volts[1]).abs() + (volts[1] - volts[2]).abs() > 1.0,
+            swings,
+            "{volts:?}"
+        );
+        assert_eq!(result.warnings.concat().contains("unstable at"), swings);
+    }
+}
+
+#[test]
+fn figures_that_the_sweep_cannot_give_are_left_out_with_a_reason() {
+    let circuit = amplifier(whole(Kind::FagerPedro));
+    let fine = swept(&circuit, 5, &(0..60).map(|k| f64::from(k) * 0.5).collect::<Vec<_>>());
+    let usual = swept(&circuit, 5, &(0..15).map(|k| f64::from(k) * 2.0).collect::<Vec<_>>());
+    assert_near(column(&usual, "loads", "p3db_dbm"), column(&fine, "loads", "p3db_dbm"), 0.15);
+    let coarse = swept(&circuit, 5, &[-20.0, 30.0]);
+    assert!(
+        column(&coarse, "loads", "p1db_dbm")[0].is_nan()
+            && coarse.warnings[0].contains("steps of 2 dB")
+    );
+}

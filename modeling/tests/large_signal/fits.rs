@@ -138,7 +138,18 @@ fn fixed_resistors_are_taken_off_the_voltages() {
 #[test]
 fn gaps_in_the_data_are_named() {
     type Change = fn(&mut Vec<DcPoint>);
-    let cases: [(Change, &str); 10] = [
+    let cases: [(Change, &str); 15] = [
+        (|points| *points = [&points[100..112]; 9].concat(), "too few points: 11 biases"),
+        (
+            |points| points.iter_mut().for_each(|point| point.id = point.id.min(1.5)),
+            "a source's limit",
+        ),
+        (|points| points.iter_mut().for_each(|point| point.vgs *= 1e3), "in mV"),
+        (
+            |points| points.iter_mut().for_each(|point| point.id *= 1.0 - point.vds / 100.0),
+            "would reverse at",
+        ),
+        (|points| points[5].id = 2.5, "is that a bad point?"),
         (|points| points.retain(|point| point.vds > 25.0), "no knee region"),
         (
             |points| points.retain(|point| point.vds > 25.0 && point.vgs < 0.0),
@@ -150,7 +161,7 @@ fn gaps_in_the_data_are_named() {
             "1 of 420 points are left out, as their drain current is NaN",
         ),
         (|points| points[200].id += 0.4, "is that a bad point?"),
-        (|points| points.truncate(12), "too few points: 11 have"),
+        (|points| points.truncate(12), "too few points: 11 biases"),
         (|points| points.retain(|point| point.vgs > 1.3), "3 gate voltages, and the data has 2"),
         (|points| points.iter_mut().for_each(|point| point.id *= -1.0), "sign is reversed"),
         (|points| points.retain(|point| point.vgs < -2.6 || point.vds == 0.0), "3 gate voltages"),
