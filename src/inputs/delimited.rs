@@ -16,7 +16,9 @@ pub(super) const QUANTITIES: [(&[&str], Unit); 4] = [
 
 /// The lines that are not comments, each with its number.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
-    (1..).zip(text.lines()).filter(|(_, line)| !line.trim_start().starts_with(['#', '!']))
+    const SPREADSHEET_ERRORS: [&str; 6] = ["#N/A", "#DIV/", "#VALUE", "#REF!", "#NUM!", "#NAME"];
+let is_comment = |line: &str| line.starts_with(['#', '!']) && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error));
+(1..).zip(text.lines()).filter(move |(_, line)| !is_comment(line.trim_start()))
 }
 
 /// Splits at `delimiter` outside double quotes, and trims each cell.

@@ -147,12 +147,13 @@ pub(super) fn compare_currents(
     ]);
     let farthest = misses().position(|miss| miss == worst).map(|row| rows[row].0);
     let place = farthest.map_or_else(String::new, |point| bias_name(point.vgs, point.vds));
-    if error > POOR_FIT {
+    let is_outlier = worst > 10.0 * error.max(0.005);
+if error > POOR_FIT && !is_outlier {
         result.warnings.insert(0, format!(
             "poor fit: the current is off by {:.1} % of its peak, RMS, and most at (vgs, vds) = {place}; try the other model",
             100.0 * error
         ));
-    } else if worst > 10.0 * error.max(0.005) {
+    } else if is_outlier {
         result.warnings.push(format!(
             "the current at (vgs, vds) = {place} is off by {:.0} % of the peak: is that a bad point?",
             100.0 * worst
