@@ -5,7 +5,8 @@ use crate::inputs::{limits, typed};
 use crate::profiles::Source;
 use indexmap::IndexMap;
 use modeling::Extraction;
-use modeling::large_signal::{Coverage, Kind, Model, Part};
+use modeling::large_signal::{Coverage, Kind, Model, Parameter, Part};
+use modeling::resistor::{self, Resistor};
 use modeling::small_signal::{Extrinsic, Intrinsic, TableModel, TableRow};
 use rf::units::significant;
 use serde::Deserialize;
@@ -19,10 +20,12 @@ pub const TABLE_FILE: &str = "table-model.toml";
 const FORMAT: &str = "fetbench-model";
 const VERSION: i64 = 1;
 const TABLE: &str = "table";
+const RESISTOR: &str = "resistor";
 
 pub enum Stored {
     Nonlinear(Model),
     Table(TableModel),
+    Resistor(Resistor),
 }
 
 pub struct ModelFile {
@@ -57,6 +60,9 @@ struct File {
     dispersion: Option<Values>,
     diodes: Option<Values>,
     parasitics: Option<Values>,
+    traps: Option<Values>,
+    heat: Option<Values>,
+    resistor: Option<Values>,
     table: Option<Rows>,
 }
 
@@ -128,6 +134,23 @@ pub fn parse(source: &Source) -> Result<Option<ModelFile>> {
                 "the model \"table\" and the section [table] go together",
             ));
         }
+        (RESISTOR, None) => {
+            file.values(Kind::default(), &[], source)?;
+            let read = |(name, value): (&Spanned<String>, _)| {
+                let parameter =
+                    limits::among(RESISTOR, resistor::PARAMETERS.iter(), name.get_ref())
+                        .map_err(|error| error.at(source.place(name.span())))?;
+                Ok((parameter.name, number(parameter, value, source)?))
+            };
+            let values = file.resistor.iter().flatten().map(read).collect::<Result<Vec<_>>>()?;
+            Stored::Resistor(
+                Resistor::new(&values)
+                    .map_err(|cause| Error::input(format!("in {}, {cause}", source.name)))?,
+            )
+        }
+        (_, None) if file.resistor.is_some() => {
+            return Err(source.error(file.model.span(), "this model has no section [resistor]"));
+        }
         (name, None) => {
             let kind =
                 limits::kind(name).map_err(|error| error.at(source.place(file.model.span())))?;
@@ -155,6 +178,8 @@ impl File {
             &self.dispersion,
             &self.diodes,
             &self.parasitics,
+            &self.traps,
+            &self.heat,
         ];
         let mut values = Vec::new();
         for (part, section) in Part::ALL.iter().zip(sections) {
@@ -169,14 +194,7 @@ impl File {
                     let fault = if is_again { "is given twice" } else { "does not belong here" };
                     return Err(source.error(name.span(), format!("{} {fault}", parameter.name)));
                 }
-                let text = value
-                    .get_ref()
-                    .as_str()
-                    .map_or_else(|| value.get_ref().to_string(), str::to_owned);
-                let number = typed::parameter_value(parameter, &text)
-                    .and_then(|number| parameter.objection(number).map_or(Ok(number), Err));
-                values
-                    .push((parameter.name, number.map_err(|why| source.error(value.span(), why))?));
+                values.push((parameter.name, number(parameter, value, source)?));
             }
         }
         Ok(values)
@@ -218,6 +236,13 @@ impl File {
     }
 }
 
+fn number(parameter: &Parameter, value: &Spanned<toml::Value>, source: &Source) -> Result<f64> {
+    let text = value.get_ref().as_str().map_or_else(|| value.get_ref().to_string(), str::to_owned);
+    let number = typed::parameter_value(parameter, &text)
+        .and_then(|number| parameter.objection(number).map_or(Ok(number), Err));
+    number.map_err(|why| source.error(value.span(), why))
+}
+
 fn table_columns() -> Vec<&'static str> {
     ["vgs", "vds"].into_iter().chain(Intrinsic::ELEMENTS.map(|(name, _)| name)).collect()
 }
@@ -230,7 +255,7 @@ fn heading(name: &str, notes: &[String], coverage: Coverage) -> String {
         range.map(|(least, most)| format!("{name} = [{least:?}, {most:?}]\n"))
     });
     format!(
-        "# A FET model, written by fetbench {}. Numbers are in SI units; \"2.9 pF\" may stand for one.\n\
+        "# A model, written by fetbench {}. Numbers are in SI units; \"2.9 pF\" may stand for one.\n\
          format = \"{FORMAT}\"\nformat_version = {VERSION}\nmodel = \"{name}\"\nnotes = [\n{notes}]\n\n\
          [data]  # what it was fitted to\n{}",
         env!("CARGO_PKG_VERSION"),
@@ -238,29 +263,36 @@ fn heading(name: &str, notes: &[String], coverage: Coverage) -> String {
     )
 }
 
-/// With the warnings and the standard errors of `result`.
-pub fn model_text(model: &Model, result: &Extraction) -> String {
-    let mut text = heading(model.kind().name(), &result.warnings, model.coverage);
-    for part in Part::ALL.iter().filter(|part| model.has(**part)) {
-        text += &format!("\n[{}]\n", part.name());
-        for (parameter, value) in model.entries(*part) {
-            let stderr = result
-                .parameters
-                .get(parameter.name)
-                .map(|estimate| estimate.stderr)
-                .filter(|error| error.is_finite());
-            let error =
-                stderr.map(|error| format!("± {} ", significant(error, 2))).unwrap_or_default();
-            let size = format!("{error}{}", parameter.unit);
-            let size = if size.is_empty() { size } else { format!("{}: ", size.trim_end()) };
-            text += &format!(
-                "{:33} # {size}{}\n",
-                format!("{} = {value:?}", parameter.name),
-                parameter.meaning
-            );
-        }
-    }
-    text
+/// With the standard errors of `result`.
+pub fn model_text(model: &Model, notes: &[String], result: &Extraction) -> String {
+    let parts = Part::ALL.iter().filter(|part| model.has(**part));
+    let sections: String =
+        parts.map(|part| section(part.name(), model.entries(*part), result)).collect();
+    heading(model.kind().name(), notes, model.coverage) + &sections
+}
+
+pub fn resistor_text(resistor: &Resistor, result: &Extraction) -> String {
+    heading(RESISTOR, &result.warnings, Coverage::default())
+        + &section(RESISTOR, resistor.entries(), result)
+}
+
+fn section(
+    name: &str,
+    entries: impl Iterator<Item = (&'static Parameter, f64)>,
+    result: &Extraction,
+) -> String {
+    let line = |(parameter, value): (&Parameter, f64)| {
+        let stderr = result
+            .parameters
+            .get(parameter.name)
+            .map(|estimate| estimate.stderr)
+            .filter(|error| error.is_finite());
+        let error = stderr.map(|error| format!("± {} ", significant(error, 2))).unwrap_or_default();
+        let size = format!("{error}{}", parameter.unit);
+        let size = if size.is_empty() { size } else { format!("{}: ", size.trim_end()) };
+        format!("{:33} # {size}{}\n", format!("{} = {value:?}", parameter.name), parameter.meaning)
+    };
+    format!("\n[{name}]\n{}", entries.map(line).collect::<String>())
 }
 
 pub fn table_text(model: &TableModel, notes: &[String]) -> String {
@@ -276,4 +308,12 @@ pub fn table_text(model: &TableModel, notes: &[String]) -> String {
         text += &format!("    [{:8?},{:8?},{elements}],\n", row.vgs, row.vds);
     }
     text + "]\n"
+}
+
+/// A large-signal model, and its notes.
+pub fn read_nonlinear(path: &Path) -> Result<(Model, Vec<String>)> {
+    match read(path)? {
+        ModelFile { model: Stored::Nonlinear(model), notes } => Ok((model, notes)),
+        _ => Err(Error::reading(path, "it is no large-signal model of a FET")),
+    }
 }

@@ -49,7 +49,11 @@ pub fn aligned(rows: &[Vec<String>], to_the_right: bool) -> String {
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }
 
-/// Warnings first, then the parameters and the metrics.
+/// The short tables that are the point of their results.
+const HEADLINES: [&str; 7] =
+    ["quiescent", "trap_states", "capture", "emission", "gate", "arrhenius", "steps"];
+
+/// Any such table, then the warnings, the parameters and the metrics.
 pub fn summary(result: &Extraction) -> String {
     let warnings: String =
         result.warnings.iter().map(|warning| format!("warning: {warning}\n")).collect();
@@ -57,7 +61,12 @@ pub fn summary(result: &Extraction) -> String {
         result.parameters.iter().map(|(name, value)| vec![name.clone(), wording::estimate(value)]);
     let metrics = result.metrics.iter().filter(|(_, value)| !value.is_nan());
     let metrics = metrics.map(|(name, value)| vec![name.clone(), wording::metric(name, *value)]);
+    let tables = HEADLINES.iter().filter_map(|name| {
+        Some((name, result.tables.get(*name).filter(|rows| modeling::row_count(rows) > 0)?))
+    });
+    let tables = tables.map(|(name, rows)| format!("{name}\n{}", table(rows)));
     let blocks = [
+        tables.collect::<Vec<_>>().join("\n\n"),
         warnings.trim_end().into(),
         aligned(&Vec::from_iter(parameters), false),
         aligned(&Vec::from_iter(metrics), false),

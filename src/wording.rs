@@ -35,8 +35,10 @@ pub fn estimate(estimate: &Estimate) -> String {
 
 /// Results keep errors and efficiencies as fractions, and people read them in per cent.
 pub fn shown_unit<'a>(name: &str, unit: &'a str) -> &'a str {
-    let is_share = ["s_error", "id_error"].iter().any(|error| name.contains(error))
-        || ["efficiency", "pae", "pae_max"].contains(&name);
+    let is_share = ["s_error", "id_error", "i_error", "integration_error"]
+        .iter()
+        .any(|error| name.contains(error))
+        || ["efficiency", "pae", "pae_max", "slump"].contains(&name);
     if is_share && unit.is_empty() { "%" } else { unit }
 }
 
@@ -88,7 +90,7 @@ impl Scale {
             .filter(|value| value.is_finite())
             .fold(0.0, |most, value| value.abs().max(most));
         let (prefix, exponent) = match unit {
-            "" | "dB" | "dBm" | "deg" | "°C" => ("", 0),
+            "" | "dB" | "dBm" | "deg" | "°C" | "eV" => ("", 0),
             _ if unit.contains('/') => ("", 0),
             "%" => ("", -2),
             // Engineers say 0.09 Ω and 0.5 V.

@@ -2,7 +2,7 @@
 //!
 //! S-parameters come from nodal analysis, which shares no algebra with the extractor.
 
-use modeling::large_signal::{Kind, Model, SlowState};
+use modeling::large_signal::{self, Kind, Model};
 use nalgebra::SMatrix;
 use rf::{Complex, Matrix2};
 use std::f64::consts::TAU;
@@ -31,14 +31,13 @@ pub(crate) struct OperatingPoint {
     pub(crate) vds: f64,
     pub(crate) ig: f64,
     pub(crate) id: f64,
-    /// Across the gate-source junction, the gate-drain junction and the channel.
-    inner: [f64; 3],
+    inside: large_signal::OperatingPoint,
 }
 
 impl OperatingPoint {
     /// The state of something that is no transistor.
     pub(crate) fn at(vgs: f64, vds: f64, ig: f64, id: f64) -> Self {
-        Self { vgs, vds, ig, id, inner: [0.0; 3] }
+        Self { vgs, vds, ig, id, inside: Default::default() }
     }
 }
 
@@ -101,9 +100,8 @@ impl Device {
     pub(crate) fn heated_and_shifted(mut self, kelvin: f64, threshold_shift: f64) -> Self {
         // Beyond any chuck's reach, and before `beta` would pass zero.
         let rise = (kelvin - Self::NOMINAL_KELVIN).min(700.0);
-        let mut state = SlowState::default();
-        (state.threshold, state.scale) = (threshold_shift, -1.3014e-3 * rise);
-        self.model = self.model.in_state(state).expect("beta stays above zero");
+        self.change("VT0", |volts| volts + threshold_shift);
+        self.change("beta", |beta| beta - 1.3014e-3 * rise);
         for name in ["Rg", "Rd", "Rs"] {
             self.change(name, |ohms| ohms * (0.003 * rise).exp());
         }
@@ -128,7 +126,7 @@ impl Device {
     /// The currents at these terminal voltages.
     pub(crate) fn operating_point(&self, vgs: f64, vds: f64) -> OperatingPoint {
         match self.model.operating_point(vgs, vds) {
-            Some(at) => OperatingPoint { vgs, vds, ig: at.ig, id: at.id, inner: at.inner },
+            Some(at) => OperatingPoint { vgs, vds, ig: at.ig, id: at.id, inside: at },
             None => OperatingPoint::at(vgs, vds, f64::NAN, f64::NAN),
         }
     }
@@ -138,7 +136,7 @@ impl Device {
         let [gate_pad, drain_pad, gate, drain, source, behind_cgs, behind_cgd, ground] =
             [0, 1, 2, 3, 4, 5, 6, 7];
         let (e, jw) = (self.model.extrinsic(), Complex::new(0.0, TAU * frequency));
-        let inner = self.model.linearized(at.inner);
+        let inner = self.model.linearized(&at.inside);
         let mut nodal = SMatrix::<Complex, 8, 8>::zeros();
         // A current from `from` to `to`, of `y` times the voltage from `plus` to `minus`.
         let mut stamp = |(from, to), (plus, minus), y: Complex| {

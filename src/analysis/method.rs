@@ -1,6 +1,6 @@
 //! Runs an extraction, and explains why one has failed.
 
-use super::{Analysis, Subject, despite_bugs};
+use super::{Analysis, Pulsed, Subject, despite_bugs};
 use crate::error::{Error, Result};
 use crate::inputs::Measurements;
 use modeling::dc_iv::{self, DcPoint};
@@ -24,6 +24,7 @@ pub enum Method {
     Iv(model_fit::Options),
     DcIv,
     BiasSearch,
+    Pulsed(Box<Pulsed>),
 }
 
 impl Method {
@@ -53,17 +54,14 @@ impl Method {
                     .help("`extract iv` fits the current alone"));
             }
             Self::Model { band, fit } => {
-                let circuits = model_fit::equivalent_circuits(sweeps, band, fit).map_err(
-                    |cause| match cause {
-                        FitError::SmallSignal(cause) => explain(cause, band, &data.warnings),
-                        cause => explain_fit(cause),
-                    },
-                )?;
+                let circuits = model_fit::equivalent_circuits(sweeps, band, fit)
+                    .map_err(|cause| explain_with_band(cause, band, &data.warnings))?;
                 whole_model(Arc::new(circuits), &data.dc, band, fit)?
             }
             Self::Iv(options) => {
                 of_model(model_fit::fit_iv(&data.all_dc(), options).map_err(explain_fit)?, None)
             }
+            Self::Pulsed(method) => method.run(&data)?,
             Self::DcIv if data.dc.is_empty() => {
                 return Err(Error::input("there are no DC points: `dc-iv` reads runs"));
             }
@@ -112,7 +110,14 @@ fn of_model(fit: ModelFit, circuits: Option<Arc<Fit>>) -> Analysis {
     Analysis { facts, ..Analysis::new(result, Subject::Model { model, circuits, s_errors }) }
 }
 
-fn explain_fit(cause: FitError) -> Error {
+pub(super) fn explain_with_band(cause: FitError, band: &Options, warnings: &[String]) -> Error {
+    match cause {
+        FitError::SmallSignal(cause) => explain(cause, band, warnings),
+        cause => explain_fit(cause),
+    }
+}
+
+pub(super) fn explain_fit(cause: FitError) -> Error {
     let error = Error::input(cause.to_string());
     match cause {
         FitError::Implausible(why) if why.contains("currents") && why.contains("in mA") => {

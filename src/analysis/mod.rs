@@ -1,6 +1,7 @@
 //! The result of an extraction or a simulation, and the files that are made of it.
 
 mod method;
+mod pulsed;
 
 use crate::error::{Error, Result};
 use crate::model_file::{self, MODEL_FILE, TABLE_FILE};
@@ -8,8 +9,10 @@ use crate::storage::write_whole;
 use crate::{report, terminal, wording};
 pub use method::Method;
 use modeling::large_signal::Model;
+use modeling::resistor::Resistor;
 use modeling::small_signal::Fit;
 use modeling::{Extraction, Table};
+pub use pulsed::Pulsed;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -22,7 +25,14 @@ const SEQUEL_PREFIX: &str = "model-";
 pub enum Subject {
     Curves,
     Circuits(Arc<Fit>),
-    Model { model: Model, circuits: Option<Arc<Fit>>, s_errors: Vec<f64> },
+    Model {
+        model: Model,
+        circuits: Option<Arc<Fit>>,
+        s_errors: Vec<f64>,
+    },
+    /// With any model, and the notes that it had before.
+    Pulsed(pulsed::Base),
+    Resistor(Resistor),
     Simulation,
 }
 
@@ -109,9 +119,26 @@ impl Analysis {
                 (report::small_signal::sections(result, &circuits.biases), Some(circuits))
             }
             Subject::Model { model, circuits, s_errors } => {
-                write(MODEL_FILE, model_file::model_text(model, result))?;
+                write(MODEL_FILE, model_file::model_text(model, &result.warnings, result))?;
                 let biases = circuits.as_ref().map_or(&[][..], |circuits| &circuits.biases);
                 (report::model::sections(result, model, biases, s_errors), circuits.as_ref())
+            }
+            Subject::Pulsed(model) => {
+                if let Some((model, notes)) = model {
+                    write(
+                        MODEL_FILE,
+                        model_file::model_text(
+                            model,
+                            &[&notes[..], &result.warnings].concat(),
+                            result,
+                        ),
+                    )?;
+                }
+                (report::pulsed::sections(result), None)
+            }
+            Subject::Resistor(resistor) => {
+                write(MODEL_FILE, model_file::resistor_text(resistor, result))?;
+                (report::pulsed::sections(result), None)
             }
             Subject::Simulation => {
                 kind = "Simulation";

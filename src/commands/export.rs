@@ -19,9 +19,9 @@ pub struct Arguments {
     /// The format, if the file's extension does not say it
     #[arg(long)]
     format: Option<Format>,
-    /// The name of the module or the subcircuit
-    #[arg(long, default_value = "fet")]
-    name: String,
+    /// The name of the module or the subcircuit [default: fet, or gaas_resistor]
+    #[arg(long)]
+    name: Option<String>,
     /// The frequencies of S-parameters, such as 1GHz:20GHz:0.5GHz
     #[arg(long, value_name = "SWEEP")]
     frequency: Option<String>,
@@ -69,21 +69,36 @@ impl Arguments {
     }
 
     fn model_text(&self, loaded: Loaded, format: Format) -> Result<String> {
-        let Loaded::Model(ModelFile { model: Stored::Nonlinear(model), notes }) = loaded else {
-            return Err(Error::input(
-                "Verilog-A and SPICE need a large-signal model, not a table model or a circuit",
-            ));
-        };
         if self.subject.has_bias() || self.frequency.is_some() {
             return Err(Error::input(
                 "biases and frequencies are for S-parameters: a model holds at all",
             ));
         }
-        if !model.has(modeling::large_signal::Part::Charges) {
-            remark("warning: the model has no capacitances, so it holds at low frequencies only");
-        }
-        let write = if format == Format::Spice { export::spice } else { export::verilog_a };
-        write(&model, &self.name, &notes).map_err(|cause| Error::input(cause.to_string()))
+        let text = match loaded {
+            Loaded::Model(ModelFile { model: Stored::Nonlinear(model), notes }) => {
+                if !model.has(modeling::large_signal::Part::Charges) {
+                    remark(
+                        "warning: the model has no capacitances, so it holds at low frequencies only",
+                    );
+                }
+                let write = if format == Format::Spice { export::spice } else { export::verilog_a };
+                write(&model, self.name.as_deref().unwrap_or("fet"), &notes)
+            }
+            Loaded::Model(ModelFile { model: Stored::Resistor(resistor), notes }) => {
+                let write = if format == Format::Spice {
+                    export::resistor_spice
+                } else {
+                    export::resistor_verilog_a
+                };
+                write(&resistor, self.name.as_deref().unwrap_or("gaas_resistor"), &notes)
+            }
+            _ => {
+                return Err(Error::input(
+                    "Verilog-A and SPICE need a large-signal model, not a table model or a circuit",
+                ));
+            }
+        };
+        text.map_err(|cause| Error::input(cause.to_string()))
     }
 
     fn s_parameter_text(&self, loaded: Loaded, format: Format) -> Result<String> {

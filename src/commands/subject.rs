@@ -87,6 +87,10 @@ impl Subject {
             Loaded::Model(ModelFile { model: Stored::Nonlinear(model), .. }) => {
                 (Circuit::common_source(model, 0.0, 0.0), true)
             }
+            Loaded::Model(ModelFile { model: Stored::Resistor(_), .. }) => {
+                return Err(Error::input("a resistor cannot be simulated here")
+                    .help("export it as Verilog-A or SPICE"));
+            }
             Loaded::Model(_) => {
                 return Err(Error::input("a table model gives S-parameters only")
                     .help("use the large-signal model, model.toml"));

@@ -2,7 +2,7 @@
 
 use super::typed;
 use crate::error::{Error, Result, read_file, unknown_name};
-use crate::model_file::{self, Stored};
+use crate::model_file;
 use crate::profiles::Source;
 use crate::profiles::quantity::{Farad, Henry, Kind, Ohm, Quantity, Second, Volt};
 use modeling::circuit::{AtDc, Circuit, Feed, Fet, Lumped, NPort, Node, Port, Supply};
@@ -32,7 +32,7 @@ struct File {
 #[serde(deny_unknown_fields)]
 struct FetTable {
     name: Name,
-    model: Spanned<PathBuf>,
+    model: PathBuf,
     gate: Name,
     drain: Name,
     source: Name,
@@ -164,14 +164,7 @@ impl Builder<'_> {
 
     fn add_fet(&mut self, table: &FetTable) -> Result<()> {
         let nodes = [self.node(&table.gate)?, self.node(&table.drain)?, self.node(&table.source)?];
-        let Stored::Nonlinear(model) =
-            model_file::read(&self.folder.join(table.model.get_ref()))?.model
-        else {
-            return Err(self.source.error(
-                table.model.span(),
-                "this is a table model, and a circuit needs a large-signal one",
-            ));
-        };
+        let (model, _) = model_file::read_nonlinear(&self.folder.join(&table.model))?;
         self.circuit.fets.push(Fet::new(table.name.get_ref(), nodes, model));
         Ok(())
     }

@@ -17,8 +17,11 @@ pub(super) const QUANTITIES: [(&[&str], Unit); 4] = [
 /// The lines that are not comments, each with its number.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
     const SPREADSHEET_ERRORS: [&str; 6] = ["#N/A", "#DIV/", "#VALUE", "#REF!", "#NUM!", "#NAME"];
-let is_comment = |line: &str| line.starts_with(['#', '!']) && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error));
-(1..).zip(text.lines()).filter(move |(_, line)| !is_comment(line.trim_start()))
+    let is_comment = |line: &str| {
+        line.starts_with(['#', '!'])
+            && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
+    };
+    (1..).zip(text.lines()).filter(move |(_, line)| !is_comment(line.trim_start()))
 }
 
 /// Splits at `delimiter` outside double quotes, and trims each cell.
@@ -157,6 +160,7 @@ pub(super) fn unit_after(heading: &str, names: &[&str]) -> Option<String> {
     let words: Vec<&str> =
         heading.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
     let name_length = (1..=words.len().min(2))
+        .rev()
         .find(|count| names.contains(&&words[..*count].concat().to_lowercase()[..]))?;
     Some(words[name_length..].join(" "))
 }

@@ -9,6 +9,9 @@ mod iv_table;
 pub mod limits;
 pub mod loads;
 mod mdif;
+mod mps;
+mod named_table;
+mod pulsed;
 mod touchstone;
 pub mod typed;
 
@@ -17,6 +20,8 @@ use crate::plan::Gate;
 use crate::profiles::quantity::{Kind, Temperature};
 use crate::storage::{Flag, Point, Reading, Run, RunFolder, Status, run_file};
 use modeling::dc_iv::DcPoint;
+use modeling::pulsed::{PulsedPoint, Record};
+use modeling::resistor::ResistorData;
 use modeling::small_signal::{BiasPoint, Z0};
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -31,6 +36,9 @@ pub struct Measurements {
     pub dc: Vec<DcPoint>,
     /// The points at which a wanted drain current was reached.
     pub sought: Vec<DcPoint>,
+    pub pulsed: Vec<PulsedPoint>,
+    pub records: Vec<Record>,
+    pub resistor: ResistorData,
 }
 
 /// What users say of files that do not make it plain themselves.
@@ -39,12 +47,23 @@ pub struct Hints {
     pub table: Option<PathBuf>,
     pub vgs_name: Option<String>,
     pub vds_name: Option<String>,
-    /// Whether a table may be one of I/V curves.
-    pub takes_curves: bool,
-    /// `NAME=COLUMN`, for such tables.
+    /// What a table holds, unless it is one of biases.
+    pub tables: Tables,
+    /// `NAME=COLUMN`, for tables of I/V curves.
     pub columns: Vec<String>,
     /// The power of ten of currents that come without a unit.
     pub current_exponent: Option<i32>,
+}
+
+#[derive(Default, Clone, Copy, PartialEq)]
+pub enum Tables {
+    #[default]
+    Biases,
+    Curves,
+    Presets,
+    Quiescents,
+    Records,
+    Resistor,
 }
 
 impl Hints {
@@ -108,6 +127,8 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
         {
             all.add_run(folder.read(true)?);
             continue;
+        } else if path.is_dir() && hints.tables == Tables::Resistor {
+            all.add_resistor_folder(path, hints)?;
         } else if path.is_dir() {
             touchstone::load_folder(path, hints, &mut all)?;
         } else {
@@ -118,7 +139,7 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
                 }
                 _ if is_mdif(path) => {
                     let sweeps = mdif::load(path, hints)?;
-                    if hints.takes_curves && hints.current_exponent.is_none() {
+                    if hints.tables == Tables::Curves && hints.current_exponent.is_none() {
                         iv_table::doubt_unit(
                             path,
                             sweeps.iter().filter_map(|bias| bias.id),
@@ -127,13 +148,18 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
                     }
                     all.sweeps.extend(sweeps);
                 }
+                "mps" => {
+                    let points = mps::load(path)?;
+                    all.sweeps.extend(points.iter().filter_map(|point| point.sweep.clone()));
+                    all.pulsed.extend(points);
+                }
                 "csv" | "tsv" | "txt" | "dat" => all.add_table(path, hints)?,
                 _ if !path.exists() => {
                     return Err(Error::reading(path, "there is no such file, folder or run"));
                 }
                 _ => {
                     return Err(Error::reading(path, "its extension is not a known one").help(
-                        "give a run, a .h5, .mdif, .mdf or .s2p file, a .csv table, or a folder",
+                        "give a run, a .h5, .mdif, .mdf, .mps or .s2p file, a .csv table, or a folder",
                     ));
                 }
             }
@@ -153,11 +179,15 @@ impl Measurements {
     fn add_table(&mut self, path: &Path, hints: &Hints) -> Result<()> {
         let bytes = read_file(path)?;
         let text = rf::text::decode(&bytes);
-        if hints.takes_curves && !bias_table::is_one(&text) {
-            self.dc.extend(iv_table::load(path, &text, hints, &mut self.warnings)?);
-            return Ok(());
+        match if bias_table::is_one(&text) { Tables::Biases } else { hints.tables } {
+            Tables::Biases => touchstone::load_table(path, None, hints, self).map(drop),
+            Tables::Curves => iv_table::load(path, &text, hints, &mut self.warnings)
+                .map(|points| self.dc.extend(points)),
+            Tables::Presets => self.add_presets(path, hints),
+            Tables::Quiescents => self.add_quiescents(path, hints),
+            Tables::Records => self.add_records(path, hints),
+            Tables::Resistor => self.add_resistor_table(path, 0, hints),
         }
-        touchstone::load_table(path, None, hints, self).map(drop)
     }
 
     /// The DC points, and the currents that came with S-parameters.

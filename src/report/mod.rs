@@ -4,6 +4,7 @@ pub mod campaign;
 pub mod dc_iv;
 pub mod model;
 mod plot;
+pub mod pulsed;
 pub mod simulation;
 pub mod small_signal;
 mod svg;

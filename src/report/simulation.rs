@@ -8,7 +8,7 @@ const MOST_CURVES: usize = 24;
 /// Of a transient. The CSV file has all.
 const MOST_INSTANTS: usize = 5000;
 
-type Curves = Vec<(String, Vec<usize>)>;
+pub(super) type Curves = Vec<(String, Vec<usize>)>;
 
 pub fn sections(result: &Extraction) -> Vec<Section> {
     let section = |(name, table): (&String, &Table)| {
@@ -26,7 +26,7 @@ pub fn sections(result: &Extraction) -> Vec<Section> {
 }
 
 /// Some of the runs of rows over which the columns `held` stay the same, the last among them.
-fn runs(table: &Table, held: &[&str]) -> Curves {
+pub(super) fn runs(table: &Table, held: &[&str]) -> Curves {
     let rows: Vec<usize> = (0..modeling::row_count(table)).collect();
     let is_same = |a: &usize, b: &usize| {
         held.iter().all(|name| table[*name].values[*a] == table[*name].values[*b])

@@ -3,7 +3,7 @@
 
 use super::harmonics::{PeriodicFet, currents, derivatives, phasor, set_phasor, wave};
 use super::reduced::{Reduced, Terminated};
-use crate::large_signal::{Part, equations};
+use crate::large_signal::equations;
 use crate::newton::{Jacobian, Newton, System, continuation};
 use crate::numbers::WIDTH;
 use multiversion::multiversion;
@@ -214,6 +214,7 @@ impl<'a> Balance<'a> {
     }
 
     /// The intrinsic vgs and vds of a FET and its channel's current, at `count` instants.
+    /// `state` must be the latest.
     pub(crate) fn waveforms(
         &mut self,
         state: &SteadyState,
@@ -223,6 +224,7 @@ impl<'a> Balance<'a> {
         let (reduced, length) = (self.equations.reduced, self.equations.reduced.sampling.length());
         let (spectra, model) =
             (&state.spectra[3 * length * fet..], &reduced.circuit.fets[fet].model);
+        let parameters = self.equations.fets[fet].current_parameters();
         let drive = self.equations.fets[fet].find_drive(spectra);
         let instant = |sample: usize| {
             let waves: Vec<f64> =
@@ -230,7 +232,7 @@ impl<'a> Balance<'a> {
             let [vgs, vds, felt] = [spectra, &spectra[2 * length..], drive].map(|spectrum| {
                 spectrum.iter().zip(&waves).map(|(amount, wave)| amount * wave).sum()
             });
-            [vgs, vds, equations::current(model.kind(), model.part(Part::Current), felt, vds)]
+            [vgs, vds, equations::current(model.kind(), &parameters, felt, vds)]
         };
         (0..count).map(instant).collect()
     }

@@ -4,7 +4,7 @@
 //! harmonic's peak phasor. With so few harmonics, plain sums beat a fast Fourier transform.
 
 use super::reduced::SHUNT_SIEMENS;
-use crate::large_signal::equations::{Controls, branches};
+use crate::large_signal::equations::{Controls, apply_memory, branches, slow_places};
 use crate::large_signal::{Kind, Model, Part, drive_factors, seeded};
 use crate::newton::Jacobian;
 use crate::numbers::{Dual, Lanes, WIDTH, operator};
@@ -105,6 +105,8 @@ impl Sampling {
 /// A FET, with room for its waveforms.
 pub(super) struct PeriodicFet {
     kind: Kind,
+    /// The whole model, if it has traps or heat. They move three of `parameters`.
+    with_memory: Option<Model>,
     omega: f64,
     parameters: Vec<Lanes>,
     dual_parameters: Vec<Dual<Lanes, 2>>,
@@ -127,6 +129,7 @@ impl PeriodicFet {
         let room = vec![0.0; (2 * sampling.length()).next_multiple_of(WIDTH)];
         Self {
             kind: model.kind(),
+            with_memory: model.has_memory().then(|| model.clone()),
             omega,
             dual_parameters: parameters.iter().map(|value| Dual::fixed(*value)).collect(),
             parameters,
@@ -155,6 +158,45 @@ impl PeriodicFet {
         &self.drive
     }
 
+    /// Sets the parameters for this trap state and rise in temperature.
+    fn remember(&mut self, trap_state: f64, rise: f64) {
+        let Some(model) = &self.with_memory else { return };
+        let mut values = model.values().to_vec();
+        apply_memory(self.kind, &mut values, trap_state, rise);
+        for place in slow_places(self.kind) {
+            self.parameters[place] = Lanes::splat(values[place]);
+            self.dual_parameters[place] = Dual::fixed(self.parameters[place]);
+        }
+    }
+
+    /// Fills the traps as the waveform of vds does, in a cold channel. Returns their state.
+    fn fill_traps(&mut self, vds: &[Lanes]) -> f64 {
+        let state = self
+            .with_memory
+            .as_ref()
+            .map_or(0.0, |model| model.periodic_trap_state(vds.iter().flat_map(|block| block.0)));
+        self.remember(state, 0.0);
+        state
+    }
+
+    /// Scales the cold channel's current, in `values`, by the heat that it then makes.
+    fn heat_up(&mut self, vds: &[Lanes], trap_state: f64) {
+        let Some(model) = &self.with_memory else { return };
+        let ([rth, _, by_kelvin], scale) =
+            (model.array(Part::Heat), model.values()[slow_places(self.kind)[2]]);
+        let energy: f64 =
+            vds.iter().zip(&self.values).map(|(volts, values)| (*volts * values[2]).sum()).sum();
+        let cold_rise = rth * energy / (vds.len() * WIDTH) as f64;
+        let factor = (1.0 - cold_rise * by_kelvin / scale).recip();
+        self.values.iter_mut().for_each(|values| values[2] = values[2] * factor);
+        self.remember(trap_state, cold_rise * factor);
+    }
+
+    /// The parameters of the current, as the last call of [`currents`] has left them.
+    pub(super) fn current_parameters(&self) -> Vec<f64> {
+        self.parameters[self.kind.range_of(Part::Current)].iter().map(|lanes| lanes.0[0]).collect()
+    }
+
     #[inline(always)]
     fn voltages(&self, sampling: &Sampling, spectra: &[f64], block: usize) -> Controls<Lanes> {
         let length = sampling.length();
@@ -176,11 +218,17 @@ pub(super) fn currents(
     currents: &mut [f64],
 ) {
     fet.find_drive(voltages);
+    let mut vds = Vec::new();
+    for block in 0..if fet.with_memory.is_some() { sampling.blocks } else { 0 } {
+        vds.push(sampling.synthesize(&voltages[2 * sampling.length()..], block));
+    }
+    let trap_state = fet.fill_traps(&vds);
     for block in 0..sampling.blocks {
         let [gs, gd, ds] =
             branches(fet.kind, &fet.parameters, fet.voltages(sampling, voltages, block));
         fet.values[block] = [gs.current, gd.current, ds.current, gs.charge, gd.charge, ds.charge];
     }
+    fet.heat_up(&vds, trap_state);
     let length = sampling.length();
     sampling.analyze(&fet.values, length, &mut fet.value_spectra);
     for (branch, spectrum) in currents.chunks_exact_mut(length).enumerate() {
@@ -202,6 +250,7 @@ pub(super) fn currents(
 }
 
 /// Writes the derivatives of `currents` by `voltages`, from row and column `first` on.
+/// Traps and heat stand still here; Broyden's updates make up for that.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub(super) fn derivatives(
     fet: &mut PeriodicFet,

@@ -2,7 +2,8 @@
 
 use super::nodal::{Inside, Nodal, Pair, pair, singular, stamp};
 use super::{Circuit, CircuitError};
-use crate::large_signal::equations::Branch;
+use crate::large_signal::Part;
+use crate::large_signal::equations::{Branch, cell_drift, cell_times, trap_state};
 use crate::newton::{Jacobian, Newton, System, continuation};
 use crate::numbers::Dual;
 use nalgebra::{DMatrix, DVector, DVectorView, DVectorViewMut};
@@ -39,27 +40,59 @@ impl<'a> Instant<'a> {
         Self { circuit, nodal, rate: 0.0, sources, scratch }
     }
 
-    fn branches(&self, fet: usize, x: &[f64]) -> [Branch<Dual<f64, 2>>; 3] {
-        let Inside { branches, surplus } = self.nodal.fets[fet];
+    fn branches(&self, fet: usize, x: &[f64]) -> [Branch<Dual<f64, 4>>; 3] {
+        let (Inside { branches, surplus, cells, rise }, model) =
+            (self.nodal.fets[fet], &self.circuit.fets[fet].model);
         let inner = branches.map(|pair| across(x, pair));
-        self.circuit.fets[fet].model.slopes(inner, inner[0] + across(x, surplus))
+        let slow = [trap_state(model.part(Part::Traps), cells.map(|cell| x[cell])), x[rise]];
+        model.slopes(inner, inner[0] + across(x, surplus), slow)
+    }
+
+    /// What drives each trap cell that there is, beyond its own decay: by itself, and by vds.
+    fn cell_drives(&self, fet: usize, x: &[f64]) -> impl Iterator<Item = (usize, Dual<f64, 2>)> {
+        let (inside, traps) =
+            (self.nodal.fets[fet], self.circuit.fets[fet].model.part(Part::Traps));
+        let vds = Dual::variable(across(x, inside.branches[2]), 1);
+        inside.cells.into_iter().enumerate().filter(|(_, row)| *row != 0).map(move |(k, row)| {
+            let cell = Dual::variable(x[row], 0);
+            (row, cell_drift(cell_times(traps, k).map(Dual::fixed), cell, vds) + cell)
+        })
     }
 
     /// Calls `add` with the rows, the voltage, the conductance and the capacitance of each slope.
-    fn each_slope(
-        &self,
-        fet: usize,
-        branches: &[Branch<Dual<f64, 2>>; 3],
-        mut add: impl FnMut(Pair, Pair, f64, f64),
-    ) {
-        let Inside { branches: pairs @ [gs, gd, ds], surplus } = self.nodal.fets[fet];
+    fn each_slope(&self, fet: usize, x: &[f64], mut add: impl FnMut(Pair, Pair, f64, f64)) {
+        let Inside { branches: pairs @ [gs, gd, ds], surplus, cells, rise } = self.nodal.fets[fet];
+        let (branches, model) = (self.branches(fet, x), &self.circuit.fets[fet].model);
         for ((rows, gate), Branch { current, charge }) in
-            pairs.into_iter().zip([gs, gd, gs]).zip(branches)
+            pairs.into_iter().zip([gs, gd]).zip(branches)
         {
             add(rows, gate, current.slopes[0], charge.slopes[0]);
             add(rows, ds, current.slopes[1], charge.slopes[1]);
         }
-        add(ds, surplus, branches[2].current.slopes[0], 0.0);
+        let (ids, rth) = (branches[2].current, model.part(Part::Heat)[0]);
+        let [gm, gds, by_traps, by_rise] = ids.slopes;
+        let of_cell = |k: usize| {
+            let alone = [0, 1, 2].map(|cell| f64::from(cell == k));
+            ([cells[k], 0], by_traps * trap_state(model.part(Part::Traps), alone))
+        };
+        for (of, slope) in [
+            (gs, gm),
+            (surplus, gm),
+            (ds, gds),
+            ([rise, 0], by_rise),
+            of_cell(0),
+            of_cell(1),
+            of_cell(2),
+        ] {
+            add(ds, of, slope, 0.0);
+            add([0, rise], of, rth * across(x, ds) * slope, 0.0);
+        }
+        add(ds, ds, 0.0, branches[2].charge.slopes[1]);
+        add([0, rise], ds, rth * ids.value, 0.0);
+        for (row, drive) in self.cell_drives(fet, x) {
+            add([0, row], [row, 0], drive.slopes[0], 0.0);
+            add([0, row], ds, drive.slopes[1], 0.0);
+        }
     }
 
     /// c x + q(x).
@@ -79,7 +112,7 @@ impl<'a> Instant<'a> {
         const SHIFT: f64 = 1e10;
         let (mut g, mut c) = (self.nodal.g.clone(), self.nodal.c.clone());
         for fet in 0..self.circuit.fets.len() {
-            self.each_slope(fet, &self.branches(fet, x), |rows, of, conductance, capacitance| {
+            self.each_slope(fet, x, |rows, of, conductance, capacitance| {
                 stamp(&mut g, rows, of, conductance);
                 stamp(&mut c, rows, of, capacitance);
             });
@@ -153,8 +186,12 @@ impl System for Instant<'_> {
             for (rows, Branch { current, charge }) in inside.branches.into_iter().zip(branches) {
                 add_between(residual, rows, current.value + self.rate * charge.value);
             }
+            let heating =
+                self.circuit.fets[fet].model.part(Part::Heat)[0] * across(x, inside.branches[2]);
+            add_between(residual, [0, inside.rise], heating * branches[2].current.value);
+            self.cell_drives(fet, x).for_each(|(row, drive)| residual[row] -= drive.value);
             if jacobian.is_some() {
-                self.each_slope(fet, &branches, |rows, of, g, c| {
+                self.each_slope(fet, x, |rows, of, g, c| {
                     stamp(&mut matrix, rows, of, g + self.rate * c)
                 });
             }
@@ -218,7 +255,7 @@ impl<'a> Steady<'a> {
         let circuit = self.instant.circuit;
         let mut matrix = self.open.at_rf(circuit, frequency)?;
         for fet in 0..circuit.fets.len() {
-            self.instant.each_slope(fet, &self.instant.branches(fet, &self.x), |rows, of, g, c| {
+            self.instant.each_slope(fet, &self.x, |rows, of, g, c| {
                 stamp(&mut matrix, rows, of, Complex::new(g, TAU * frequency * c));
             });
         }

@@ -5,6 +5,7 @@
 
 use super::{Circuit, CircuitError, Feed, Fet, Lumped, Node};
 use crate::large_signal::Part;
+use crate::large_signal::equations::cell_times;
 use crate::small_signal::Z0;
 use nalgebra::{ComplexField, DMatrix, Scalar};
 use rf::Complex;
@@ -44,6 +45,10 @@ pub(super) struct Inside {
     pub(super) branches: [Pair; 3],
     /// What the channel feels of the gate, less the true gate voltage.
     pub(super) surplus: Pair,
+    /// The unknown of each trap cell, and of the rise in temperature. Ground stands for one that
+    /// the model lacks.
+    pub(super) cells: [usize; 3],
+    pub(super) rise: usize,
 }
 
 #[derive(Clone)]
@@ -153,7 +158,21 @@ impl Nodal {
         (self.g[(fast, fast)], self.c[(fast, fast)]) = (1.0, fading);
         stamp(&mut self.c, [fast, 0], [gate, behind_cgs], -fading * by_gate);
         stamp(&mut self.c, [fast, 0], [drain, source], -fading * by_drain);
+        let mut cells = [0; 3];
+        for (k, cell) in cells.iter_mut().enumerate().take(fet.model.cell_count()) {
+            *cell = self.unknown();
+            // `Instant` adds the nonlinear rest of these rows, and of that of the rise.
+            self.c[(*cell, *cell)] = cell_times(fet.model.part(Part::Traps), k)[1];
+            self.g[(*cell, *cell)] = 1.0;
+        }
+        let ([rth, cth, _], mut rise) = (fet.model.array(Part::Heat), 0);
+        if fet.model.has(Part::Heat) {
+            rise = self.unknown();
+            (self.g[(rise, rise)], self.c[(rise, rise)]) = (1.0, rth * cth);
+        }
         self.fets.push(Inside {
+            cells,
+            rise,
             branches: [[gate, behind_cgs], [gate, behind_cgd], [drain, source]],
             surplus: [fast, lag],
         });

@@ -244,7 +244,12 @@ impl<'a> Transient<'a> {
             / (3.0 * DIAGONAL);
         self.newton.divide(error.as_mut_slice());
         let nodes = (1..=self.instant.circuit.names.len()).map(|node| [node, 0]);
-        let watched = nodes.chain(self.instant.nodal.fets.iter().flat_map(|fet| fet.branches));
+        let fets = &self.instant.nodal.fets;
+        let slow = fets
+            .iter()
+            .flat_map(|fet| fet.cells.into_iter().chain([fet.rise]))
+            .map(|unknown| [unknown, 0]);
+        let watched = nodes.chain(fets.iter().flat_map(|fet| fet.branches)).chain(slow);
         let share =
             |pair| across(error.as_slice(), pair).abs() / across(&last.x, pair).abs().max(1.0);
         let worst = watched.map(share).fold(0.0, f64::max);

@@ -1,25 +1,29 @@
 //! Evaluates the device equations into text, so that exports need no copy of them.
 
-use crate::large_signal::Kind;
-use crate::large_signal::equations::{Controls, branches};
+use crate::large_signal::equations::{
+    Controls, apply_memory, branches, cell_drift, cell_times, trap_state,
+};
+use crate::large_signal::{Model, Parameter, Part};
 use crate::numbers::Real;
+use crate::resistor;
 use std::cell::RefCell;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-/// The voltages' names, in the order of [`Controls`].
-pub(super) const VOLTAGES: [&str; 4] = ["vgs", "vgd", "vds", "vdrive"];
+/// What the equations depend on: the [`Controls`], the trap cells, and the rise in temperature.
+pub(super) const VOLTAGES: [&str; 8] =
+    ["vgs", "vgd", "vds", "vdrive", "cell1", "cell2", "cell3", "rise"];
 
 /// A value that the equations have named.
 pub(super) struct Definition {
     pub(super) name: &'static str,
     pub(super) text: String,
     /// Whether it depends on each of [`VOLTAGES`].
-    uses: [bool; 4],
+    uses: [bool; 8],
 }
 
 impl Definition {
     /// The name as a function of those `voltages` that it depends on; a constant stays bare.
-    pub(super) fn call(&self, voltages: [&str; 4]) -> String {
+    pub(super) fn call(&self, voltages: [&str; 8]) -> String {
         let used: Vec<&str> = voltages
             .into_iter()
             .zip(self.uses)
@@ -39,13 +43,30 @@ impl Definition {
 
 /// Every named value in the order of its use. Among them are `igs`, `igd`, `ids`, `qgs`, `qgd`
 /// and `qds`. They call `softplus` and `exp_then_line`, and each other as `mention` writes it.
-pub(super) fn definitions(kind: Kind, mention: fn(&Definition) -> String) -> Vec<Definition> {
-    let sheet = Sheet { terms: RefCell::default(), definitions: RefCell::default(), mention };
-    let parameters: Vec<_> =
-        kind.parameters().map(|parameter| sheet.atom(parameter.name.into(), [false; 4])).collect();
-    let [vgs, vgd, vds, drive] =
-        std::array::from_fn(|k| sheet.atom(VOLTAGES[k].into(), std::array::from_fn(|l| l == k)));
+/// With traps or heat, there are also `drift1` to `drift3`.
+pub(super) fn definitions(model: &Model, mention: fn(&Definition) -> String) -> Vec<Definition> {
+    let (sheet, kind) = (Sheet::new(mention), model.kind());
+    let mut parameters = sheet.constants(kind.parameters());
+    let [vgs, vgd, vds, drive, cells @ .., rise] = sheet.voltages();
+    if model.has_memory() {
+        let traps = parameters[kind.range_of(Part::Traps)].to_vec();
+        apply_memory(kind, &mut parameters, trap_state(&traps, cells), rise);
+        for (k, name) in ["drift1", "drift2", "drift3"].into_iter().enumerate() {
+            cell_drift(cell_times(&traps, k), cells[k], vds).named(name);
+        }
+    }
     branches(kind, &parameters, Controls { vgs, vgd, vds, drive });
+    sheet.definitions.take()
+}
+
+/// Likewise for a resistor. `current` is the last, of `vds` and `rise`.
+pub(super) fn resistor_definitions(mention: fn(&Definition) -> String) -> Vec<Definition> {
+    let sheet = Sheet::new(mention);
+    let [_, _, volts, .., rise] = sheet.voltages();
+    let above_reference =
+        sheet.atom("Tamb".into(), [false; 8]) + -resistor::REFERENCE_CELSIUS + rise;
+    resistor::current(&sheet.constants(resistor::PARAMETERS.iter()), volts, above_reference)
+        .named("current");
     sheet.definitions.take()
 }
 
@@ -65,7 +86,7 @@ enum Binding {
 struct Term {
     text: String,
     binding: Binding,
-    uses: [bool; 4],
+    uses: [bool; 8],
 }
 
 struct Sheet {
@@ -78,13 +99,25 @@ struct Sheet {
 struct Formula<'a>(&'a Sheet, usize);
 
 impl Sheet {
+    fn new(mention: fn(&Definition) -> String) -> Self {
+        Self { terms: RefCell::default(), definitions: RefCell::default(), mention }
+    }
+
+    fn constants(&self, parameters: impl Iterator<Item = &'static Parameter>) -> Vec<Formula<'_>> {
+        parameters.map(|parameter| self.atom(parameter.name.into(), [false; 8])).collect()
+    }
+
+    fn voltages(&self) -> [Formula<'_>; 8] {
+        std::array::from_fn(|k| self.atom(VOLTAGES[k].into(), std::array::from_fn(|l| l == k)))
+    }
+
     fn add(&self, term: Term) -> Formula<'_> {
         let mut terms = self.terms.borrow_mut();
         terms.push(term);
         Formula(self, terms.len() - 1)
     }
 
-    fn atom(&self, text: String, uses: [bool; 4]) -> Formula<'_> {
+    fn atom(&self, text: String, uses: [bool; 8]) -> Formula<'_> {
         self.add(Term { text, binding: Binding::Atom, uses })
     }
 }
@@ -97,7 +130,7 @@ impl Formula<'_> {
     fn constant(self, value: f64) -> Self {
         self.0.atom(
             if value < 0.0 { format!("({})", number(value)) } else { number(value) },
-            [false; 4],
+            [false; 8],
         )
     }
 

@@ -4,10 +4,10 @@ mod formula;
 mod spice;
 mod verilog_a;
 
-use crate::large_signal::{Model, ModelError};
+use crate::large_signal::{Model, ModelError, Part};
 use rf::units::format;
-pub use spice::spice;
-pub use verilog_a::verilog_a;
+pub use spice::{resistor_spice, spice};
+pub use verilog_a::{resistor_verilog_a, verilog_a};
 
 /// The bodies of the two functions of `x` that the equations call. Both languages read them.
 const FUNCTIONS: [(&str, &str); 2] = [
@@ -49,9 +49,29 @@ fn heading(model: &Model, notes: &[String], marker: &str) -> String {
             model.kind().name(),
             env!("CARGO_PKG_VERSION")
         ),
-        "Terminals: drain, gate, source. It has no noise, and does not follow the temperature."
+        "Terminals: drain, gate, source. It has no noise, and does not follow the ambient temperature."
             .into(),
     ];
+    comments(lines.into_iter().chain(fitted), notes, marker)
+}
+
+fn resistor_heading(notes: &[String], marker: &str) -> String {
+    let line = format!(
+        "A saturating resistor that heats itself, at Tamb in deg C. Written by fetbench {}.",
+        env!("CARGO_PKG_VERSION")
+    );
+    comments([line].into_iter(), notes, marker)
+}
+
+/// The parts whose parameters an export has.
+fn parts(model: &Model) -> impl Iterator<Item = Part> {
+    Part::ALL
+        .iter()
+        .copied()
+        .filter(|part| model.has_memory() || !matches!(part, Part::Traps | Part::Heat))
+}
+
+fn comments(lines: impl Iterator<Item = String>, notes: &[String], marker: &str) -> String {
     // Old simulators read ASCII only, and take a backslash to continue the line.
     let plain = |c: char| match c {
         'µ' => 'u',
@@ -63,10 +83,5 @@ fn heading(model: &Model, notes: &[String], marker: &str) -> String {
         let line = line.replace('±', "+-").replace('Ω', "ohm");
         format!("{marker} {}\n", line.chars().map(plain).collect::<String>().trim_end())
     };
-    lines
-        .into_iter()
-        .chain(fitted)
-        .chain(notes.iter().map(|note| format!("Note: {note}")))
-        .map(comment)
-        .collect()
+    lines.chain(notes.iter().map(|note| format!("Note: {note}"))).map(comment).collect()
 }

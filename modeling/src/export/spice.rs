@@ -1,8 +1,9 @@
 //! A SPICE subcircuit of behavioural sources.
 
-use super::formula::{Definition, VOLTAGES, definitions, number};
-use super::{FUNCTIONS, check_name, heading};
-use crate::large_signal::{Model, ModelError, Part};
+use super::formula::{Definition, VOLTAGES, definitions, number, resistor_definitions};
+use super::{FUNCTIONS, check_name, heading, parts, resistor_heading};
+use crate::large_signal::{Model, ModelError, Parameter, Part};
+use crate::resistor::Resistor;
 
 const DELAY: &str = "
 * The delay is a second-order all-pass: vgs, less twice the resistor's voltage.
@@ -23,24 +24,48 @@ Rdisp fast 0 1e6";
 pub fn spice(model: &Model, name: &str, notes: &[String]) -> Result<String, ModelError> {
     check_name(name)?;
     let mut lines = vec![format!(".subckt {name} d g s")];
-    for part in Part::ALL {
+    for part in parts(model) {
         lines.push(format!("\n* {}", part.name()));
-        lines.extend(
-            model
-                .entries(*part)
-                .map(|(parameter, value)| format!(".param {}={}", parameter.name, number(value))),
-        );
+        lines.extend(model.entries(part).map(declaration));
     }
-    lines.push("\n* equations".into());
-    lines.extend(FUNCTIONS.map(|(function, body)| format!(".func {function}(x) {{{body}}}")));
-    let definitions = definitions(model.kind(), |definition| definition.call(VOLTAGES));
-    lines.extend(definitions.iter().map(|definition| match definition.is_constant() {
-        true => format!(".param {}={{{}}}", definition.name, definition.text),
-        false => format!(".func {} {{{}}}", definition.call(VOLTAGES), definition.text),
-    }));
+    let definitions = definitions(model, |definition| definition.call(VOLTAGES));
+    lines.extend(equations(&definitions));
     lines.extend(access(model));
     lines.extend(intrinsic(model, &definitions));
     Ok(format!("{}\n{}\n.ends {name}\n", heading(model, notes, "*"), lines.join("\n")))
+}
+
+/// The subcircuit `name`, between the terminals `p` and `n`.
+pub fn resistor_spice(
+    resistor: &Resistor,
+    name: &str,
+    notes: &[String],
+) -> Result<String, ModelError> {
+    check_name(name)?;
+    let mut lines = vec![format!(".subckt {name} p n params: Tamb=25")];
+    lines.extend(resistor.entries().map(declaration));
+    lines.extend(equations(&resistor_definitions(|definition| definition.call(VOLTAGES))));
+    lines.push("\nBi p n I={current(v(p,n), v(th))}".into());
+    lines.push(heating("v(p,n) * current(v(p,n), v(th))"));
+    Ok(format!("{}\n{}\n.ends {name}\n", resistor_heading(notes, "*"), lines.join("\n")))
+}
+
+fn declaration((parameter, value): (&Parameter, f64)) -> String {
+    format!(".param {}={}", parameter.name, number(value))
+}
+
+fn equations(definitions: &[Definition]) -> impl Iterator<Item = String> {
+    let functions = FUNCTIONS.map(|(function, body)| format!(".func {function}(x) {{{body}}}"));
+    let named = definitions.iter().map(|definition| match definition.is_constant() {
+        true => format!(".param {}={{{}}}", definition.name, definition.text),
+        false => format!(".func {} {{{}}}", definition.call(VOLTAGES), definition.text),
+    });
+    ["\n* equations".into()].into_iter().chain(functions).chain(named)
+}
+
+/// The node `th`, whose voltage is the rise in temperature.
+fn heating(watts: &str) -> String {
+    format!("Bth 0 th I={{Rth * {watts}}}\nRth_ th 0 1\nCth_ th 0 {{Rth * Cth}}")
 }
 
 fn is_zero(model: &Model, parameter: &str) -> bool {
@@ -82,7 +107,7 @@ fn intrinsic(model: &Model, definitions: &[Definition]) -> Vec<String> {
         let definition = definitions.iter().find(|definition| definition.name == name);
         definition
             .expect("the equations name every branch")
-            .call(["v(gi,xs)", "v(gi,xd)", "v(di,si)", &drive])
+            .call(["v(gi,xs)", "v(gi,xd)", "v(di,si)", &drive, "v(c1)", "v(c2)", "v(c3)", "v(th)"])
     };
     let branches = [("gs", "gi xs"), ("gd", "gi xd"), ("ds", "di si")];
     lines.push("\n* currents".into());
@@ -90,6 +115,20 @@ fn intrinsic(model: &Model, definitions: &[Definition]) -> Vec<String> {
         branches
             .map(|(name, nodes)| format!("Bi{name} {nodes} I={{{}}}", call(&format!("i{name}")))),
     );
+    if model.has_memory() {
+        lines.push(
+            "\n* Each trap cell and the rise in temperature is the voltage of a node.".into(),
+        );
+        // The resistor gives the node a DC path, and the source makes up for it.
+        let cell = |k| {
+            format!(
+                "Bc{k} 0 c{k} I={{{} + v(c{k})}}\nRc{k} c{k} 0 1\nCc{k} c{k} 0 {{emission{k}}}",
+                call(&format!("drift{k}"))
+            )
+        };
+        lines.extend([1, 2, 3].map(cell));
+        lines.push(heating(&format!("v(di,si) * {}", call("ids"))));
+    }
     if model.has(Part::Charges) {
         // `ddt()` in a B source gives no capacitance in ngspice's small-signal analyses.
         lines.push(

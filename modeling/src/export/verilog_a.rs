@@ -1,8 +1,11 @@
 //! A Verilog-A module, whose parameters default to the model's.
 
-use super::formula::{VOLTAGES, definitions, number};
-use super::{FUNCTIONS, check_name, heading};
-use crate::large_signal::{Allowed, Model, ModelError, Part};
+use super::formula::{Definition, VOLTAGES, definitions, number, resistor_definitions};
+use super::{FUNCTIONS, check_name, heading, parts, resistor_heading};
+use crate::large_signal::{Allowed, Model, ModelError, Parameter};
+use crate::resistor::Resistor;
+
+const INCLUDE: &str = "\n`include \"disciplines.vams\"\n\n";
 
 const NODES: &str = "\
     inout d, g, s;
@@ -32,45 +35,93 @@ const CIRCUIT: &str = "\
         I(d, s) <+ ddt(Cpd * V(d, s));
 ";
 
+const MEMORY: &str = "
+        // Each trap cell and the rise in temperature is the voltage of a node.
+        I(c1) <+ ddt(emission1 * cell1) - drift1;
+        I(c2) <+ ddt(emission2 * cell2) - drift2;
+        I(c3) <+ ddt(emission3 * cell3) - drift3;
+        I(th) <+ rise + ddt(Rth * Cth * rise) - Rth * vds * ids;
+";
+
+const PROBES: [&str; 8] = [
+    "V(gi, xs)",
+    "V(gi, xd)",
+    "V(di, si)",
+    "vgs + V(fast, lag)",
+    "V(c1)",
+    "V(c2)",
+    "V(c3)",
+    "V(th)",
+];
+
 /// The module `name`, with `notes` in its opening comment.
 pub fn verilog_a(model: &Model, name: &str, notes: &[String]) -> Result<String, ModelError> {
     check_name(name)?;
-    let mut text = heading(model, notes, "//");
-    text += &format!("\n`include \"disciplines.vams\"\n\nmodule {name}(d, g, s);\n    {NODES}");
-    for part in Part::ALL {
+    let (nodes, memory, used) = if model.has_memory() {
+        ("    electrical c1, c2, c3, th;\n", MEMORY, 8)
+    } else {
+        ("", "", 4)
+    };
+    let mut text = heading(model, notes, "//")
+        + &format!("{INCLUDE}module {name}(d, g, s);\n    {NODES}{nodes}");
+    for part in parts(model) {
         text += &format!("\n    // {}\n", part.name());
-        for (parameter, value) in model.entries(*part) {
-            let range = match parameter.allowed {
-                Allowed::Any => "",
-                Allowed::Positive => " from (0:inf)",
-                Allowed::NotNegative => " from [0:inf)",
-                Allowed::NotZero => " exclude 0",
-            };
-            let (name, unit, meaning) = (parameter.name, parameter.unit, parameter.meaning);
-            let value = number(value);
-            text += &format!(
-                "    (* units=\"{unit}\", desc=\"{meaning}\" *) parameter real {name} = {value}{range};\n"
-            );
-        }
+        text.extend(model.entries(part).map(declaration));
     }
-    for (function, body) in FUNCTIONS {
-        text += &format!(
-            "\n    analog function real {function};\n        input x;\n        real x;\n        {function} = {body};\n    endfunction\n"
-        );
-    }
-    let definitions = definitions(model.kind(), |definition| definition.name.into());
-    let names: Vec<&str> = definitions.iter().map(|definition| definition.name).collect();
+    let probes: Vec<_> = VOLTAGES.into_iter().zip(PROBES).take(used).collect();
+    text += &equations(&probes, &definitions(model, |definition| definition.name.into()));
+    Ok(text + &format!("\n        {CIRCUIT}{memory}    end\nendmodule\n"))
+}
+
+/// The module `name`, between the terminals `p` and `n`.
+pub fn resistor_verilog_a(
+    resistor: &Resistor,
+    name: &str,
+    notes: &[String],
+) -> Result<String, ModelError> {
+    check_name(name)?;
+    let mut text = resistor_heading(notes, "//");
     text += &format!(
-        "\n    real {};\n    real {};\n\n    analog begin\n",
-        VOLTAGES.join(", "),
-        names.join(", ")
+        "{INCLUDE}module {name}(p, n);\n    inout p, n;\n    electrical p, n, th;\n\n    parameter real Tamb = 25.0;\n"
     );
-    let voltages =
-        VOLTAGES.into_iter().zip(["V(gi, xs)", "V(gi, xd)", "V(di, si)", "vgs + V(fast, lag)"]);
-    for (name, value) in
-        voltages.chain(definitions.iter().map(|definition| (definition.name, &definition.text[..])))
-    {
-        text += &format!("        {name} = {value};\n");
-    }
-    Ok(text + &format!("\n        {CIRCUIT}    end\nendmodule\n"))
+    text.extend(resistor.entries().map(declaration));
+    text += &equations(
+        &[("vds", "V(p, n)"), ("rise", "V(th)")],
+        &resistor_definitions(|definition| definition.name.into()),
+    );
+    Ok(
+        text + "        I(p, n) <+ current;\n        I(th) <+ rise + ddt(Rth * Cth * rise) - Rth * vds * current;\n    end\nendmodule\n"
+    )
+}
+
+fn declaration((parameter, value): (&Parameter, f64)) -> String {
+    let range = match parameter.allowed {
+        Allowed::Any => "",
+        Allowed::Positive => " from (0:inf)",
+        Allowed::NotNegative => " from [0:inf)",
+        Allowed::NotZero => " exclude 0",
+    };
+    let (Parameter { name, unit, meaning, .. }, value) = (parameter, number(value));
+    format!(
+        "    (* units=\"{unit}\", desc=\"{meaning}\" *) parameter real {name} = {value}{range};\n"
+    )
+}
+
+/// The functions and the variables, and the analog block up to its first contribution.
+fn equations(probes: &[(&str, &str)], definitions: &[Definition]) -> String {
+    let function = |(function, body)| {
+        format!(
+            "\n    analog function real {function};\n        input x;\n        real x;\n        {function} = {body};\n    endfunction\n"
+        )
+    };
+    let named = definitions.iter().map(|definition| (definition.name, &definition.text[..]));
+    let all: Vec<(&str, &str)> = probes.iter().copied().chain(named).collect();
+    let names: Vec<&str> = all.iter().map(|(name, _)| *name).collect();
+    let assignments: String =
+        all.iter().map(|(name, value)| format!("        {name} = {value};\n")).collect();
+    format!(
+        "{}\n    real {};\n\n    analog begin\n{assignments}",
+        FUNCTIONS.map(function).concat(),
+        names.join(", ")
+    )
 }

@@ -137,3 +137,49 @@ fn diodes<T: Real>(parameters: &[T], at: Controls<T>) -> [T; 2] {
         (at.vgd / slope + offset).exp_then_line() * scale - saturation,
     ]
 }
+
+/// The trap state vC: the weighted mean of the cells.
+#[inline(always)]
+pub(crate) fn trap_state<T: Real>(traps: &[T], cells: [T; 3]) -> T {
+    let &[.., w1, _, _, w2, _, _, w3, _, _] = exactly::<T, 15>(traps);
+    ((w1 * cells[0] + w2 * cells[1] + w3 * cells[2]) / (w1 + w2 + w3)).named("trap_state")
+}
+
+/// The capture and the emission time of a cell, from 0.
+pub(crate) fn cell_times<T: Copy>(traps: &[T], cell: usize) -> [T; 2] {
+    [traps[7 + 3 * cell], traps[8 + 3 * cell]]
+}
+
+/// A cell's rate of change, times its emission time. The corner is rounded over 0.1 mV.
+pub(crate) fn cell_drift<T: Real>([capture, emission]: [T; 2], cell: T, vds: T) -> T {
+    let lack = vds - cell;
+    lack + (emission / capture + -1.0) * (lack * 1e4).softplus() * 1e-4
+}
+
+/// Where the threshold, the knee's sharpness and the scale stand among the current's parameters.
+#[inline(always)]
+pub(crate) fn slow_places(kind: Kind) -> [usize; 3] {
+    match kind {
+        Kind::FagerPedro => [1, 9, 0],
+        Kind::Angelov => [1, 6, 0],
+    }
+}
+
+/// `height`/2 · (1 + tanh(`slope` · (`voltage` − `middle`))).
+#[inline(always)]
+pub(crate) fn step<T: Real>(height: T, slope: T, middle: T, voltage: T) -> T {
+    height * 0.5 * ((slope * (voltage - middle)).tanh() + 1.0)
+}
+
+/// Moves the current's parameters to a trap state and a rise in temperature (Nunes, 2.36 to 2.38).
+#[inline(always)]
+pub(crate) fn apply_memory<T: Real>(kind: Kind, parameters: &mut [T], trap_state: T, rise: T) {
+    let &[avt, kvt, vvt, aa, ka, va, ..] =
+        exactly::<T, 15>(&parameters[kind.range_of(Part::Traps)]);
+    let &[_, _, by_kelvin] = exactly(&parameters[kind.range_of(Part::Heat)]);
+    let [threshold, knee, scale] = slow_places(kind);
+    parameters[threshold] =
+        (parameters[threshold] + step(avt, kvt, vvt, trap_state)).named("threshold");
+    parameters[knee] = (parameters[knee] + step(aa, ka, va, trap_state)).named("knee");
+    parameters[scale] = (parameters[scale] + by_kelvin * rise).named("scale");
+}

@@ -6,13 +6,15 @@
 //! delayed, and has a share of the fast changes of both voltages added.
 
 pub(crate) mod equations;
+mod memory;
 mod operating_point;
 mod parameters;
 
 use crate::small_signal::Extrinsic;
+pub use memory::Memory;
 pub use operating_point::{Linearized, OperatingPoint};
 pub(crate) use operating_point::{drive_factors, seeded};
-pub(crate) use parameters::Allowed;
+pub(crate) use parameters::{Allowed, parameters};
 pub use parameters::{Parameter, Part};
 
 /// A family of equations.
@@ -62,18 +64,6 @@ pub struct Coverage {
     pub frequency: Option<(f64, f64)>,
 }
 
-/// What traps and heat do to the current. Both are too slow to follow an RF period.
-#[derive(Debug, Clone, Copy, PartialEq, Default)]
-#[non_exhaustive]
-pub struct SlowState {
-    /// Added to `VT0` or `Vpks`.
-    pub threshold: f64,
-    /// Added to `alpha` or `Alphar`.
-    pub knee: f64,
-    /// Added to `beta` or `Ipk0`.
-    pub scale: f64,
-}
-
 /// A kind of model, with a valid value for each of its parameters.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Model {
@@ -89,10 +79,21 @@ impl Model {
     pub fn new(kind: Kind, values: &[(&str, f64)]) -> Result<Self, ModelError> {
         let mut model = Self::neutral(kind);
         values.iter().try_for_each(|(name, value)| model.set(name, *value))?;
-        for part in [Part::Current, Part::Charges, Part::Dispersion, Part::Diodes] {
+        for part in
+            [Part::Current, Part::Charges, Part::Dispersion, Part::Diodes, Part::Traps, Part::Heat]
+        {
+            let is_given = |name: &str| values.iter().any(|(given, _)| *given == name);
             let names = kind.parameters_of(part).iter().map(|parameter| parameter.name);
-            let (given, missing): (Vec<_>, Vec<_>) =
-                names.partition(|name| values.iter().any(|(given, _)| given == name));
+            // The later cells of the traps may be left out, each as a whole.
+            let names = names.filter(|name| match name.chars().last() {
+                Some(cell @ ('2' | '3')) if part == Part::Traps => {
+                    ["weight", "capture", "emission"]
+                        .iter()
+                        .any(|key| is_given(&format!("{key}{cell}")))
+                }
+                _ => true,
+            });
+            let (given, missing): (Vec<_>, Vec<_>) = names.partition(|name| is_given(name));
             if !missing.is_empty() && (part == Part::Current || !given.is_empty()) {
                 let (part, missing) = (part.name(), crate::wording::all_of(&missing));
                 return Err(ModelError(format!("the {part} cannot do without {missing}")));
@@ -138,19 +139,6 @@ impl Model {
     /// The access elements and the pads.
     pub fn extrinsic(&self) -> Extrinsic {
         Extrinsic::from_values(self.array(Part::Parasitics))
-    }
-
-    /// The device with its traps and its temperature frozen in `state`.
-    pub fn in_state(&self, state: SlowState) -> Result<Self, ModelError> {
-        let names = match self.kind {
-            Kind::FagerPedro => ["VT0", "alpha", "beta"],
-            Kind::Angelov => ["Vpks", "Alphar", "Ipk0"],
-        };
-        let mut model = self.clone();
-        for (name, change) in names.into_iter().zip([state.threshold, state.knee, state.scale]) {
-            model.set(name, self.values[self.kind.find(name)?.0] + change)?;
-        }
-        Ok(model)
     }
 
     pub(crate) fn values(&self) -> &[f64] {

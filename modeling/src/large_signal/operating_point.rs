@@ -1,11 +1,11 @@
 //! A model between two voltage sources: its DC state, and its response to small signals there.
 
-use super::equations::{Branch, Controls, branches};
-use super::{Model, Part};
+use super::equations::{Branch, Controls, apply_memory, branches};
+use super::{Memory, Model, Part};
 use crate::newton::{Jacobian, Newton, System, continuation};
 use crate::numbers::{Dual, Numeric};
 use crate::small_signal::Extrinsic;
-use nalgebra::{Matrix3, Vector3};
+use nalgebra::{Matrix3, Matrix3x4, Matrix4, Vector3};
 use rf::{Complex, Matrix2};
 use std::f64::consts::TAU;
 
@@ -19,6 +19,8 @@ pub struct OperatingPoint {
     pub id: f64,
     /// The voltages across the gate-source charge, the gate-drain charge and the channel.
     pub inner: [f64; 3],
+    /// Where the traps and the temperature have settled.
+    pub memory: Memory,
 }
 
 /// The slopes of a model at one point, in SI units.
@@ -92,18 +94,32 @@ impl Linearized {
 }
 
 impl Model {
-    /// Each branch with its derivatives, as [`seeded`] orders them.
-    pub(crate) fn slopes(&self, inner: [f64; 3], drive: f64) -> [Branch<Dual<f64, 2>>; 3] {
-        let parameters: Vec<_> = self.values.iter().map(|value| Dual::fixed(*value)).collect();
-        branches(self.kind, &parameters, seeded(inner, drive))
+    /// Each branch with its derivatives: by its own gate voltage, by vds, by the trap state and
+    /// by the rise in temperature, which are the two of `slow`.
+    pub(crate) fn slopes(
+        &self,
+        [vgs, vgd, vds]: [f64; 3],
+        drive: f64,
+        slow: [f64; 2],
+    ) -> [Branch<Dual<f64, 4>>; 3] {
+        let mut parameters: Vec<_> = self.values.iter().map(|value| Dual::fixed(*value)).collect();
+        apply_memory(
+            self.kind,
+            &mut parameters,
+            Dual::variable(slow[0], 2),
+            Dual::variable(slow[1], 3),
+        );
+        let [vgs, vgd, drive] = [vgs, vgd, drive].map(|volts| Dual::variable(volts, 0));
+        branches(self.kind, &parameters, Controls { vgs, vgd, vds: Dual::variable(vds, 1), drive })
     }
 
-    /// The slopes at these voltages, which are those of [`OperatingPoint::inner`].
-    pub fn linearized(&self, inner: [f64; 3]) -> Linearized {
-        let [gs, gd, ds] = self.slopes(inner, inner[0]);
+    /// The slopes at a point, for signals that are too fast for traps and heat.
+    pub fn linearized(&self, at: &OperatingPoint) -> Linearized {
+        let [gs, gd, ds] =
+            self.slopes(at.inner, at.inner[0], [self.trap_state(&at.memory), at.memory.rise]);
         let [rgs, rgd, tau] = self.array(Part::Delays);
-        let ([cgs, cgs_by_vds], [cgd, cgd_by_vds]) = (gs.charge.slopes, gd.charge.slopes);
-        let ([gm, gds], cds) = (ds.current.slopes, ds.charge.slopes[1]);
+        let ([cgs, cgs_by_vds, ..], [cgd, cgd_by_vds, ..]) = (gs.charge.slopes, gd.charge.slopes);
+        let ([gm, gds, ..], cds) = (ds.current.slopes, ds.charge.slopes[1]);
         let (ggs, ggd) = (gs.current.slopes[0], gd.current.slopes[0]);
         let dispersion = self.array(Part::Dispersion);
         Linearized {
@@ -125,27 +141,35 @@ impl Model {
 
     /// The DC state at these terminal voltages; `None` if it cannot be found.
     pub fn operating_point(&self, vgs: f64, vds: f64) -> Option<OperatingPoint> {
-        let mut newton = Newton::new(3);
-        let mut solve = |share: f64, inner: &mut [f64]| {
-            newton.solve(&mut Loops::new(self, share * vgs, share * vds), inner)
+        let mut newton = Newton::new(4);
+        let mut solve = |share: f64, x: &mut [f64]| {
+            newton.solve(&mut Loops::new(self, share * vgs, share * vds), x)
         };
-        let mut inner = [vgs.min(0.5), (vgs - vds).min(0.5), vds];
-        if !solve(1.0, &mut inner) {
-            inner = [0.0; 3];
-            continuation(&mut inner, solve).then_some(())?;
+        let mut x = [vgs.min(0.5), (vgs - vds).min(0.5), vds, 0.0];
+        if !solve(1.0, &mut x) {
+            x = [0.0; 4];
+            continuation(&mut x, solve).then_some(())?;
         }
-        let [igs, igd, ids] = self.slopes(inner, inner[0]).map(|branch| branch.current.value);
-        Some(OperatingPoint { ig: igs + igd, id: ids - igd, inner })
+        let [inner @ .., rise] = x;
+        let [igs, igd, ids] =
+            self.slopes(inner, inner[0], [inner[2], rise]).map(|branch| branch.current.value);
+        Some(OperatingPoint {
+            ig: igs + igd,
+            id: ids - igd,
+            inner,
+            memory: Memory { cells: [inner[2]; 3], rise },
+        })
     }
 
     /// The S matrices at the terminals, in 50 Ω.
     pub fn s_parameters(&self, at: &OperatingPoint, frequencies: &[f64]) -> Vec<Matrix2> {
-        let (extrinsic, slopes) = (self.extrinsic(), self.linearized(at.inner));
+        let (extrinsic, slopes) = (self.extrinsic(), self.linearized(at));
         frequencies.iter().map(|&f| extrinsic.embed(slopes.admittance(f), f)).collect()
     }
 }
 
-/// The three loop equations. They are linear in the inner voltages and in (igs, igd, ids).
+/// The three loop equations, which are linear in the inner voltages and in (igs, igd, ids), and
+/// that of the rise in temperature. At DC the trap state is vds.
 struct Loops<'a> {
     model: &'a Model,
     sources: Vector3<f64>,
@@ -164,15 +188,26 @@ impl<'a> Loops<'a> {
 }
 
 impl System for Loops<'_> {
-    fn evaluate(&mut self, inner: &[f64], residual: &mut [f64], jacobian: Option<&mut Jacobian>) {
-        let inner = Vector3::from_column_slice(inner);
-        let [gs, gd, ds] = self.model.slopes(inner.into(), inner[0]).map(|branch| branch.current);
+    fn evaluate(&mut self, x: &[f64], residual: &mut [f64], jacobian: Option<&mut Jacobian>) {
+        let (inner, rise, rth) =
+            (Vector3::new(x[0], x[1], x[2]), x[3], self.model.part(Part::Heat)[0]);
+        let [gs, gd, ds] =
+            self.model.slopes(inner.into(), x[0], [x[2], rise]).map(|branch| branch.current);
         let drops = self.by_current * Vector3::new(gs.value, gd.value, ds.value);
-        residual.copy_from_slice((Self::BY_VOLTAGE * inner + drops - self.sources).as_slice());
+        residual[..3].copy_from_slice((Self::BY_VOLTAGE * inner + drops - self.sources).as_slice());
+        residual[3] = rise - rth * x[2] * ds.value;
         if let Some(jacobian) = jacobian {
-            let (ggs, ggd, [gm, gds]) = (gs.slopes[0], gd.slopes[0], ds.slopes);
-            let conductances = Matrix3::new(ggs, 0.0, 0.0, 0.0, ggd, 0.0, gm, 0.0, gds);
-            jacobian.copy_from(&(Self::BY_VOLTAGE + self.by_current * conductances));
+            let (mut conductances, [gm, gds, by_traps, by_rise]) = (Matrix3x4::zeros(), ds.slopes);
+            (conductances[(0, 0)], conductances[(1, 1)]) = (gs.slopes[0], gd.slopes[0]);
+            conductances.row_mut(2).copy_from_slice(&[gm, 0.0, gds + by_traps, by_rise]);
+            let mut matrix = Matrix4::identity();
+            matrix.fixed_rows_mut::<3>(0).copy_from(
+                &(Self::BY_VOLTAGE.insert_column(3, 0.0) + self.by_current * conductances),
+            );
+            let heating = matrix.row(3) - conductances.row(2) * (rth * x[2]);
+            matrix.set_row(3, &heating);
+            matrix[(3, 2)] -= rth * ds.value;
+            jacobian.copy_from(&matrix);
         }
     }
 }

@@ -14,7 +14,7 @@ pub struct Parameter {
     pub meaning: &'static str,
     pub(crate) allowed: Allowed,
     /// Its value in a model that lacks its part.
-    pub(super) neutral: f64,
+    pub(crate) neutral: f64,
 }
 
 /// The values for which the equations hold.
@@ -24,6 +24,12 @@ pub(crate) enum Allowed {
     Positive,
     NotNegative,
     NotZero,
+}
+
+impl Allowed {
+    pub(crate) const fn neutral(self) -> f64 {
+        if matches!(self, Self::Any | Self::NotNegative) { 0.0 } else { 1.0 }
+    }
 }
 
 impl Parameter {
@@ -56,6 +62,10 @@ pub enum Part {
     Diodes,
     /// The access resistors and inductors, and the pads.
     Parasitics,
+    /// How drain-lag traps fill and empty, and what they do to the threshold and the knee.
+    Traps,
+    /// Self-heating, and what it does to the scale of the current.
+    Heat,
 }
 
 impl Part {
@@ -67,6 +77,8 @@ impl Part {
         Self::Dispersion,
         Self::Diodes,
         Self::Parasitics,
+        Self::Traps,
+        Self::Heat,
     ];
 
     /// The part's heading in a model file.
@@ -78,21 +90,25 @@ impl Part {
             Self::Dispersion => "dispersion",
             Self::Diodes => "diodes",
             Self::Parasitics => "parasitics",
+            Self::Traps => "traps",
+            Self::Heat => "heat",
         }
     }
 }
 
 macro_rules! parameters {
     ($($name:literal, $unit:literal, $allowed:ident, $meaning:literal;)*) => {
-        &[$(Parameter {
+        &[$($crate::large_signal::Parameter {
             name: $name,
             unit: $unit,
             meaning: $meaning,
-            allowed: Allowed::$allowed,
-            neutral: if matches!(Allowed::$allowed, Allowed::Any | Allowed::NotNegative) { 0.0 } else { 1.0 },
+            allowed: $crate::large_signal::Allowed::$allowed,
+            neutral: $crate::large_signal::Allowed::$allowed.neutral(),
         }),*]
     };
 }
+
+pub(crate) use parameters;
 
 const FAGER_PEDRO_CURRENT: &[Parameter] = parameters! {
     "beta", "A/V^2", Positive, "scale of the current";
@@ -183,6 +199,30 @@ const PARASITICS: &[Parameter] = parameters! {
     "Cpd", "F", NotNegative, "drain pad";
 };
 
+const TRAPS: &[Parameter] = parameters! {
+    "AVT", "V", Any, "full shift of the threshold";
+    "KVT", "1/V", Any, "steepness of that shift";
+    "VVT", "V", Any, "trap state at its middle";
+    "Aa", "", Any, "full change of the knee's sharpness";
+    "Ka", "1/V", Any, "steepness of that change";
+    "Va", "V", Any, "trap state at its middle";
+    "weight1", "", Positive, "weight of the first cell in the trap state";
+    "capture1", "s", Positive, "time in which it fills";
+    "emission1", "s", Positive, "time in which it empties";
+    "weight2", "", NotNegative, "weight of the second cell";
+    "capture2", "s", Positive, "time in which it fills";
+    "emission2", "s", Positive, "time in which it empties";
+    "weight3", "", NotNegative, "weight of the third cell";
+    "capture3", "s", Positive, "time in which it fills";
+    "emission3", "s", Positive, "time in which it empties";
+};
+
+const HEAT: &[Parameter] = parameters! {
+    "Rth", "K/W", NotNegative, "thermal resistance";
+    "Cth", "J/K", Positive, "heat capacity";
+    "betaTh", "", Any, "change of the current's scale for each kelvin";
+};
+
 impl Kind {
     /// The parameters of one part.
     #[inline(always)]
@@ -196,6 +236,8 @@ impl Kind {
             (_, Part::Dispersion) => DISPERSION,
             (_, Part::Diodes) => DIODES,
             (_, Part::Parasitics) => PARASITICS,
+            (_, Part::Traps) => TRAPS,
+            (_, Part::Heat) => HEAT,
         }
     }
 

@@ -1,8 +1,8 @@
 //! The charges, fitted to the capacitances of the equivalent circuit at each bias.
 
 use super::Options;
-use super::search::{Found, Guess, Search, Sum, nested_variables};
 use super::shape::Shape;
+use crate::fitting::search::{Found, Guess, Search, Sum, nested_variables};
 use crate::large_signal::equations::charges;
 use crate::large_signal::{Kind, Part, seeded};
 use crate::numbers::{Gradient, Numeric};

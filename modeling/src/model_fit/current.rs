@@ -1,9 +1,9 @@
 //! The drain current, fitted to measured currents and to any measured slopes.
 
 use super::Options;
-use super::search::{Found, Guess, Search, Sum, nested_variables, variables};
 use super::shape::Shape;
 use crate::dc_iv::DcPoint;
+use crate::fitting::search::{Found, Guess, Search, Sum, nested_variables, variables};
 use crate::large_signal::equations::current;
 use crate::large_signal::{Kind, Model, Part};
 use crate::numbers::{Dual, Gradient, Numeric};
@@ -14,7 +14,7 @@ use crate::statistics::{largest, scattered};
 const SAMPLE: usize = 250;
 
 /// The voltages across the two gate charges and the channel, after the measured currents' drops.
-pub(super) fn inner_voltages(point: &DcPoint, model: &Model) -> [f64; 3] {
+pub(crate) fn inner_voltages(point: &DcPoint, model: &Model) -> [f64; 3] {
     let (Extrinsic { rg, rd, rs, .. }, [rgs, ..]) =
         (model.extrinsic(), model.array::<3>(Part::Delays));
     let ig = if point.ig.is_finite() { point.ig } else { 0.0 };
@@ -24,13 +24,13 @@ pub(super) fn inner_voltages(point: &DcPoint, model: &Model) -> [f64; 3] {
 }
 
 #[inline(never)]
-pub(super) fn with_gradient(kind: Kind, parameters: &[Gradient], vgs: f64, vds: f64) -> Gradient {
+pub(crate) fn with_gradient(kind: Kind, parameters: &[Gradient], vgs: f64, vds: f64) -> Gradient {
     current(kind, parameters, Gradient::constant(vgs), Gradient::constant(vds))
 }
 
 /// The current, gm and gds, each with its gradient.
 #[inline(never)]
-pub(super) fn with_slopes(
+pub(crate) fn with_slopes(
     kind: Kind,
     parameters: &[Dual<Gradient, 2>],
     vgs: f64,
@@ -42,30 +42,30 @@ pub(super) fn with_slopes(
 
 /// A measured point, at its inner voltages.
 #[derive(Clone, Copy)]
-pub(super) struct Target {
-    pub(super) vgs: f64,
-    pub(super) vds: f64,
-    pub(super) id: f64,
+pub(crate) struct Target {
+    pub(crate) vgs: f64,
+    pub(crate) vds: f64,
+    pub(crate) id: f64,
     /// gm and gds, where S-parameters give them.
-    pub(super) slopes: Option<[f64; 2]>,
+    pub(crate) slopes: Option<[f64; 2]>,
 }
 
 impl Target {
-    pub(super) fn new(point: &DcPoint, model: &Model) -> Self {
+    pub(crate) fn new(point: &DcPoint, model: &Model) -> Self {
         let [vgs, _, vds] = inner_voltages(point, model);
         Self { vgs, vds, id: point.id, slopes: None }
     }
 }
 
-pub(super) struct CurrentFit<'a> {
+pub(crate) struct CurrentFit<'a> {
     kind: Kind,
     shape: &'a Shape,
-    pub(super) search: Search,
-    pub(super) targets: Vec<Target>,
+    pub(crate) search: Search,
+    pub(crate) targets: Vec<Target>,
 }
 
 impl<'a> CurrentFit<'a> {
-    pub(super) fn new(options: &Options, shape: &'a Shape, targets: Vec<Target>) -> Self {
+    pub(crate) fn new(options: &Options, shape: &'a Shape, targets: Vec<Target>) -> Self {
         let kind = options.kind;
         let mut guesses = guesses(kind, shape, 0);
         guesses[0].value = best_scale(kind, &guesses, &targets, shape);
@@ -77,13 +77,18 @@ impl<'a> CurrentFit<'a> {
         }
     }
 
-    pub(super) fn solve(&self) -> Found {
+    pub(crate) fn solve(&self) -> Found {
+        self.solve_from(16)
+    }
+
+    /// From the first few of the starts.
+    pub(crate) fn solve_from(&self, variants: usize) -> Found {
         let start = |variant: usize| {
             let mut guesses = guesses(self.kind, self.shape, variant);
             guesses[0].value = best_scale(self.kind, &guesses, &self.targets, self.shape);
             guesses.iter().map(|guess| guess.value).collect()
         };
-        let starts: Vec<Vec<f64>> = (0..16).map(start).collect();
+        let starts: Vec<Vec<f64>> = (0..variants).map(start).collect();
         let sample: Vec<Target> =
             scattered(self.targets.len(), SAMPLE).map(|k| self.targets[k]).collect();
         let rough = self
@@ -106,7 +111,7 @@ impl<'a> CurrentFit<'a> {
     }
 
     /// The residual of a current is its miss as a share of the peak.
-    pub(super) fn add(&self, targets: &[Target], values: &[f64], sum: &mut Sum) {
+    pub(crate) fn add(&self, targets: &[Target], values: &[f64], sum: &mut Sum) {
         let (plain, nested) = (variables(values), nested_variables(values));
         let steepest = largest(targets.iter().filter_map(|target| Some(target.slopes?[0])));
         for target in targets {
@@ -146,12 +151,12 @@ impl<'a> CurrentFit<'a> {
         self.beyond().map(turn).filter(|(_, turn)| turn.value > 0.0).collect()
     }
 
-    pub(super) fn add_anchors(&self, values: &[f64], sum: &mut Sum) {
+    pub(crate) fn add_anchors(&self, values: &[f64], sum: &mut Sum) {
         self.wrong_turns(values).into_iter().for_each(|(_, turn)| sum.add_gradient(turn));
     }
 
     /// A gate voltage beyond the data at which the current has turned round.
-    pub(super) fn stray_gate_voltage(&self, values: &[f64]) -> Option<f64> {
+    pub(crate) fn stray_gate_voltage(&self, values: &[f64]) -> Option<f64> {
         self.wrong_turns(values).into_iter().find(|(_, turn)| turn.value > 0.05).map(|(vgs, _)| vgs)
     }
 }

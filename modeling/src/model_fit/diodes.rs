@@ -1,10 +1,10 @@
 //! The gate diodes, fitted to the logarithm of forward gate current.
 
-use super::search::{Guess, Search, Sum};
 use super::shape::levels;
-use super::uncertainty::Estimates;
 use super::{FitError, Limit};
 use crate::dc_iv::DcPoint;
+use crate::fitting::search::{Guess, Search, Sum};
+use crate::fitting::uncertainty::Estimates;
 use crate::large_signal::{Model, Part};
 use crate::statistics::{largest, spread, straight_line};
 
@@ -35,29 +35,17 @@ pub(super) fn fit(model: &mut Model, points: &[DcPoint], limits: &[Limit]) -> Op
     // Decades of saturation current are ordinary, so it is not drawn to its guess.
     search.0[0].is_drawn = false;
 
-    let misses = |values: [f64; 2]| -> Vec<f64> {
+    let misses = |values: &[f64]| -> Vec<f64> {
         let mut trial = model.clone();
-        trial.set_part(Part::Diodes, &values);
+        trial.set_part(Part::Diodes, values);
         let miss = |point: &&DcPoint| {
             Some((trial.operating_point(point.vgs, point.vds)?.ig / point.ig).max(1e-9).ln())
         };
         forward.iter().map(|point| miss(point).unwrap_or(f64::NAN)).collect()
     };
     // The resistors make the current implicit, and two parameters are cheap to difference.
-    let residuals = |values: &[f64], sum: &mut Sum| {
-        const STEP: f64 = 1e-5;
-        let (saturation, volts) = (values[0], values[1]);
-        let here = misses([saturation, volts]);
-        let moved =
-            [[saturation * (1.0 + STEP), volts], [saturation, volts * (1.0 + STEP)]].map(misses);
-        for (row, miss) in here.iter().enumerate() {
-            sum.add(
-                *miss,
-                &[0, 1].map(|k| (moved[k][row] - miss) / (STEP * values[k]).max(1e-300)),
-            );
-            sum.end_group();
-        }
-    };
+    let residuals =
+        |values: &[f64], sum: &mut Sum| sum.add_differenced(values, &search.steps(values), misses);
     let found = search.descend(&search.guesses(), 100, &residuals);
     let estimates = Estimates::new(&search, &found.values, &residuals);
     model.set_part(Part::Diodes, &found.values);

@@ -1,12 +1,12 @@
 //! `iv`: the current alone, from I/V curves.
 
 use super::current::{CurrentFit, Target};
-use super::search::Sum;
 use super::shape::Shape;
-use super::uncertainty::Estimates;
 use super::{FitError, ModelFit, Options, diodes, verdict};
 use crate::Extraction;
 use crate::dc_iv::DcPoint;
+use crate::fitting::search::Sum;
+use crate::fitting::uncertainty::Estimates;
 use crate::large_signal::{Model, Part};
 
 /// Fits the drain current, and the gate diodes if the data shows them. An unknown current is NaN.

@@ -3,9 +3,9 @@
 //! A bias's S-parameters depend on the model through twelve slopes and elements only. Its normal
 //! equations are formed in those twelve, and then carried over to the parameters.
 
-use super::search::{Sum, nested_variables};
 use super::{charges, current};
-use crate::large_signal::{Linearized, Model, Part};
+use crate::fitting::search::{Sum, nested_variables};
+use crate::large_signal::{Linearized, Model, OperatingPoint, Part};
 use crate::numbers::Gradient;
 use crate::small_signal::{BiasPoint, Extrinsic};
 use nalgebra::{Const, Dyn, OMatrix, SMatrix, SVector};
@@ -46,7 +46,12 @@ impl Target {
         let rows: Vec<_> = rows.map(|row| (point.frequencies[row], point.s[row])).collect();
         let weights =
             relative_weights(point).map(|own| own * weight / (4.0 * rows.len() as f64).sqrt());
-        Self { inner, rows, weights, held: model.linearized(inner) }
+        Self {
+            inner,
+            rows,
+            weights,
+            held: model.linearized(&OperatingPoint { inner, ..Default::default() }),
+        }
     }
 
     /// `values` are the parameters of the current, the charges, the delays and the dispersion.

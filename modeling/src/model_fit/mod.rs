@@ -1,19 +1,17 @@
 //! Fits a large-signal model: its current to I/V curves, or all of it to S-parameters as well.
 
 mod charges;
-mod current;
+pub(crate) mod current;
 mod diodes;
 mod iv;
 mod joint;
-mod search;
-mod shape;
+pub(crate) mod shape;
 mod stages;
-mod uncertainty;
-mod verdict;
+pub(crate) mod verdict;
 mod whole;
 
 use crate::Extraction;
-use crate::large_signal::{Allowed, Kind, Model};
+use crate::large_signal::{Allowed, Kind, Model, Parameter, Part};
 use crate::small_signal::{BiasPoint, ExtractionError};
 pub use iv::fit_iv;
 use rf::Matrix2;
@@ -36,8 +34,33 @@ impl Limit {
         Self { name: name.into(), lower: Some(value), upper: Some(value) }
     }
 
-    fn fixed_value(&self) -> Option<f64> {
+    pub(crate) fn fixed_value(&self) -> Option<f64> {
         self.lower.filter(|_| self.lower == self.upper)
+    }
+
+    pub(crate) fn check_all(
+        limits: &[Self],
+        find: impl Fn(&str) -> Result<&'static Parameter, String>,
+    ) -> Result<(), FitError> {
+        for (index, limit) in limits.iter().enumerate() {
+            let Self { name, lower, upper } = limit;
+            let parameter = find(name).map_err(FitError::Invalid)?;
+            // A lower bound may touch a value that the parameter itself cannot take.
+            let is_touching =
+                parameter.allowed == Allowed::Positive && *lower == Some(0.0) && lower != upper;
+            let mut ends = [lower.filter(|_| !is_touching), *upper].into_iter().flatten();
+            let objection = match (lower, upper) {
+                (Some(lower), Some(upper)) if lower > upper => {
+                    Some(format!("the lower bound of {name} is above its upper bound"))
+                }
+                _ if limits[..index].iter().any(|other| other.name == *name) => {
+                    Some(format!("{name} is fixed or bounded twice"))
+                }
+                _ => ends.find_map(|end| parameter.objection(end)),
+            };
+            objection.map_or(Ok(()), |why| Err(FitError::Invalid(why)))?;
+        }
+        Ok(())
     }
 
     fn admit(&self, value: f64) -> f64 {
@@ -56,30 +79,19 @@ pub struct Options {
 }
 
 impl Options {
-    fn check(&self) -> Result<(), FitError> {
-        for (index, limit) in self.limits.iter().enumerate() {
-            let Limit { name, lower, upper } = limit;
-            let (_, parameter) =
-                self.kind.find(name).map_err(|cause| FitError::Invalid(cause.0))?;
-            // A bound may touch a value that the parameter itself cannot take.
-            let is_touching = |end: &f64| match parameter.allowed {
-                _ if limit.fixed_value().is_some() => false,
-                Allowed::Positive => *end == 0.0 && *lower == Some(0.0),
-                _ => false,
-            };
-            let ends = [*lower, *upper].into_iter().flatten().filter(|end| !is_touching(end));
-            let objection = match (lower, upper) {
-                (Some(lower), Some(upper)) if lower > upper => {
-                    Some(format!("the lower bound of {name} is above its upper bound"))
-                }
-                _ if self.limits[..index].iter().any(|other| other.name == *name) => {
-                    Some(format!("{name} is fixed or bounded twice"))
-                }
-                _ => ends.filter_map(|end| parameter.objection(end)).next(),
-            };
-            objection.map_or(Ok(()), |why| Err(FitError::Invalid(why)))?;
-        }
-        Ok(())
+    pub(crate) fn check(&self) -> Result<(), FitError> {
+        Limit::check_all(&self.limits, |name| {
+            let (_, parameter) = self.kind.find(name).map_err(|cause| cause.0)?;
+            match [Part::Traps, Part::Heat]
+                .iter()
+                .any(|part| self.kind.parameters_of(*part).contains(parameter))
+            {
+                true => Err(format!(
+                    "{name} belongs to the traps or the heat, and cannot be set in this fit"
+                )),
+                false => Ok(parameter),
+            }
+        })
     }
 
     fn limit(&self, name: &str) -> Option<&Limit> {

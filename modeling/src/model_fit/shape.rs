@@ -6,25 +6,25 @@ use crate::statistics::{extent, largest};
 use rf::units::format;
 
 /// Voltages closer than this are the same. Measured ones, and measured zeros, are never exact.
-pub(super) const SAME_VOLTAGE: f64 = 0.005;
+pub(crate) const SAME_VOLTAGE: f64 = 0.005;
 
-pub(super) struct Shape {
+pub(crate) struct Shape {
     /// The largest current at each of a few gate voltages, by rising voltage.
     envelope: Vec<(f64, f64)>,
-    pub(super) peak: f64,
-    pub(super) vgs: (f64, f64),
-    pub(super) vds_max: f64,
+    pub(crate) peak: f64,
+    pub(crate) vgs: (f64, f64),
+    pub(crate) vds_max: f64,
     /// Where the steep part of the envelope points to zero current.
-    pub(super) threshold: f64,
+    pub(crate) threshold: f64,
     /// The drain voltage at which the open channel carries three quarters of its current, if the
     /// data shows it.
-    pub(super) knee: Option<f64>,
+    pub(crate) knee: Option<f64>,
     /// The lowest drain voltage above zero.
     vds_min: f64,
 }
 
 /// How many different voltages there are.
-pub(super) fn levels(voltages: impl Iterator<Item = f64>) -> usize {
+pub(crate) fn levels(voltages: impl Iterator<Item = f64>) -> usize {
     let mut sorted: Vec<f64> = voltages.collect();
     sorted.sort_by(f64::total_cmp);
     sorted.dedup_by(|next, kept| *next - *kept <= SAME_VOLTAGE);
@@ -33,7 +33,7 @@ pub(super) fn levels(voltages: impl Iterator<Item = f64>) -> usize {
 
 impl Shape {
     /// From points that have a current, and a drain voltage above zero.
-    pub(super) fn of(points: &[DcPoint]) -> Result<Self, FitError> {
+    pub(crate) fn of(points: &[DcPoint]) -> Result<Self, FitError> {
         const BINS: f64 = 40.0;
         let gates = levels(points.iter().map(|point| point.vgs));
         let (Some(vgs), Some((vds_min, vds_max)), 3..) = (
@@ -94,7 +94,7 @@ impl Shape {
     }
 
     /// Where the envelope has made this share of its rise.
-    pub(super) fn vgs_at(&self, share: f64) -> f64 {
+    pub(crate) fn vgs_at(&self, share: f64) -> f64 {
         let floor = self.envelope[0].1.max(0.0);
         let wanted = floor + share * (self.summit() - floor);
         let crossing = self.envelope.windows(2).find(|pair| pair[1].1 >= wanted);
@@ -105,16 +105,16 @@ impl Shape {
     }
 
     /// The gate voltage from the threshold to the largest current.
-    pub(super) fn span(&self) -> f64 {
+    pub(crate) fn span(&self) -> f64 {
         self.vgs_at(0.98) - self.threshold
     }
 
     /// The knee, or for lack of one a voltage safely below the data.
-    pub(super) fn knee_or_guess(&self) -> f64 {
+    pub(crate) fn knee_or_guess(&self) -> f64 {
         self.knee.unwrap_or(self.vds_min / 2.5)
     }
 
-    pub(super) fn reaches_pinch_off(&self) -> bool {
+    pub(crate) fn reaches_pinch_off(&self) -> bool {
         self.envelope[0].1 < 0.1 * self.peak
     }
 }

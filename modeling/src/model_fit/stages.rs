@@ -1,11 +1,11 @@
 //! From the equivalent circuit at each bias to a whole model: each part by itself, then together.
 
 use super::current::{self, CurrentFit, inner_voltages};
-use super::search::{Found, Guess, Search, Sum, variables};
 use super::shape::Shape;
-use super::uncertainty::Estimates;
 use super::{Options, charges, diodes, joint};
 use crate::dc_iv::DcPoint;
+use crate::fitting::search::{Found, Guess, Search, Sum, variables};
+use crate::fitting::uncertainty::Estimates;
 use crate::large_signal::{Model, Part};
 use crate::small_signal::{BiasPoint, Fit, Intrinsic};
 use crate::statistics::{median, scattered};

@@ -2,11 +2,11 @@
 
 use super::FitError;
 use super::current::{CurrentFit, Target, inner_voltages};
-use super::search::Found;
 use super::shape::{SAME_VOLTAGE, Shape, levels};
-use super::uncertainty::Estimates;
 use crate::dc_iv::DcPoint;
 use crate::extraction::{Extraction, TableBuilder};
+use crate::fitting::search::Found;
+use crate::fitting::uncertainty::Estimates;
 use crate::large_signal::{Coverage, Model, Part};
 use crate::small_signal::BiasPoint;
 use crate::statistics::{extent, largest, median, rms};
@@ -17,12 +17,12 @@ use rf::units::format;
 /// Above this RMS error, as a share of the peak, the equations do not describe the current.
 const POOR_FIT: f64 = 0.03;
 
-pub(super) fn bias_name(vgs: f64, vds: f64) -> String {
+pub(crate) fn bias_name(vgs: f64, vds: f64) -> String {
     format!("({}, {})", format(vgs, "V"), format(vds, "V"))
 }
 
 /// The points that say something of the current. At vds = 0 it is zero in any case.
-pub(super) fn usable(
+pub(crate) fn usable(
     points: &[DcPoint],
     warnings: &mut Vec<String>,
 ) -> Result<Vec<DcPoint>, FitError> {
@@ -73,14 +73,14 @@ fn check_signs(points: &[DcPoint]) -> Result<(), FitError> {
 }
 
 /// How many different biases there are.
-pub(super) fn distinct(points: &[DcPoint]) -> usize {
+pub(crate) fn distinct(points: &[DcPoint]) -> usize {
     let place =
         |point: &DcPoint| [point.vgs, point.vds].map(|volts| (volts / SAME_VOLTAGE).round() as i64);
     points.iter().map(place).collect::<std::collections::HashSet<_>>().len()
 }
 
 /// The access resistors cannot drop more than the whole drain voltage.
-pub(super) fn check_drops(points: &[DcPoint], model: &Model) -> Result<(), FitError> {
+pub(crate) fn check_drops(points: &[DcPoint], model: &Model) -> Result<(), FitError> {
     let is_impossible =
         |point: &&DcPoint| inner_voltages(point, model)[2] < -0.5 * point.vds - 0.05;
     points.iter().find(is_impossible).map_or(Ok(()), |point| {
@@ -91,7 +91,7 @@ pub(super) fn check_drops(points: &[DcPoint], model: &Model) -> Result<(), FitEr
     })
 }
 
-pub(super) fn coverage(points: &[DcPoint], biases: &[&BiasPoint]) -> Coverage {
+pub(crate) fn coverage(points: &[DcPoint], biases: &[&BiasPoint]) -> Coverage {
     let measured =
         || points.iter().filter(|point| point.id.is_finite() && point.vds >= -SAME_VOLTAGE);
     // Cold states alone say nothing of the current at their gate voltages, nor of the knee.
@@ -108,7 +108,7 @@ pub(super) fn coverage(points: &[DcPoint], biases: &[&BiasPoint]) -> Coverage {
 }
 
 /// Adds the table `fit`, and the current's errors.
-pub(super) fn compare_currents(
+pub(crate) fn compare_currents(
     points: &[DcPoint],
     model: &Model,
     shape: &Shape,
@@ -148,7 +148,7 @@ pub(super) fn compare_currents(
     let farthest = misses().position(|miss| miss == worst).map(|row| rows[row].0);
     let place = farthest.map_or_else(String::new, |point| bias_name(point.vgs, point.vds));
     let is_outlier = worst > 10.0 * error.max(0.005);
-if error > POOR_FIT && !is_outlier {
+    if error > POOR_FIT && !is_outlier {
         result.warnings.insert(0, format!(
             "poor fit: the current is off by {:.1} % of its peak, RMS, and most at (vgs, vds) = {place}; try the other model",
             100.0 * error
@@ -162,7 +162,7 @@ if error > POOR_FIT && !is_outlier {
 }
 
 /// Says where the model has no data to stand on.
-pub(super) fn warn_of_reach(
+pub(crate) fn warn_of_reach(
     points: &[DcPoint],
     shape: &Shape,
     fit: &CurrentFit,
@@ -212,7 +212,7 @@ pub(super) fn warn_of_reach(
     }
 }
 
-pub(super) fn warn_of_convergence(found: &Found, warnings: &mut Vec<String>) {
+pub(crate) fn warn_of_convergence(found: &Found, warnings: &mut Vec<String>) {
     if !found.converged {
         warnings.push("the fit did not converge, so a slightly better one may exist".into());
     }

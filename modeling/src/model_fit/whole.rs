@@ -172,7 +172,7 @@ fn compare_biases(
         let BiasPoint { vgs, vds, .. } = biases[row].measured;
         let at = model.operating_point(vgs, vds)?;
         let Linearized { cgs, cgs_by_vds, cgd, cgd_by_vds, cds, gm, gds, dispersion, .. } =
-            model.linearized(at.inner);
+            model.linearized(&at);
         let [cgs, cgd, cds] = charges::apparent([cgs, cgs_by_vds, cgd, cgd_by_vds, cds]);
         Some([cgs, cgd, cds, gm * (1.0 + dispersion[0]), gds + gm * dispersion[1]])
     };

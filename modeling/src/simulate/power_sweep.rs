@@ -6,6 +6,8 @@ use super::{
 };
 use crate::circuit::{Balance, Circuit, CircuitError, Reduced, SteadyState};
 use crate::extraction::{Extraction, Table, TableBuilder};
+use crate::large_signal::Part;
+use crate::large_signal::equations::cell_times;
 use crate::small_signal::Z0;
 use crate::statistics::largest;
 use rayon::prelude::*;
@@ -236,6 +238,11 @@ pub fn power_sweep(circuit: &Circuit, sweep: &PowerSweep) -> Result<Extraction, 
     warn_of_networks(circuit, &harmonics, &mut result.warnings);
     warn_of_frequencies(circuit, &[sweep.frequency], &mut result.warnings);
     for (k, fet) in circuit.fets.iter().enumerate() {
+        let captures = (0..fet.model.cell_count())
+            .map(|cell| cell_times(fet.model.part(Part::Traps), cell)[0]);
+        if captures.fold(f64::INFINITY, f64::min) * sweep.frequency < 3.0 {
+            result.warnings.push(format!("the traps of `{}` can follow this frequency, but are taken to stand still: use a transient", fet.name));
+        }
         let waveforms = curves.iter().flat_map(|curve| &curve.waveforms);
         let seen: Vec<[f64; 3]> = waveforms.flat_map(|(_, fets)| fets[k].iter().copied()).collect();
         warn_of_voltages(&fet.name, &fet.model, &seen, &mut result.warnings);

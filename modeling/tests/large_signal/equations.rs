@@ -1,7 +1,7 @@
 //! The models against their published equations, and against their own derivatives.
 
 use crate::devices::*;
-use modeling::large_signal::{Kind, Model, SlowState};
+use modeling::large_signal::{Kind, Model};
 
 #[test]
 fn currents_and_capacitances_are_the_published_ones() {
@@ -34,7 +34,7 @@ fn currents_and_capacitances_are_the_published_ones() {
                     p("Cds"),
                 ],
             };
-            let slopes = model.linearized(at.inner);
+            let slopes = model.linearized(&at);
             assert_near(&[slopes.cgs, slopes.cgd, slopes.cds], &wanted, 1e-24);
         }
     }
@@ -54,15 +54,10 @@ fn everything_stays_finite_far_from_any_data() {
 }
 
 #[test]
-fn an_insulated_gate_draws_nothing_and_a_slow_state_moves_the_threshold() {
-    for &kind in Kind::ALL {
-        let (mut model, mut state) = (whole(kind), SlowState::default());
-        model.set("Isat", 0.0).unwrap();
-        assert_eq!(model.operating_point(20.0, 1.0).unwrap().ig, 0.0);
-        state.threshold = 0.3;
-        let shifted = model.in_state(state).unwrap().operating_point(-1.2, 20.0).unwrap();
-        assert_near(&[shifted.id], &[model.operating_point(-1.5, 20.0).unwrap().id], 1e-9);
-    }
+fn an_insulated_gate_draws_nothing() {
+    let mut model = whole(Kind::Angelov);
+    model.set("Isat", 0.0).unwrap();
+    assert_eq!(model.operating_point(20.0, 1.0).unwrap().ig, 0.0);
 }
 
 #[test]

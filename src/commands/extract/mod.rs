@@ -1,9 +1,11 @@
 //! `fetbench extract`
 
+mod pulsed;
+
 use super::{DataFolder, Output};
 use crate::analysis::Method;
 use crate::error::Result;
-use crate::inputs::{self, Hints, limits, typed};
+use crate::inputs::{self, Hints, Tables, limits, typed};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use modeling::large_signal::Kind;
 use modeling::model_fit;
@@ -50,6 +52,8 @@ pub enum Arguments {
     },
     /// Peak current and transconductance, threshold and on-resistance, from a run
     DcIv(Common),
+    #[command(flatten)]
+    Pulsed(pulsed::Arguments),
 }
 
 #[derive(clap::Args)]
@@ -102,15 +106,27 @@ pub struct Fitting {
     /// The equations to fit
     #[arg(long, default_value = Kind::default().name(), ignore_case = true, value_parser = kinds())]
     model: Kind,
+    #[command(flatten)]
+    constraints: Constraints,
+    /// The columns of an I/V table, by number or heading, such as vgs=1,ig=2,vds=3,id=4
+    #[arg(long, value_name = "NAME=COLUMN", value_delimiter = ',')]
+    columns: Vec<String>,
+}
+
+#[derive(clap::Args)]
+pub struct Constraints {
     /// Hold parameters, such as lambda=0,Rs=0.1ohm
     #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',')]
     fix: Vec<String>,
     /// Keep parameters within bounds, such as VT0=-3..-2,psat=0..
     #[arg(long, value_name = "NAME=LOWER..UPPER", value_delimiter = ',')]
     bound: Vec<String>,
-    /// The columns of an I/V table, by number or heading, such as vgs=1,ig=2,vds=3,id=4
-    #[arg(long, value_name = "NAME=COLUMN", value_delimiter = ',')]
-    columns: Vec<String>,
+}
+
+impl Constraints {
+    fn of(&self, kind: Kind) -> Result<Vec<model_fit::Limit>> {
+        limits::parse(|name| limits::parameter(kind, name), &self.fix, &self.bound)
+    }
 }
 
 fn kinds() -> impl TypedValueParser<Value = Kind> {
@@ -146,24 +162,26 @@ impl Labels {
 impl Fitting {
     fn with(self, labels: Labels) -> Result<(model_fit::Options, Hints)> {
         let mut options = model_fit::Options::default();
-        (options.kind, options.limits) =
-            (self.model, limits::parse(self.model, &self.fix, &self.bound)?);
-        Ok((options, Hints { takes_curves: true, columns: self.columns, ..labels.hints() }))
+        (options.kind, options.limits) = (self.model, self.constraints.of(self.model)?);
+        Ok((options, Hints { tables: Tables::Curves, columns: self.columns, ..labels.hints() }))
     }
 }
 
 impl Arguments {
     pub fn folder(&self) -> &DataFolder {
-        let (Self::SmallSignal { common, .. }
-        | Self::Model { common, .. }
-        | Self::Iv { common, .. }
-        | Self::DcIv(common)) = self;
-        &common.folder
+        match self {
+            Self::SmallSignal { common, .. }
+            | Self::Model { common, .. }
+            | Self::Iv { common, .. }
+            | Self::DcIv(common) => &common.folder,
+            Self::Pulsed(given) => &given.common().folder,
+        }
     }
 }
 
 pub fn execute(arguments: Arguments, data: &Path) -> Result<()> {
     let (common, method, hints) = match arguments {
+        Arguments::Pulsed(given) => return given.execute(data),
         Arguments::DcIv(common) => (common, Method::DcIv, Hints::default()),
         Arguments::SmallSignal { common, band, fix, k_frequency, labels } => {
             let mut band = band.options(&fix)?;

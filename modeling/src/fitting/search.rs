@@ -1,47 +1,47 @@
 //! The unknowns of a fit, and the descent from one or many starts.
 
-use super::Limit;
 use crate::large_signal::{Allowed, Kind, Parameter, Part};
 use crate::least_squares::{Bounds, Quadratic, minimize_within};
+use crate::model_fit::Limit;
 use crate::numbers::{Dual, Gradient};
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 /// Parameters that carry derivatives by themselves.
-pub(super) fn variables(values: &[f64]) -> Vec<Gradient> {
+pub(crate) fn variables(values: &[f64]) -> Vec<Gradient> {
     values.iter().enumerate().map(|(k, value)| Gradient::variable(*value, k)).collect()
 }
 
 /// The same, for an equation that is also differentiated by its two voltages.
-pub(super) fn nested_variables(values: &[f64]) -> Vec<Dual<Gradient, 2>> {
+pub(crate) fn nested_variables(values: &[f64]) -> Vec<Dual<Gradient, 2>> {
     variables(values).into_iter().map(Dual::fixed).collect()
 }
 
 /// What the data suggests of a parameter before any fit.
 #[derive(Clone, Copy)]
-pub(super) struct Guess {
-    pub(super) value: f64,
-    pub(super) bounds: Bounds,
+pub(crate) struct Guess {
+    pub(crate) value: f64,
+    pub(crate) bounds: Bounds,
     /// A change that matters. `None` for a parameter that is searched by its logarithm.
-    pub(super) scale: Option<f64>,
+    pub(crate) scale: Option<f64>,
 }
 
 impl Guess {
-    pub(super) fn linear(value: f64, scale: f64, lower: f64, upper: f64) -> Self {
+    pub(crate) fn linear(value: f64, scale: f64, lower: f64, upper: f64) -> Self {
         Self { value, bounds: Bounds { lower, upper }, scale: Some(scale) }
     }
 
-    pub(super) fn positive(value: f64, lower: f64, upper: f64) -> Self {
+    pub(crate) fn positive(value: f64, lower: f64, upper: f64) -> Self {
         Self { value, bounds: Bounds { lower, upper }, scale: None }
     }
 }
 
 #[derive(Clone)]
-pub(super) struct Unknown {
-    pub(super) parameter: &'static Parameter,
-    pub(super) guess: Guess,
+pub(crate) struct Unknown {
+    pub(crate) parameter: &'static Parameter,
+    pub(crate) guess: Guess,
     /// Whether the descent draws it toward its guess.
-    pub(super) is_drawn: bool,
+    pub(crate) is_drawn: bool,
 }
 
 impl Unknown {
@@ -70,7 +70,7 @@ impl Unknown {
         Self { parameter, guess, is_drawn: guess.bounds.lower < guess.bounds.upper }
     }
 
-    pub(super) fn is_fixed(&self) -> bool {
+    pub(crate) fn is_fixed(&self) -> bool {
         self.guess.bounds.lower >= self.guess.bounds.upper
     }
 
@@ -89,24 +89,24 @@ impl Unknown {
     }
 
     /// The change of `value` for one of its coordinate.
-    pub(super) fn stride(&self, value: f64) -> f64 {
+    pub(crate) fn stride(&self, value: f64) -> f64 {
         self.guess.scale.unwrap_or(value)
     }
 }
 
 /// The normal equations, summed over groups of residuals that err independently of each other.
-pub(super) struct Sum {
+pub(crate) struct Sum {
     /// Only the lower triangle of its curvature is filled before `finish`.
-    pub(super) total: Quadratic,
-    pub(super) rows: usize,
-    pub(super) groups: usize,
+    pub(crate) total: Quadratic,
+    pub(crate) rows: usize,
+    pub(crate) groups: usize,
     /// The sum of each group's gradient times itself, and the gradient at the last group's end.
-    pub(super) scatter: Option<(DMatrix<f64>, DVector<f64>)>,
+    pub(crate) scatter: Option<(DMatrix<f64>, DVector<f64>)>,
 }
 
 impl Sum {
     /// A residual, with its derivatives by the first unknowns.
-    pub(super) fn add(&mut self, residual: f64, slopes: &[f64]) {
+    pub(crate) fn add(&mut self, residual: f64, slopes: &[f64]) {
         let size = self.total.gradient.len();
         let slopes = &slopes[..slopes.len().min(size)];
         self.total.cost += residual * residual;
@@ -118,11 +118,35 @@ impl Sum {
         }
     }
 
-    pub(super) fn add_gradient(&mut self, residual: Gradient) {
+    /// Residuals that are cheaper to difference than to differentiate. `steps` are for each unknown;
+    /// with zero, it is passed over.
+    pub(crate) fn add_differenced(
+        &mut self,
+        values: &[f64],
+        steps: &[f64],
+        residuals: impl Fn(&[f64]) -> Vec<f64> + Sync,
+    ) {
+        let here = residuals(values);
+        let column = |k: usize| {
+            let mut moved = values.to_vec();
+            moved[k] += steps[k];
+            (steps[k] != 0.0).then(|| residuals(&moved))
+        };
+        let moved: Vec<_> = (0..values.len()).into_par_iter().map(column).collect();
+        for (row, miss) in here.iter().enumerate() {
+            let slope = |(moved, step): (&Option<Vec<f64>>, &f64)| {
+                moved.as_ref().map_or(0.0, |moved| (moved[row] - miss) / step)
+            };
+            self.add(*miss, &moved.iter().zip(steps).map(slope).collect::<Vec<_>>());
+            self.end_group();
+        }
+    }
+
+    pub(crate) fn add_gradient(&mut self, residual: Gradient) {
         self.add(residual.value, &residual.slopes);
     }
 
-    pub(super) fn end_group(&mut self) {
+    pub(crate) fn end_group(&mut self) {
         self.groups += 1;
         if let Some((scatter, before)) = &mut self.scatter {
             let own = &self.total.gradient - &*before;
@@ -133,34 +157,50 @@ impl Sum {
 }
 
 /// Adds every residual at these values of the unknowns.
-pub(super) trait Residuals: Fn(&[f64], &mut Sum) + Sync {}
+pub(crate) trait Residuals: Fn(&[f64], &mut Sum) + Sync {}
 impl<F: Fn(&[f64], &mut Sum) + Sync> Residuals for F {}
 
 #[derive(Clone)]
-pub(super) struct Found {
-    pub(super) values: Vec<f64>,
-    pub(super) cost: f64,
-    pub(super) converged: bool,
+pub(crate) struct Found {
+    pub(crate) values: Vec<f64>,
+    pub(crate) cost: f64,
+    pub(crate) converged: bool,
 }
 
 #[derive(Clone)]
-pub(super) struct Search(pub(super) Vec<Unknown>);
+pub(crate) struct Search(pub(crate) Vec<Unknown>);
 
 impl Search {
-    pub(super) fn new(kind: Kind, part: Part, guesses: &[Guess], limits: &[Limit]) -> Self {
-        let pairs = kind.parameters_of(part).iter().zip(guesses);
+    pub(crate) fn new(kind: Kind, part: Part, guesses: &[Guess], limits: &[Limit]) -> Self {
+        Self::of(kind.parameters_of(part), guesses, limits)
+    }
+
+    pub(crate) fn of(
+        parameters: impl IntoIterator<Item = &'static Parameter>,
+        guesses: &[Guess],
+        limits: &[Limit],
+    ) -> Self {
+        let pairs = parameters.into_iter().zip(guesses);
         Self(pairs.map(|(parameter, guess)| Unknown::new(parameter, *guess, limits)).collect())
     }
 
-    pub(super) fn guesses(&self) -> Vec<f64> {
+    pub(crate) fn guesses(&self) -> Vec<f64> {
         self.0.iter().map(|unknown| unknown.guess.value).collect()
     }
 
-    pub(super) fn admit(&self, values: &[f64]) -> Vec<f64> {
+    /// For [`Sum::add_differenced`].
+    pub(crate) fn steps(&self, values: &[f64]) -> Vec<f64> {
+        let step = |(unknown, value): (&Unknown, &f64)| {
+            if unknown.is_fixed() { 0.0 } else { 1e-5 * unknown.stride(*value) }
+        };
+        self.0.iter().zip(values).map(step).collect()
+    }
+
+    pub(crate) fn admit(&self, values: &[f64]) -> Vec<f64> {
         self.0.iter().zip(values).map(|(unknown, x)| unknown.guess.bounds.admit(*x)).collect()
     }
 
-    pub(super) fn sum(&self, values: &[f64], residuals: &impl Residuals, scatter: bool) -> Sum {
+    pub(crate) fn sum(&self, values: &[f64], residuals: &impl Residuals, scatter: bool) -> Sum {
         let total = Quadratic::zero(values.len());
         let scatter = scatter.then(|| (total.curvature.clone(), total.gradient.clone()));
         let mut sum = Sum { total, rows: 0, groups: 0, scatter };
@@ -174,7 +214,7 @@ impl Search {
     /// Each unknown is also drawn toward its guess, three scales away as strongly as by one
     /// independent residual. Their number lies between that of the rows and that of the groups.
     /// The pull settles what the data leaves open, and fades with the misfit.
-    pub(super) fn descend(&self, start: &[f64], most: usize, residuals: &impl Residuals) -> Found {
+    pub(crate) fn descend(&self, start: &[f64], most: usize, residuals: &impl Residuals) -> Found {
         let coordinates = |values: &[f64]| -> Vec<f64> {
             self.0.iter().zip(values).map(|(unknown, x)| unknown.coordinate(*x)).collect()
         };
@@ -214,7 +254,7 @@ impl Search {
     }
 
     /// A short descent from each start, and a long one from the few that did best.
-    pub(super) fn best_of(&self, starts: &[Vec<f64>], residuals: &impl Residuals) -> Found {
+    pub(crate) fn best_of(&self, starts: &[Vec<f64>], residuals: &impl Residuals) -> Found {
         let round = |starts: Vec<&[f64]>, most: usize| {
             let mut found: Vec<_> =
                 starts.par_iter().map(|start| self.descend(start, most, residuals)).collect();

@@ -16,7 +16,7 @@ const LOOSE: f64 = 0.08;
 const LEAST_NOISE: f64 = 1e-5;
 
 /// The outcome of one search.
-pub(super) struct Estimates {
+pub(crate) struct Estimates {
     unknowns: Vec<Unknown>,
     values: Vec<f64>,
     /// NaN for a fixed parameter, and for one that rests at a bound.
@@ -28,7 +28,7 @@ impl Estimates {
     /// Takes the larger of two errors: that of independent residuals, and that which the
     /// scatter among their groups shows. A model's misfit within one group is not independent.
     /// The distance that the pull toward the guesses has kept from the optimum is added.
-    pub(super) fn new(search: &Search, values: &[f64], residuals: &impl Residuals) -> Self {
+    pub(crate) fn new(search: &Search, values: &[f64], residuals: &impl Residuals) -> Self {
         let sum = search.sum(values, residuals, true);
         let is_inside = |k: &usize| !rests(&search.0[*k], values[*k]);
         let free: Vec<usize> = (0..values.len()).filter(is_inside).collect();
@@ -53,8 +53,19 @@ impl Estimates {
         Self { unknowns: search.0.clone(), values: values.to_vec(), stderr, correlation }
     }
 
+    pub(crate) fn stderr(&self, k: usize) -> f64 {
+        self.stderr[k]
+    }
+
+    /// Keeps the first parameters only, for the report.
+    pub(crate) fn first(mut self, count: usize) -> Self {
+        self.unknowns.truncate(count);
+        self.values.truncate(count);
+        self
+    }
+
     /// For a parameter whose error is small only because the fit rests on the edge of the data.
-    pub(super) fn declare_open(&mut self, name: &str) {
+    pub(crate) fn declare_open(&mut self, name: &str) {
         let place =
             (0..self.values.len()).find(|k| self.name(*k) == name && !self.unknowns[*k].is_fixed());
         place.into_iter().for_each(|k| self.stderr[k] = f64::INFINITY);
@@ -89,7 +100,7 @@ impl Estimates {
         groups
     }
 
-    pub(super) fn report(&self, result: &mut Extraction) {
+    pub(crate) fn report(&self, result: &mut Extraction) {
         for (k, Unknown { parameter, .. }) in self.unknowns.iter().enumerate() {
             result.set_parameter(parameter.name, self.values[k], parameter.unit, self.stderr[k]);
         }

@@ -1,0 +1,79 @@
+//! The extractions from pulsed measurements.
+
+use super::method::{explain_fit, explain_with_band};
+use super::{Analysis, Subject};
+use crate::error::{Error, Result};
+use crate::inputs::Measurements;
+use modeling::large_signal::Model;
+use modeling::model_fit::Limit;
+use modeling::small_signal::{BiasPoint, Options};
+use modeling::{Extraction, pulsed, resistor};
+
+/// A model that is to get time constants, and its notes.
+pub type Base = Option<(Model, Vec<String>)>;
+
+#[derive(Clone)]
+pub enum Pulsed {
+    Lag { band: Options },
+    IsoDynamic { band: Options, limits: Vec<Limit> },
+    TrapStep { into: Base },
+    Thermal { into: Base, by_kelvin: Option<f64> },
+    Resistor { limits: Vec<Limit> },
+}
+
+impl Pulsed {
+    pub(super) fn run(&self, data: &Measurements) -> Result<Analysis> {
+        let cold: Vec<BiasPoint> =
+            data.sweeps.iter().filter(|sweep| sweep.is_cold()).cloned().collect();
+        let (result, model) = match self {
+            Self::Lag { .. } | Self::IsoDynamic { .. } if data.pulsed.is_empty() => {
+                return Err(Error::input("no input has pulsed points"));
+            }
+            Self::Lag { band } => {
+                let result = pulsed::pulsed_iv(&data.pulsed, &cold, band);
+                (result.map_err(|cause| explain_with_band(cause, band, &data.warnings))?, None)
+            }
+            Self::IsoDynamic { band, limits } => {
+                let fit = pulsed::iso_dynamic(&data.pulsed, &cold, band, limits);
+                let fit = fit.map_err(|cause| explain_with_band(cause, band, &data.warnings))?;
+                (fit.result, Some((fit.model, Vec::new())))
+            }
+            Self::TrapStep { into } => with_dynamics(
+                pulsed::trap_step(&data.records).map_err(explain_fit)?,
+                into,
+                None,
+                data,
+            )?,
+            Self::Thermal { into, by_kelvin } => with_dynamics(
+                pulsed::thermal(&data.records, *by_kelvin).map_err(explain_fit)?,
+                into,
+                Some(*by_kelvin),
+                data,
+            )?,
+            Self::Resistor { limits } => {
+                let (result, model) =
+                    resistor::fit_resistor(&data.resistor, limits).map_err(explain_fit)?;
+                return Ok(Analysis::new(result, Subject::Resistor(model)));
+            }
+        };
+        Ok(Analysis::new(result, Subject::Pulsed(model)))
+    }
+}
+
+fn with_dynamics(
+    mut result: Extraction,
+    into: &Base,
+    heat: Option<Option<f64>>,
+    data: &Measurements,
+) -> Result<(Extraction, Base)> {
+    let Some((model, notes)) = into else { return Ok((result, None)) };
+    let model =
+        pulsed::fit_dynamics(model, &data.records, heat, &mut result).map_err(explain_fit)?;
+    let has_cells = result.parameters.contains_key("capture1");
+    let notes = notes
+        .iter()
+        .filter(|note| !(has_cells && *note == pulsed::PLACEHOLDERS))
+        .cloned()
+        .collect();
+    Ok((result, Some((model, notes))))
+}

@@ -1,0 +1,177 @@
+//! The plots of the results from pulsed measurements.
+
+use super::plot::{Colour, Panel, Section, family, labelled_curves};
+use super::simulation::runs;
+use modeling::{Extraction, Table};
+
+const LEGEND: &str = "Dots are measured, and lines are fitted.";
+
+pub fn sections(result: &Extraction) -> Vec<Section> {
+    let section = |(name, table): (&String, &Table)| {
+        if modeling::row_count(table) == 0 {
+            return None;
+        }
+        let set = table.get_index(0).map_or("", |(first, _)| first);
+        let whole = || [(String::new(), (0..modeling::row_count(table)).collect())];
+        let (title, note, panels) = match &name[..] {
+            "trap_states" => (
+                "Threshold and knee against the preset",
+                "",
+                vec![labelled_curves(table, "preset", &whole(), &["VT", "alpha"])],
+            ),
+            "fit" if set == "preset" => {
+                ("Currents", LEGEND, by_set(table, |part| curves(part, &["id"])))
+            }
+            "curves" => (
+                "Currents from each quiescent point",
+                "The sets are the rows of the table `quiescent`.",
+                vec![top_curves(table, result)]
+                    .into_iter()
+                    .chain(by_set(table, |part| curves(part, &["id"])))
+                    .collect(),
+            ),
+            "intrinsic" => (
+                "Intrinsic elements",
+                "",
+                by_set(table, |part| family(part, "vgs", "vds", &["gm", "gds", "Cgs", "Cgd"])),
+            ),
+            "proof" => (
+                "The integration proof",
+                "Dots are integrated from gm or gds, and lines are the pulsed current.",
+                by_set(table, proof),
+            ),
+            "fit" => ("Steps", LEGEND, by_set(table, step)),
+            "spectrum" => (
+                "Spectrum of time constants",
+                "",
+                vec![logarithmic(table, "tau", &["record"], &["amplitude"])],
+            ),
+            "emission"
+                if result
+                    .tables
+                    .get("arrhenius")
+                    .is_some_and(|table| modeling::row_count(table) > 0) =>
+            {
+                ("Arrhenius plot", "", vec![arrhenius(table)])
+            }
+            "pulsed" => (
+                "Short pulses",
+                LEGEND,
+                vec![labelled_curves(table, "v", &runs(table, &["temperature"]), &["i"])],
+            ),
+            "dc" => (
+                "Once the heat has settled",
+                LEGEND,
+                vec![labelled_curves(table, "v", &runs(table, &["temperature"]), &["i"])],
+            ),
+            "transient" => (
+                "Warming up",
+                LEGEND,
+                vec![labelled_curves(table, "time", &runs(table, &["temperature"]), &["i"])],
+            ),
+            "harmonics" => (
+                "Third harmonic against the fundamental",
+                "",
+                vec![together(labelled_curves(
+                    table,
+                    "v_peak",
+                    &whole(),
+                    &["h3_dc_only", "h3_electrothermal"],
+                ))],
+            ),
+            _ => return None,
+        };
+        Some(Section { title: title.into(), note: note.into(), panels })
+    };
+    result.tables.iter().filter_map(section).collect()
+}
+
+fn rows_of(table: &Table, rows: &[usize]) -> Table {
+    let mut part = table.clone();
+    for (column, whole) in part.values_mut().zip(table.values()) {
+        column.values = rows.iter().map(|row| whole.values[*row]).collect();
+    }
+    part
+}
+
+/// A panel for each run of one value in the first column. The last two are open.
+fn by_set(table: &Table, draw: impl Fn(&Table) -> Panel) -> Vec<Panel> {
+    let sets = runs(table, &[table.get_index(0).map_or("", |(first, _)| first)]);
+    let panel = |(index, (label, rows)): (usize, &(String, Vec<usize>))| Panel {
+        title: Some(label.clone()),
+        open: index + 2 >= sets.len(),
+        ..draw(&rows_of(table, rows))
+    };
+    sets.iter().enumerate().map(panel).collect()
+}
+
+fn curves(table: &Table, columns: &[&str]) -> Panel {
+    family(table, "vds", "vgs", columns)
+}
+
+fn top_curves(table: &Table, result: &Extraction) -> Panel {
+    let is_top = |row: &usize| table["vgs"].values[*row] == result.parameters["vgs_compared"].value;
+    let top = rows_of(table, &(0..modeling::row_count(table)).filter(is_top).collect::<Vec<_>>());
+    labelled_curves(&top, "vds", &runs(&top, &["set"]), &["id"])
+}
+
+fn proof(table: &Table) -> Panel {
+    let mut table = table.clone();
+    for name in ["id_from_gm_model", "id_from_gds_model"] {
+        table.insert(name.into(), table["id"].clone());
+    }
+    curves(&table, &["id_from_gm", "id_from_gds"])
+}
+
+fn step(table: &Table) -> Panel {
+    let mut table = table.clone();
+    if let Some(simulated) = table.get("id_simulated").cloned() {
+        table.insert("id against the model_model".into(), simulated);
+        table.insert("id against the model".into(), table["id"].clone());
+    }
+    logarithmic(&table, "time", &[], &["id", "id against the model"])
+}
+
+/// Against the decimal logarithm of a time in seconds.
+fn logarithmic(table: &Table, swept: &str, held: &[&str], columns: &[&str]) -> Panel {
+    let (mut table, name) = (table.clone(), format!("log₁₀({swept} / s)"));
+    let mut decades = table[swept].clone();
+    decades.unit = "";
+    decades.values.iter_mut().for_each(|seconds| *seconds = seconds.log10());
+    table.insert(name.clone(), decades);
+    labelled_curves(&table, &name, &runs(&table, held), columns)
+}
+
+fn arrhenius(emission: &Table) -> Panel {
+    let (mut x, mut y) = (emission["tau"].clone(), emission["tau"].clone());
+    (x.unit, y.unit) = ("", "");
+    for (row, celsius) in emission["temperature"].values.iter().enumerate() {
+        let kelvin = celsius + 273.15;
+        (x.values[row], y.values[row]) = (1e3 / kelvin, (y.values[row] * kelvin * kelvin).ln());
+    }
+    let table: Table = [("1000 K / T".into(), x), ("ln(tau T²)".into(), y)].into_iter().collect();
+    let mut panel = labelled_curves(&table, "1000 K / T", &runs(&table, &[]), &["ln(tau T²)"]);
+    panel
+        .plots
+        .iter_mut()
+        .flat_map(|plot| &mut plot.series)
+        .for_each(|series| (series.dots, series.line) = (true, false));
+    panel
+}
+
+/// Lays the first two plots of a panel over each other.
+fn together(mut panel: Panel) -> Panel {
+    panel.legend = panel
+        .plots
+        .iter()
+        .map(|plot| plot.title.clone())
+        .zip([Colour::BLUE, Colour::ORANGE])
+        .collect();
+    if let [first, second] = &mut panel.plots[..] {
+        second.series.iter_mut().for_each(|series| series.colour = Colour::ORANGE);
+        first.series.append(&mut second.series);
+        first.title = "h3".into();
+        panel.plots.truncate(1);
+    }
+    panel
+}
