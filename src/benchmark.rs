@@ -20,7 +20,8 @@ impl PointWriter {
         let record = Record::Point(Point {
             index: 1234,
             time: 1234.0 / 7.0,
-            bias: Bias { gate: Gate::Voltage(-2.25), vds: 28.0 },
+            bias: Bias::steady(Gate::Voltage(-2.25), 28.0),
+            waveform: Vec::new(),
             reading: Some(Reading { vgs: -2.250013, vds: 28.000412, ig: -1.2e-10, id: 0.1234567 }),
             temperature: None,
             flags: Vec::new(),

@@ -20,6 +20,7 @@ mod notify;
 mod order;
 mod plan;
 mod profiles;
+mod pulse;
 mod recipes;
 mod report;
 mod runner;

@@ -91,7 +91,7 @@ impl Scale {
             .fold(0.0, |most, value| value.abs().max(most));
         let (prefix, exponent) = match unit {
             "" | "dB" | "dBm" | "deg" | "°C" | "eV" => ("", 0),
-            _ if unit.contains('/') => ("", 0),
+            _ if unit.starts_with("1/") => ("", 0),
             "%" => ("", -2),
             // Engineers say 0.09 Ω and 0.5 V.
             "ohm" | "V" if (1e-2..1e3).contains(&largest) => ("", 0),

@@ -6,8 +6,10 @@
 mod address;
 mod clock;
 mod error;
+mod keithley_pmu;
 mod keysight;
 mod lake_shore;
+mod pulser;
 mod registry;
 mod roles;
 mod scpi;
@@ -17,9 +19,10 @@ mod socket;
 pub use address::{Address, AddressError};
 pub use clock::Clock;
 pub use error::DriverError;
-pub use registry::{Connection, DC_SOURCES, DcDriver, Driver, PROBERS, THERMOSTATS, VNAS};
+pub use pulser::{Level, PULSE_GRID, Pulser, PulserDriver, PulserSetup, Spot, Train};
+pub use registry::{Connection, DC_SOURCES, DcDriver, Driver, PROBERS, PULSERS, THERMOSTATS, VNAS};
 pub use roles::{
-    DcReading, DcSetup, DcSource, HeaterRange, OutputState, Prober, Site, SweepGrid, SweepSetup,
-    Thermostat, Vna,
+    DcReading, DcSetup, DcSource, HeaterRange, OutputState, Prober, Site, SweepGate, SweepGrid,
+    SweepSetup, Thermostat, Vna,
 };
 pub use scpi::{Scpi, TRAFFIC};

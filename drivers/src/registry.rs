@@ -1,7 +1,10 @@
 //! Drivers by the names that bench profiles use.
 
-use crate::keysight::{b2900, n6700, pna};
-use crate::{Address, DcSource, Prober, Scpi, Thermostat, Vna, lake_shore, sentio};
+use crate::keysight::{b2900, generator_pulser, n6700, pna};
+use crate::{
+    Address, DcSource, Prober, PulserDriver, Scpi, Thermostat, Vna, keithley_pmu, lake_shore,
+    sentio,
+};
 use std::time::Duration;
 
 /// The drivers for DC sources.
@@ -18,6 +21,9 @@ pub const DC_SOURCES: &[DcDriver] = &[
 
 /// The drivers for network analyzers.
 pub const VNAS: &[Driver<dyn Vna>] = &[Driver { name: "keysight-pna", open: pna::open }];
+
+/// The drivers for pulsers.
+pub const PULSERS: &[PulserDriver] = &[keithley_pmu::DRIVER, generator_pulser::DRIVER];
 
 /// The drivers for temperature controllers.
 pub const THERMOSTATS: &[Driver<dyn Thermostat>] =

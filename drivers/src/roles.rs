@@ -114,6 +114,8 @@ pub struct SweepSetup {
     pub cal_set: Option<String>,
     /// Whether to go on without error correction.
     pub allow_uncalibrated: bool,
+    /// For a measurement within pulses.
+    pub gate: Option<SweepGate>,
 }
 
 impl SweepSetup {
@@ -129,8 +131,20 @@ impl SweepSetup {
             averages: 1,
             cal_set: None,
             allow_uncalibrated: false,
+            gate: None,
         }
     }
+}
+
+/// When a VNA takes its one reading after each pulse at its trigger input, in seconds.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct SweepGate {
+    /// From the trigger to the start of the reading.
+    pub delay: f64,
+    /// Its length. The IF bandwidth must be at least the reciprocal.
+    pub width: f64,
+    /// From trigger to trigger.
+    pub period: f64,
 }
 
 /// What a VNA will really sweep.

@@ -24,17 +24,23 @@ pub struct Scpi {
     /// What each new connection sends first. It gets no reply.
     greeting: &'static str,
     socket: Option<Socket>,
+    terminator: u8,
 }
 
 impl Scpi {
     /// A link that connects at its first use, and waits `timeout` for each reply.
     pub fn new(address: Address, timeout: Duration) -> Self {
         // Errors left by an earlier client would be blamed on our first command.
-        Self { address, timeout, greeting: "*CLS", socket: None }
+        Self { address, timeout, greeting: "*CLS", socket: None, terminator: b'\n' }
     }
 
     pub(crate) fn with_greeting(self, greeting: &'static str) -> Self {
         Self { greeting, ..self }
+    }
+
+    /// For Keithley's KXCI, whose messages end in NUL, and are all answered.
+    pub(crate) fn for_kxci(self) -> Self {
+        Self { greeting: "", terminator: 0, ..self }
     }
 
     /// Sends a command, and returns once the instrument has accepted it.
@@ -58,7 +64,7 @@ impl Scpi {
         match errors.is_empty() {
             true => Ok(()),
             false => {
-                Err(DriverError::Refused { command: command.into(), errors: errors.join("; ") })
+                Err(DriverError::Refused { command: brief(command), errors: errors.join("; ") })
             }
         }
     }
@@ -106,13 +112,22 @@ impl Scpi {
 
     /// Queries a block of `count` little-endian 64-bit numbers. "No value" becomes NaN.
     pub async fn block(&mut self, query: &str, count: usize) -> Result<Vec<f64>, DriverError> {
-        let length = count.saturating_mul(8);
+        let bytes = self.bytes(query, count.saturating_mul(8)).await?;
+        let numbers = bytes.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes));
+        Ok(numbers.map(|x| if x.abs() < NOT_A_NUMBER { x } else { f64::NAN }).collect())
+    }
+
+    /// Queries a block of `length` bytes.
+    pub(crate) async fn bytes(
+        &mut self,
+        query: &str,
+        length: usize,
+    ) -> Result<Vec<u8>, DriverError> {
         let bytes = self
             .exchange(query, async |socket: &mut Socket| socket.read_block(length).await)
             .await?;
         self.log('<', &format!("#{length} bytes"));
-        let numbers = bytes.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes));
-        Ok(numbers.map(|x| if x.abs() < NOT_A_NUMBER { x } else { f64::NAN }).collect())
+        Ok(bytes)
     }
 
     /// Switches an output with `command`, and confirms it with `query`.
@@ -185,8 +200,8 @@ impl Scpi {
                 self.socket = Some(socket);
                 return Ok(reply);
             }
-            Ok(Err(source)) => DriverError::Link { command: message.into(), source },
-            Err(_) => DriverError::Timeout { command: message.into(), waited: self.timeout },
+            Ok(Err(source)) => DriverError::Link { command: brief(message), source },
+            Err(_) => DriverError::Timeout { command: brief(message), waited: self.timeout },
         };
         socket.abandon();
         Err(self.failed(error))
@@ -199,13 +214,24 @@ impl Scpi {
 
     fn log(&self, direction: char, text: &str) {
         let Address { host, port } = &self.address;
-        tracing::trace!(target: TRAFFIC, "{host}:{port} {direction} {}", text.replace(char::is_control, "?"));
+        tracing::trace!(target: TRAFFIC, "{host}:{port} {direction} {}", brief(text).replace(char::is_control, "?"));
     }
 
     async fn connect(&self) -> io::Result<Socket> {
-        let mut socket = timeout(self.timeout, Socket::connect(&self.address)).await??;
-        self.log('>', self.greeting);
-        socket.send(self.greeting).await?;
+        let mut socket =
+            timeout(self.timeout, Socket::connect(&self.address, self.terminator)).await??;
+        if !self.greeting.is_empty() {
+            self.log('>', self.greeting);
+            socket.send(self.greeting).await?;
+        }
         Ok(socket)
+    }
+}
+
+/// A waveform would fill the log and the terminal.
+fn brief(message: &str) -> String {
+    match message.char_indices().nth(400) {
+        Some((end, _)) => format!("{}… ({} bytes)", &message[..end], message.len()),
+        None => message.into(),
     }
 }

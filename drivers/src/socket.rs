@@ -8,14 +8,15 @@ use tokio::net::TcpStream;
 /// The longest line or block that is accepted, in bytes.
 const MAX_REPLY: usize = 64 << 20;
 
-pub(crate) struct Socket(BufReader<TcpStream>);
+/// With the byte that ends each message.
+pub(crate) struct Socket(BufReader<TcpStream>, u8);
 
 impl Socket {
-    pub(crate) async fn connect(address: &Address) -> io::Result<Self> {
+    pub(crate) async fn connect(address: &Address, terminator: u8) -> io::Result<Self> {
         let stream = TcpStream::connect((address.host.as_str(), address.port)).await?;
         // Otherwise a write followed by a query waits for a delayed acknowledgement.
         stream.set_nodelay(true)?;
-        Ok(Self(BufReader::new(stream)))
+        Ok(Self(BufReader::new(stream), terminator))
     }
 
     /// Closes, and discards what has not been delivered. After a plain close the system goes on
@@ -25,15 +26,17 @@ impl Socket {
     }
 
     pub(crate) async fn send(&mut self, message: &str) -> io::Result<()> {
-        self.0.write_all(format!("{message}\n").as_bytes()).await
+        self.0.write_all(&[message.as_bytes(), &[self.1]].concat()).await
     }
 
     pub(crate) async fn read_line(&mut self) -> io::Result<String> {
         self.skip_terminators().await?;
         let mut line = Vec::new();
-        (&mut self.0).take(MAX_REPLY as u64).read_until(b'\n', &mut line).await?;
-        match line.last() {
-            Some(b'\n') => Ok(String::from_utf8_lossy(&line).trim().to_owned()),
+        (&mut self.0).take(MAX_REPLY as u64).read_until(self.1, &mut line).await?;
+        match line.split_last() {
+            Some((last, text)) if *last == self.1 => {
+                Ok(String::from_utf8_lossy(text).trim().to_owned())
+            }
             _ if line.len() >= MAX_REPLY => Err(malformed("the reply has no end".into())),
             _ => Err(io::ErrorKind::UnexpectedEof.into()),
         }

@@ -2,16 +2,24 @@
 //!
 //! S-parameters come from nodal analysis, which shares no algebra with the extractor.
 
-use modeling::large_signal::{self, Kind, Model};
+use modeling::large_signal::{self, Kind, Memory, Model};
+use modeling::resistor::{REFERENCE_CELSIUS, Resistor};
 use nalgebra::SMatrix;
 use rf::{Complex, Matrix2};
 use std::f64::consts::TAU;
 
-/// A nonlinear FET with parasitics and gate diodes.
+/// A nonlinear FET with parasitics, gate diodes, traps and heat; or a resistor from drain to source.
 #[derive(Debug, Clone)]
 pub struct Device {
-    model: Model,
+    body: Body,
     ratings: Ratings,
+}
+
+#[derive(Debug, Clone)]
+enum Body {
+    Fet(Model),
+    /// With the chuck's temperature, in °C.
+    Resistor(Resistor, f64),
 }
 
 /// The steady conditions beyond which the device dies.
@@ -22,6 +30,8 @@ struct Ratings {
     id: f64,
     ig: f64,
     power: f64,
+    /// The rise in temperature that `power` makes.
+    rise: f64,
 }
 
 /// A DC state: what the terminals see, and the voltages inside.
@@ -35,6 +45,20 @@ pub(crate) struct OperatingPoint {
 }
 
 impl OperatingPoint {
+    fn of(solved: Option<large_signal::OperatingPoint>, vgs: f64, vds: f64) -> Self {
+        solved.map_or(Self::at(vgs, vds, f64::NAN, f64::NAN), |at| Self {
+            vgs,
+            vds,
+            ig: at.ig,
+            id: at.id,
+            inside: at,
+        })
+    }
+
+    pub(crate) fn memory(&self) -> Memory {
+        self.inside.memory
+    }
+
     /// The state of something that is no transistor.
     pub(crate) fn at(vgs: f64, vds: f64, ig: f64, id: f64) -> Self {
         Self { vgs, vds, ig, id, inside: Default::default() }
@@ -42,10 +66,11 @@ impl OperatingPoint {
 }
 
 /// The 3 mm GaN die of Nunes' thesis (tables 2.2 to 2.4). The thesis gives no diodes, charging
-/// resistors or delay, and not all of the current's parameters: those are typical values.
+/// resistors, delay, trap laws or thermal resistance, and not all of the current's parameters:
+/// those are typical values. Its threshold of -2.36 V holds here for traps filled to 27 V.
 #[rustfmt::skip]
 const GAN_3MM: &[(&str, f64)] = &[
-    ("beta", 1.165), ("VT0", -2.36), ("gamma", -0.3), ("alphaT", 0.02), ("VST", 0.095),
+    ("beta", 1.165), ("VT0", -2.6), ("gamma", -0.3), ("alphaT", 0.02), ("VST", 0.095),
     ("VK", 3.95), ("Delta", 0.96), ("VL", 0.786), ("plin", 1.219),
     ("alpha", 0.4), ("psat", 1.228), ("lambda", 0.002),
     ("Cgs0", 2.878e-12), ("Ags0", 4.395e-12), ("Kgs0", 3.625), ("VCgs0", -2.748),
@@ -55,30 +80,84 @@ const GAN_3MM: &[(&str, f64)] = &[
     ("Rgs", 0.35), ("Rgd", 1.0), ("tau", 2.5e-12), ("Isat", 2e-12), ("nVt", 0.0465),
     ("Rg", 1.29), ("Rd", 0.93), ("Rs", 0.09), ("Cpg", 26.6e-15), ("Cpd", 68.8e-15),
     ("Lg", 54.1e-12), ("Ld", 167.3e-12), ("Ls", 4.95e-12),
+    ("AVT", 0.45), ("KVT", 0.05), ("VVT", 26.0), ("Aa", -0.12), ("Ka", 0.06), ("Va", 30.0),
+    ("weight1", 1.0), ("capture1", 30e-6), ("emission1", 300e-6),
+    ("weight2", 1.0), ("capture2", 2e-3), ("emission2", 70e-3),
+    ("Rth", 5.0), ("Cth", 0.026), ("betaTh", -1.3014e-3),
 ];
+
+/// The 6 kΩ resistor of Zhu and others, with typical temperature laws.
+#[rustfmt::skip]
+const GAAS_6K: &[(&str, f64)] = &[
+    ("R0", 6000.0), ("Is", 2.4e-3), ("tc_R0", 2.6e-3), ("tc_Is", -1.9e-3),
+    ("Rth", 4200.0), ("Cth", 2.2e-7), ("Ib", 5e-11), ("alpha_b", 0.42),
+];
+
+/// The activation energies of the two trap cells' emission, in electronvolts.
+const ENERGIES: [(&str, f64); 2] = [("emission1", 0.35), ("emission2", 0.57)];
+/// For less than this many seconds, a device bears twice its rated currents.
+const BRIEF: f64 = 500e-6;
 
 impl Device {
     pub(crate) const NOMINAL_KELVIN: f64 = 298.15;
 
     /// The names that [`Device::named`] knows.
-    pub const NAMES: &[&str] = &["gan-3mm"];
+    pub const NAMES: &[&str] = &["gan-3mm", "gan-400um", "gaas-6k"];
 
     /// The device of that name.
     pub fn named(name: &str) -> Option<Self> {
-        (name == "gan-3mm").then(Self::gan_3mm)
+        match name {
+            "gan-3mm" => Some(Self::gan_3mm()),
+            "gan-400um" => Some(Self::gan_3mm().scaled(0.4 / 3.0)),
+            "gaas-6k" => Some(Self {
+                body: Body::Resistor(Resistor::new(GAAS_6K).ok()?, REFERENCE_CELSIUS),
+                ratings: Ratings {
+                    vds: 50.0,
+                    reverse_vgs: 50.0,
+                    id: 0.01,
+                    ig: 0.1,
+                    power: 0.05,
+                    rise: 210.0,
+                },
+            }),
+            _ => None,
+        }
     }
 
     /// The 3 mm GaN die of Nunes' thesis, with typical ratings.
     pub fn gan_3mm() -> Self {
         Self {
-            model: Model::new(Kind::FagerPedro, GAN_3MM).expect("the die has every parameter"),
-            ratings: Ratings { vds: 90.0, reverse_vgs: 15.0, id: 1.4, ig: 0.1, power: 27.0 },
+            body: Body::Fet(
+                Model::new(Kind::FagerPedro, GAN_3MM).expect("the die has every parameter"),
+            ),
+            ratings: Ratings {
+                vds: 90.0,
+                reverse_vgs: 15.0,
+                id: 1.4,
+                ig: 0.1,
+                power: 27.0,
+                rise: 135.0,
+            },
         }
     }
 
+    /// With this share of the gate's width, between the same pads and leads.
+    fn scaled(mut self, share: f64) -> Self {
+        for name in "beta betaTh Cth Isat Cgs0 Ags0 Ags1 Cgd0 Agd0 Cds0 Ads0".split(' ') {
+            self.change(name, |value| value * share);
+        }
+        "Rth Rgs Rgd Rd Rs".split(' ').for_each(|name| self.change(name, |value| value / share));
+        (self.ratings.id, self.ratings.power) =
+            (self.ratings.id * share, self.ratings.power * share);
+        self
+    }
+
+    /// A resistor stays as it is.
     fn change(&mut self, name: &str, change: impl FnOnce(f64) -> f64) {
-        let changed = change(self.model.get(name).unwrap_or(f64::NAN));
-        self.model.set(name, changed).expect("the change is a small one, of a known parameter");
+        if let Body::Fet(model) = &mut self.body {
+            let changed = change(model.get(name).unwrap_or(f64::NAN));
+            model.set(name, changed).expect("the change is a small one, of a known parameter");
+        }
     }
 
     /// Another die of the same wafer.
@@ -101,7 +180,18 @@ impl Device {
         // Beyond any chuck's reach, and before `beta` would pass zero.
         let rise = (kelvin - Self::NOMINAL_KELVIN).min(700.0);
         self.change("VT0", |volts| volts + threshold_shift);
-        self.change("beta", |beta| beta - 1.3014e-3 * rise);
+        self.change("beta", |beta| beta * (1.0 - 1.3014e-3 / 1.165 * rise));
+        for (name, energy) in ENERGIES {
+            let exponent = energy / 8.617_333e-5 * (kelvin.recip() - Self::NOMINAL_KELVIN.recip());
+            self.change(name, |seconds| {
+                seconds
+                    * exponent.clamp(-30.0, 30.0).exp()
+                    * (Self::NOMINAL_KELVIN / kelvin).powi(2)
+            });
+        }
+        if let Body::Resistor(_, celsius) = &mut self.body {
+            *celsius = REFERENCE_CELSIUS + rise;
+        }
         for name in ["Rg", "Rd", "Rs"] {
             self.change(name, |ohms| ohms * (0.003 * rise).exp());
         }
@@ -110,12 +200,16 @@ impl Device {
 
     /// Why the device does not survive `at`, if it does not.
     pub(crate) fn damage(&self, at: &OperatingPoint) -> Option<String> {
+        self.overstress(at, at.vds * at.id)
+    }
+
+    fn overstress(&self, at: &OperatingPoint, watts: f64) -> Option<String> {
         let most = &self.ratings;
         let stresses = [
             ("drain voltage", at.vds, most.vds, "V"),
             ("reverse gate voltage", -at.vgs, most.reverse_vgs, "V"),
             ("gate current", at.ig.abs(), most.ig, "A"),
-            ("dissipated power", at.vds * at.id, most.power, "W"),
+            ("dissipated power", watts, most.power, "W"),
             ("drain current", at.id, most.id, "A"),
         ];
         let (what, found, most, unit) =
@@ -123,20 +217,89 @@ impl Device {
         Some(format!("{what} of {found:.3} {unit} exceeds {most} {unit}"))
     }
 
-    /// The currents at these terminal voltages.
+    /// Why it does not survive having been at `at` for `seconds`, if it does not.
+    pub(crate) fn pulse_damage(
+        &self,
+        at: &OperatingPoint,
+        memory: &Memory,
+        seconds: f64,
+    ) -> Option<String> {
+        let share = if seconds < BRIEF { 0.5 } else { 1.0 };
+        self.overstress(&OperatingPoint { id: at.id * share, ig: at.ig * share, ..*at }, 0.0)
+            .or_else(|| {
+                (memory.rise > self.ratings.rise)
+                    .then(|| format!("it has heated itself by {:.0} K", memory.rise))
+            })
+    }
+
+    /// The currents at these terminal voltages, once traps and heat have settled.
     pub(crate) fn operating_point(&self, vgs: f64, vds: f64) -> OperatingPoint {
-        match self.model.operating_point(vgs, vds) {
-            Some(at) => OperatingPoint { vgs, vds, ig: at.ig, id: at.id, inside: at },
-            None => OperatingPoint::at(vgs, vds, f64::NAN, f64::NAN),
+        match &self.body {
+            Body::Fet(model) => OperatingPoint::of(model.operating_point(vgs, vds), vgs, vds),
+            Body::Resistor(resistor, celsius) => {
+                OperatingPoint::at(vgs, vds, 0.0, resistor.dc_current(vds, *celsius).min(1.0))
+            }
+        }
+    }
+
+    /// The state at this moment, behind sources of these `volts` and `ohms`.
+    pub(crate) fn respond(
+        &self,
+        memory: &Memory,
+        [gate, drain]: [f64; 2],
+        ohms: [f64; 2],
+    ) -> OperatingPoint {
+        let mut point = match &self.body {
+            Body::Fet(model) => {
+                let mut frozen = model.frozen(memory);
+                let outer = model.extrinsic();
+                let wired =
+                    frozen.set("Rg", outer.rg + ohms[0]).and(frozen.set("Rd", outer.rd + ohms[1]));
+                OperatingPoint::of(
+                    wired.ok().and_then(|()| frozen.operating_point(gate, drain)),
+                    gate,
+                    drain,
+                )
+            }
+            Body::Resistor(resistor, celsius) => {
+                // The source is far stiffer than the resistor.
+                let id = (0..30).fold(0.0, |id: f64, _| {
+                    resistor.current(drain - ohms[1] * id, celsius + memory.rise).min(0.1)
+                });
+                OperatingPoint::at(gate, drain, 0.0, id)
+            }
+        };
+        (point.vgs, point.vds, point.inside.memory) =
+            (gate - ohms[0] * point.ig, drain - ohms[1] * point.id, *memory);
+        point
+    }
+
+    /// Lets time pass at `at`. Returns what is left of each cell's and of the heat's old state.
+    pub(crate) fn relax(&self, memory: &mut Memory, at: &OperatingPoint, seconds: f64) -> [f64; 4] {
+        match &self.body {
+            Body::Fet(model) => {
+                model.relax(memory, at.inside.inner[2], at.inside.inner[2] * at.id, seconds)
+            }
+            Body::Resistor(resistor, _) => {
+                [0.0, 0.0, 0.0, resistor.relax(&mut memory.rise, at.vds * at.id, seconds)]
+            }
         }
     }
 
     /// The S-parameters at the terminals, in 50 Ω.
     pub(crate) fn s_parameters(&self, at: &OperatingPoint, frequency: f64) -> Matrix2 {
+        let model = match &self.body {
+            Body::Fet(model) => model,
+            Body::Resistor(resistor, celsius) => {
+                let [low, high] = [-1e-3, 1e-3]
+                    .map(|step| resistor.current(at.vds + step, celsius + at.memory().rise));
+                return Matrix2::diagonal(0.0.into(), ((high - low) / 2e-3).into()).y_to_s(50.0);
+            }
+        };
         let [gate_pad, drain_pad, gate, drain, source, behind_cgs, behind_cgd, ground] =
             [0, 1, 2, 3, 4, 5, 6, 7];
-        let (e, jw) = (self.model.extrinsic(), Complex::new(0.0, TAU * frequency));
-        let inner = self.model.linearized(&at.inside);
+        let (e, jw) = (model.extrinsic(), Complex::new(0.0, TAU * frequency));
+        let inner = model.linearized(&at.inside);
         let mut nodal = SMatrix::<Complex, 8, 8>::zeros();
         // A current from `from` to `to`, of `y` times the voltage from `plus` to `minus`.
         let mut stamp = |(from, to), (plus, minus), y: Complex| {
@@ -168,17 +331,37 @@ impl Device {
 
 #[cfg(test)]
 mod tests {
-    use super::Device;
+    use super::{Device, Memory};
+
+    /// As it is in the thesis's tables: with neither traps nor heat.
+    fn quick_die() -> Device {
+        let mut device = Device::gan_3mm();
+        ["AVT", "Aa", "Rth"].into_iter().for_each(|name| device.change(name, |_| 0.0));
+        device.change("VT0", |_| -2.36);
+        device
+    }
 
     /// The expected current is that of the independent `small-signal-gan` reference case.
     #[test]
     fn the_operating_point_includes_the_access_resistors() {
-        assert!((Device::gan_3mm().operating_point(-1.05, 22.0).id / 0.768549 - 1.0).abs() < 1e-5);
+        assert!((quick_die().operating_point(-1.05, 22.0).id / 0.768549 - 1.0).abs() < 1e-5);
+    }
+
+    #[test]
+    fn held_for_long_enough_a_pulse_ends_at_the_dc_point() {
+        let (device, mut memory) = (Device::gan_3mm(), Memory::default());
+        let respond = |memory: &Memory| device.respond(memory, [-1.5, 20.0], [0.0; 2]);
+        let (first, settled) = (respond(&memory).id, device.operating_point(-1.5, 20.0).id);
+        for _ in 0..100 {
+            let at = respond(&memory);
+            device.relax(&mut memory, &at, 0.03);
+        }
+        assert!(first > 1.15 * settled && (respond(&memory).id / settled - 1.0).abs() < 1e-6);
     }
 
     #[test]
     fn slow_s_parameters_are_the_slopes_of_the_dc_curves() {
-        let (device, h) = (Device::gan_3mm(), 1e-5);
+        let (device, h) = (quick_die(), 1e-5);
         for (vgs, vds) in [(-1.5, 20.0), (-0.5, 3.0), (1.05, 0.0)] {
             let y = device.s_parameters(&device.operating_point(vgs, vds), 1.0).s_to_y(50.0);
             let at = |dg, dd| device.operating_point(vgs + dg, vds + dd);

@@ -6,6 +6,7 @@ mod chuck;
 mod device;
 mod fault;
 mod instruments;
+mod pulses;
 mod scpi;
 mod server;
 mod specimen;

@@ -20,6 +20,12 @@ pub(crate) fn reply(text: impl Into<String>) -> Outcome {
     Ok(Some(text.into().into_bytes()))
 }
 
+/// A block of definite length.
+pub(crate) fn block(bytes: &[u8]) -> Outcome {
+    let length = bytes.len().to_string();
+    Ok(Some([format!("#{}{length}", length.len()).as_bytes(), bytes].concat()))
+}
+
 /// A number as Keysight writes it: `+1.23000000000E+008`.
 pub(crate) fn scientific(value: f64) -> String {
     let text = format!("{value:+.11E}");

@@ -1,7 +1,9 @@
 //! Serves the instruments on loopback sockets.
 
 use crate::fault::{Fault, Faults};
-use crate::instruments::{B2900, Clock, Endpoint, LakeShore, Mainframe, N6700, Pna, Sentio};
+use crate::instruments::{
+    B2900, Clock, Endpoint, Generator, LakeShore, Mainframe, N6700, Pmu, Pna, Scope, Sentio,
+};
 use crate::world::{Die, Event, World};
 use crate::{Device, Flaw, Stopwatch};
 use std::io;
@@ -11,9 +13,6 @@ use std::time::{Duration, Instant};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::oneshot;
-
-/// The size of a PNA's input queue, in bytes.
-const LONGEST_MESSAGE: u64 = 31_000;
 
 /// One of the simulated instruments.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,11 +30,35 @@ pub enum Role {
     Chuck,
     /// A prober under SENTIO.
     Prober,
+    /// A 4225-PMU on the gate and the drain.
+    Pmu,
+    /// A 33622A, whose amplifiers have gains of 2 and 20, and 10 Ω and 0.5 Ω to the gate and the drain.
+    Generator,
+    /// An oscilloscope on the device, with current probes of 10 V/A and 1 V/A.
+    Scope,
 }
 
 impl Role {
-    const ALL: [Self; 6] =
-        [Self::Vna, Self::Gate, Self::Drain, Self::Clock, Self::Chuck, Self::Prober];
+    const ALL: [Self; 9] = [
+        Self::Vna,
+        Self::Gate,
+        Self::Drain,
+        Self::Clock,
+        Self::Chuck,
+        Self::Prober,
+        Self::Pmu,
+        Self::Generator,
+        Self::Scope,
+    ];
+
+    /// The byte that ends a message, and the most bytes of one. A PNA's input queue is that short.
+    fn framing(self) -> (u8, u64) {
+        match self {
+            Self::Pmu => (0, 31_000),
+            Self::Generator => (b'\n', 1 << 20),
+            _ => (b'\n', 31_000),
+        }
+    }
 
     fn instrument(self) -> Box<dyn Endpoint> {
         match self {
@@ -45,6 +68,9 @@ impl Role {
             Self::Clock => Box::new(Mainframe::new(Clock)),
             Self::Chuck => Box::new(LakeShore::default()),
             Self::Prober => Box::new(Sentio::default()),
+            Self::Pmu => Box::new(Pmu::default()),
+            Self::Generator => Box::new(Mainframe::new(Generator::default())),
+            Self::Scope => Box::new(Mainframe::new(Scope::default())),
         }
     }
 }
@@ -165,7 +191,7 @@ impl Shared {
             Some(Fault::Ignore | Fault::Freeze | Fault::Disconnect | Fault::PowerCycle) => {
                 Vec::new()
             }
-            Some(Fault::Reply(text)) => format!("{text}\n").into(),
+            Some(Fault::Reply(text)) => [text.as_bytes(), &[role.framing().0]].concat(),
             Some(Fault::Refuse) => instrument.refuse(),
             _ => instrument.execute(message, world),
         };
@@ -194,11 +220,11 @@ type Parser = Arc<tokio::sync::Mutex<()>>;
 
 async fn converse(stream: TcpStream, role: Role, bench: Shared, parser: Parser) -> io::Result<()> {
     stream.set_nodelay(true)?;
-    let mut stream = BufReader::new(stream);
+    let (mut stream, (terminator, longest)) = (BufReader::new(stream), role.framing());
     loop {
         let mut line = Vec::new();
-        (&mut stream).take(LONGEST_MESSAGE).read_until(b'\n', &mut line).await?;
-        if line.last() != Some(&b'\n') {
+        (&mut stream).take(longest).read_until(terminator, &mut line).await?;
+        if line.last() != Some(&terminator) {
             return Ok(());
         }
         let message = String::from_utf8_lossy(&line);

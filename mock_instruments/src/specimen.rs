@@ -1,6 +1,7 @@
 //! One die under the probes: a device, its flaws, and what has been done to it.
 
 use crate::device::{Device, OperatingPoint};
+use modeling::large_signal::Memory;
 use rf::Matrix2;
 
 /// A destroyed device is a resistor from each terminal to the source.
@@ -81,7 +82,38 @@ impl Specimen {
         if self.destroyed {
             return OperatingPoint::at(vgs, vds, vgs / DEAD_GATE_OHMS, vds / DEAD_DRAIN_OHMS);
         }
-        let mut point = self.device.operating_point(vgs, vds);
+        self.with_flaws(self.device.operating_point(vgs, vds))
+    }
+
+    /// At this moment, behind a pulser. The flaws' own currents drop nothing across it.
+    pub(crate) fn respond(
+        &self,
+        memory: &Memory,
+        volts: [f64; 2],
+        ohms: [f64; 2],
+    ) -> OperatingPoint {
+        if self.destroyed {
+            let share = |k: usize, own: f64| volts[k] * own / (own + ohms[k]);
+            return self.operating_point(share(0, DEAD_GATE_OHMS), share(1, DEAD_DRAIN_OHMS));
+        }
+        self.with_flaws(self.device.respond(memory, volts, ohms))
+    }
+
+    pub(crate) fn relax(&self, memory: &mut Memory, at: &OperatingPoint, seconds: f64) -> [f64; 4] {
+        self.device.relax(memory, at, seconds)
+    }
+
+    pub(crate) fn pulse_damage(
+        &self,
+        at: &OperatingPoint,
+        memory: &Memory,
+        seconds: f64,
+    ) -> Option<String> {
+        self.device.pulse_damage(at, memory, seconds).filter(|_| !self.destroyed)
+    }
+
+    fn with_flaws(&self, mut point: OperatingPoint) -> OperatingPoint {
+        let OperatingPoint { vgs, vds, .. } = point;
         if self.has(Flaw::LeakyGate) {
             point.ig += vgs / LEAK_OHMS;
         }

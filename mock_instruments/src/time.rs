@@ -53,6 +53,15 @@ impl Time {
 
     pub(crate) fn spend(&mut self, seconds: f64) {
         self.busy_until += self.real(seconds);
+        self.spend_unheld(seconds);
+    }
+
+    /// For work that goes on after its reply. In real time, the client's own waits will count it.
+    pub(crate) fn spend_meanwhile(&mut self, seconds: f64) {
+        self.spend_unheld(if self.speed.is_none() { seconds } else { 0.0 });
+    }
+
+    fn spend_unheld(&mut self, seconds: f64) {
         self.spent.0.fetch_add((seconds * 1e6).round() as u64, Ordering::Relaxed);
     }
 }

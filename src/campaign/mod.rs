@@ -42,6 +42,8 @@ pub struct CampaignStep {
     uses: Vec<usize>,
     pub points: usize,
     pub duration: Duration,
+    /// What is wrong with its timing.
+    pub doubts: Vec<String>,
 }
 
 impl Campaign {
@@ -52,6 +54,11 @@ impl Campaign {
 
     fn plan_step(&self, recipe: &Source, bench: &Bench, inherited: &Inherited) -> Result<Plan> {
         let plan = crate::recipes::plan(recipe.clone(), bench, self.device.clone(), inherited)?;
-        Ok(Plan { health: plan.health.or(self.health), ..plan })
+        // The other checks need the DC sources, which are not on the device while the pulser is.
+        let of_pulses = Health { compliance: self.health.compliance, ..Health::default() };
+        Ok(Plan {
+            health: plan.health.or(if plan.pulsing.is_some() { of_pulses } else { self.health }),
+            ..plan
+        })
     }
 }

@@ -149,6 +149,7 @@ impl Campaign {
             uses,
             points: plan.points.len(),
             duration: plan.duration(bench),
+            doubts: plan.doubts().into(),
         };
         Ok((step, plan.method))
     }

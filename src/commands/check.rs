@@ -16,14 +16,21 @@ type Rows = Vec<(&'static str, String)>;
 
 pub fn execute(job: Job) -> Result<()> {
     let (bench, order) = job.order("")?;
-    let rows = match order.plan(&bench)? {
-        Work::Run(plan) => describe_run(&plan, &bench),
-        Work::Campaign(campaign) => describe_campaign(&campaign),
+    let (rows, doubts) = match order.plan(&bench)? {
+        Work::Run(plan) => (describe_run(&plan, &bench), plan.doubts().to_vec()),
+        Work::Campaign(campaign) => {
+            let of_steps = campaign
+                .steps
+                .iter()
+                .flat_map(|step| step.doubts.iter().map(|doubt| format!("{}: {doubt}", step.name)));
+            (describe_campaign(&campaign), of_steps.collect())
+        }
     };
     say(aligned(
         &rows.into_iter().map(|(name, text)| vec![name.into(), text]).collect::<Vec<_>>(),
         false,
     ));
+    doubts.iter().for_each(|doubt| remark(format_args!("warning: {doubt}")));
     if let Some(link) = bench.links().find(|link| link.connection.address.is_placeholder()) {
         remark(format_args!(
             "note: {}:{} still has a placeholder address",
@@ -73,11 +80,21 @@ fn describe_run(plan: &Plan, bench: &Bench) -> Rows {
         ("device", format!("{} ({})", device.name, device.source.name)),
         ("points", format!("{}, all within the limits", plan.points.len())),
     ];
-    if plan.points.iter().any(|bias| bias.vds > 0.0) {
-        let (power, current) = (
-            format(device.power_max, "W"),
-            format(device.id_max.min(bench.drain.current_max), "A"),
-        );
+    if let Some(pulse) = plan.points.first().and_then(|bias| bias.pulse) {
+        let limits = match device.pulse {
+            Some(_) => "the limits for pulses or for DC",
+            None => "the limits for DC",
+        };
+        rows.push(("", format!("those that turn out to exceed {limits} will be skipped")));
+        let preset =
+            pulse.preset.map(|preset| format!(", after a preset of {}", format(preset.width, "s")));
+        let [width, period] = [pulse.width, pulse.period].map(|seconds| format(seconds, "s"));
+        rows.push(("pulses", format!("{width} in every {period}{}", preset.unwrap_or_default())));
+    } else if let Some(dc) =
+        bench.dc.as_ref().filter(|_| plan.points.iter().any(|bias| bias.vds > 0.0))
+    {
+        let (power, current) =
+            (format(device.power_max, "W"), format(device.id_max.min(dc.drain.current_max), "A"));
         rows.push((
             "",
             format!("those that turn out to exceed {power} or {current} will be skipped"),

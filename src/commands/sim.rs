@@ -26,9 +26,12 @@ pub struct Arguments {
 
 #[derive(clap::Args, Default)]
 pub struct Simulation {
-    /// The simulated device [default: gan-3mm]
+    /// The simulated device: gan-3mm, gan-400um or gaas-6k [default: gan-3mm]
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
+    /// The simulated pulser
+    #[arg(long, value_enum, default_value_t)]
+    pulser: Pulser,
     /// What goes wrong: a profile of faults, or the built-in rough-night
     #[arg(long, value_name = "FILE")]
     faults: Option<PathBuf>,
@@ -41,6 +44,15 @@ pub struct Simulation {
     /// 1 is real time; by default, as fast as possible
     #[arg(long, value_name = "X", value_parser = positive)]
     speed: Option<f64>,
+}
+
+#[derive(clap::ValueEnum, Clone, Copy, Default)]
+enum Pulser {
+    /// A waveform generator with amplifiers, and an oscilloscope
+    #[default]
+    Generator,
+    /// A Keithley 4225-PMU, which suits gan-400um
+    Pmu,
 }
 
 fn positive(text: &str) -> std::result::Result<f64, &'static str> {
@@ -65,7 +77,7 @@ pub async fn execute(arguments: Arguments) -> Result<()> {
     }
     let simulation = &arguments.simulation;
     let simulator = simulation.start()?;
-    write_whole(path, bench_profile(&simulator, simulation.device()).as_bytes())?;
+    write_whole(path, bench_profile(&simulator, simulation).as_bytes())?;
     remark(format_args!(
         "Serving {}. Stop with Ctrl-C. Try:\n  fetbench run small-signal --bench {}",
         simulation.device(),
@@ -83,7 +95,7 @@ impl Simulation {
     /// For this process's own use. The bench works while the simulator lives.
     pub fn start_bench(&self) -> Result<(Simulator, Bench)> {
         let simulator = self.start()?;
-        let text = bench_profile(&simulator, self.device());
+        let text = bench_profile(&simulator, self);
         Ok((
             simulator,
             Bench::new(Source { name: "the simulated bench".into(), text }, Path::new(""))?,
@@ -130,7 +142,20 @@ fn start_observed(settings: Settings, events: Option<&Path>) -> Result<Simulator
         .map_err(|cause| Error::failure(format!("cannot start the simulator: {cause}")))
 }
 
-fn bench_profile(simulator: &Simulator, device: &str) -> String {
+fn bench_profile(simulator: &Simulator, simulation: &Simulation) -> String {
+    let device = simulation.device();
+    let [pmu, generator, scope] = [Role::Pmu, Role::Generator, Role::Scope]
+        .map(|role| Address::from(simulator.address(role)));
+    let pulser = match simulation.pulser {
+        Pulser::Pmu => format!("driver = \"keithley-4225-pmu\"\naddress = \"{pmu}\""),
+        Pulser::Generator => format!(
+            r#"driver = "keysight-33500"
+address = "{generator}"
+scope = "{scope}"
+gate = {{ gain = 2, resistance = "10 ohm", current_probe = "10 V/A" }}
+drain = {{ gain = 20, resistance = "0.5 ohm", current_probe = "1 V/A" }}"#
+        ),
+    };
     let [vna, gate, drain, chuck, prober, clock] =
         [Role::Vna, Role::Gate, Role::Drain, Role::Chuck, Role::Prober, Role::Clock]
             .map(|role| Address::from(simulator.address(role)));
@@ -151,6 +176,9 @@ address = "{gate}"
 [drain]
 driver = "keysight-n6700"
 address = "{drain}"
+
+[pulser]
+{pulser}
 
 [chuck]
 driver = "lakeshore-33x"

@@ -10,7 +10,7 @@ use crate::drift;
 use crate::error::{Error, Kind, Result};
 use crate::health::{self, Action, Baseline, Finding};
 use crate::plan::{Bias, Gate, Plan};
-use crate::safety::{Gatekeeper, Halt, Overload, Position, Step};
+use crate::safety::{Gatekeeper, Halt, Overload, Position, PulsedReading, Step};
 use crate::storage::{Flag, Header, Lesson, Point, Reading, Status};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::task::Poll;
@@ -167,8 +167,14 @@ impl<'a> Engine<'a> {
         self.progress.overloads.push((bias, why));
         self.log.learn(Lesson::Overload(bias, why))?;
         let meaning = Flag::from(why).meaning();
-        // A grid is meant to be cut off by the power limit.
-        if let Some(action) = self.task.plan.health.compliance.filter(|_| why != Overload::Power) {
+        // A grid is meant to be cut off by the limits of power and energy.
+        if let Some(action) = self
+            .task
+            .plan
+            .health
+            .compliance
+            .filter(|_| !matches!(why, Overload::Power | Overload::PulseEnergy))
+        {
             self.log.act_on(&Finding::new(action, format_args!("{bias} is {meaning}")))?;
         }
         self.log.tell(Event::Note(&format!("skipping {bias} and the points beyond: {meaning}")))
@@ -216,6 +222,22 @@ impl<'a> Engine<'a> {
 
     async fn measure(&mut self, index: usize, bias: Bias) -> Step<Point> {
         let settle = self.task.plan.settle;
+        if bias.pulse.is_some() {
+            let PulsedReading { reading, waveform, s, is_on_target } =
+                self.keeper.pulse(bias, settle).await?;
+            let flags = Vec::from_iter((!is_on_target).then_some(Flag::VoltageNotReached));
+            let (time, temperature) = (self.log.time(), self.keeper.confirm_temperature().await?);
+            return Ok(Point {
+                index,
+                time,
+                bias,
+                reading: Some(reading),
+                temperature,
+                flags,
+                waveform,
+                s,
+            });
+        }
         self.keeper.move_to(bias).await?;
         if let Gate::DrainCurrent(id) = bias.gate {
             self.keeper.seek_drain_current(id, settle).await?;
@@ -226,7 +248,16 @@ impl<'a> Engine<'a> {
         flags.extend(self.look_for_oscillation(bias, reading).await?);
         let s = self.keeper.sweep().await?;
         let temperature = self.keeper.confirm_temperature().await?;
-        Ok(Point { index, time, bias, reading: Some(reading), temperature, flags, s })
+        Ok(Point {
+            index,
+            time,
+            bias,
+            reading: Some(reading),
+            temperature,
+            flags,
+            waveform: Vec::new(),
+            s,
+        })
     }
 
     async fn look_for_oscillation(&mut self, bias: Bias, first: Reading) -> Step<Option<Flag>> {
@@ -266,6 +297,8 @@ impl From<Overload> for Flag {
             Overload::DrainCurrent => Self::DrainCurrentLimit,
             Overload::GateCurrent { .. } => Self::GateCurrentLimit,
             Overload::Breakdown { .. } => Self::Breakdown,
+            Overload::PulseEnergy => Self::PulseEnergyLimit,
+            Overload::Quiescent => Self::QuiescentLimit,
         }
     }
 }

@@ -12,18 +12,18 @@ mod mdif;
 mod mps;
 mod named_table;
 mod pulsed;
+mod run;
 mod touchstone;
 pub mod typed;
 
 use crate::error::{Error, Result, read_file};
-use crate::plan::Gate;
-use crate::profiles::quantity::{Kind, Temperature};
-use crate::storage::{Flag, Point, Reading, Run, RunFolder, Status, run_file};
+use crate::storage::{RunFolder, run_file};
 use modeling::dc_iv::DcPoint;
 use modeling::pulsed::{PulsedPoint, Record};
 use modeling::resistor::ResistorData;
 use modeling::small_signal::{BiasPoint, Z0};
-use std::collections::{BTreeMap, HashSet};
+pub use run::doubts;
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 /// What was read from one or more inputs.
@@ -207,110 +207,5 @@ impl Measurements {
             .copied()
             .chain(of_sweeps.filter(|point| !listed.contains(&key(point))))
             .collect()
-    }
-
-    pub fn add_run(&mut self, run: Run) {
-        let header = &run.header;
-        let temperature = header.temperature.map(Temperature::show).unwrap_or_default();
-        let has_s = !header.frequencies.is_empty();
-        let progress = format!("{}, {} of {} points", run.status, run.points.len(), header.planned);
-        let facts = [
-            ("Run", &header.id[..]),
-            ("Sample", &header.sample),
-            ("Device", &header.device),
-            ("Campaign", header.campaign.as_deref().unwrap_or_default()),
-            ("Site", header.site.as_deref().unwrap_or_default()),
-            ("Temperature", &temperature),
-            ("Started", &header.started),
-            ("Status", &progress),
-            ("Calibration", header.calibration.as_deref().unwrap_or_default()),
-            ("Reference plane", if has_s { &header.reference_plane } else { "" }),
-        ];
-        self.facts.extend(
-            facts
-                .into_iter()
-                .filter(|(_, text)| !text.is_empty())
-                .map(|(name, text)| (name.into(), text.into())),
-        );
-        self.facts.extend(
-            header
-                .instruments
-                .iter()
-                .map(|(role, identity)| (format!("Instrument ({role})"), identity.clone())),
-        );
-        self.warn_of(&run, &progress);
-        for point in
-            run.points.into_iter().filter(|point| !point.flags.contains(&Flag::Oscillation))
-        {
-            let Some(reading) = point.reading else { continue };
-            let (vgs, vds) = nominal_voltages(&point, &reading);
-            let dc = DcPoint { vgs, vds, ig: reading.ig, id: reading.id };
-            self.dc.push(dc);
-            if matches!(point.bias.gate, Gate::DrainCurrent(_)) && point.flags.is_empty() {
-                self.sought.push(dc);
-            }
-            if has_s {
-                let mut sweep = BiasPoint::new(
-                    point.bias.to_string(),
-                    vgs,
-                    vds,
-                    header.frequencies.clone(),
-                    point.s,
-                );
-                (sweep.ig, sweep.id) = (Some(reading.ig), Some(reading.id));
-                self.sweeps.push(sweep);
-            }
-        }
-    }
-
-    fn warn_of(&mut self, run: &Run, progress: &str) {
-        if !run.header.frequencies.is_empty() && run.header.calibration.is_none() {
-            self.warnings
-                .push("the VNA was not calibrated, so the elements include its cables".into());
-        }
-        if run.status != Status::Complete {
-            self.warnings.push(format!("the run is not complete: {progress}"));
-        }
-        self.warnings.extend(doubts(run).cloned());
-        let offset = |point: &Point| {
-            point.reading.filter(|_| point.bias.vds == 0.0).map_or(0.0, |read| read.vds.abs())
-        };
-        let worst = run.points.iter().map(offset).fold(0.0, f64::max);
-        if worst > 0.02 {
-            self.warnings.push(format!(
-                "the drain measured up to {} where 0 V was set",
-                rf::units::format(worst, "V")
-            ));
-        }
-        let mut flagged: BTreeMap<(Flag, bool), usize> = BTreeMap::new();
-        for point in &run.points {
-            point.flags.iter().for_each(|flag| {
-                *flagged.entry((*flag, point.reading.is_some())).or_default() += 1
-            });
-        }
-        for ((flag, measured), count) in flagged {
-            let fate = if measured { "measured" } else { "skipped as" };
-            self.warnings.push(format!(
-                "{count} of {} points were {fate} {}",
-                run.points.len(),
-                flag.meaning()
-            ));
-        }
-    }
-}
-
-/// The notes of a run that cast doubt on its device.
-pub fn doubts(run: &Run) -> impl Iterator<Item = &String> {
-    let openings = [crate::drift::ACCEPTED, crate::health::FINDING];
-    let notes = run.log.iter().map(|(_, note)| note);
-    notes.filter(move |note| openings.iter().any(|opening| note.starts_with(opening)))
-}
-
-/// The voltages that were set, which the gatekeeper has confirmed; without their noise, equal
-/// settings stay one curve.
-fn nominal_voltages(point: &Point, reading: &Reading) -> (f64, f64) {
-    match point.bias.gate {
-        Gate::Voltage(vgs) => (vgs, point.bias.vds),
-        Gate::Current(_) | Gate::DrainCurrent(_) => (reading.vgs, point.bias.vds),
     }
 }

@@ -3,6 +3,7 @@
 use super::Source;
 use super::device::Device;
 use super::link::{Link, address, find_driver};
+use super::pulser::{PulserProfile, PulserSection};
 use super::quantity::{Ampere, Quantity, Second, Volt, VoltPerSecond, or_default};
 use super::station::{ChuckProfile, ChuckSection, ProberProfile, ProberSection};
 use crate::error::{Error, Result};
@@ -18,8 +19,9 @@ use toml::Spanned;
 struct BenchFile {
     device: Option<Spanned<PathBuf>>,
     vna: Option<VnaSection>,
-    gate: SourceSection,
-    drain: SourceSection,
+    gate: Option<SourceSection>,
+    drain: Option<SourceSection>,
+    pulser: Option<PulserSection>,
     chuck: Option<ChuckSection>,
     prober: Option<ProberSection>,
     #[serde(default)]
@@ -90,6 +92,13 @@ pub struct SourceProfile {
     pub remote_sense: bool,
 }
 
+pub struct DcProfiles {
+    pub gate: SourceProfile,
+    pub drain: SourceProfile,
+    /// How long the drain source waits for a command before it switches off by itself.
+    pub watchdog: Option<Duration>,
+}
+
 /// How a voltage changes: in steps of at most `step` volts, at `rate` volts a second.
 #[derive(Clone, Copy)]
 pub struct Ramp {
@@ -116,16 +125,15 @@ pub struct Retries {
 pub struct Bench {
     pub source: Source,
     pub vna: Option<VnaProfile>,
-    pub gate: SourceProfile,
-    pub drain: SourceProfile,
+    /// A bench has these, a pulser, or both.
+    pub dc: Option<DcProfiles>,
+    pub pulser: Option<PulserProfile>,
     pub chuck: Option<ChuckProfile>,
     pub prober: Option<ProberProfile>,
     pub retries: Retries,
     pub simulated_clock: Option<Address>,
     /// How long the guard lets the program hang.
     pub guard_patience: Duration,
-    /// How long the drain source waits for a command before it switches off by itself.
-    pub watchdog: Option<Duration>,
     device: Option<Spanned<PathBuf>>,
     folder: PathBuf,
 }
@@ -141,13 +149,12 @@ impl Bench {
         let patience = or_default(&file.guard.patience, 10.0, 1.0..=3600.0, "patience", &source)?;
         let mut bench = Self {
             guard_patience: Duration::from_secs_f64(patience),
-            watchdog: None,
+            dc: None,
             retries: file.recovery.resolve(&source)?,
             chuck: file.chuck.map(|section| section.resolve(&source)).transpose()?,
             prober: file.prober.map(|section| section.resolve(&source)).transpose()?,
             vna: file.vna.map(|section| section.resolve(&source)).transpose()?,
-            gate: file.gate.resolve("gate source", Ramp { step: 0.1, rate: 10.0 }, &source)?,
-            drain: file.drain.resolve("drain source", Ramp { step: 1.0, rate: 100.0 }, &source)?,
+            pulser: file.pulser.map(|section| section.resolve(&source)).transpose()?,
             simulated_clock: file
                 .simulation
                 .map(|section| address(&section.clock, &source))
@@ -156,23 +163,16 @@ impl Bench {
             folder: folder.to_owned(),
             source,
         };
-        let (gate, drain) = (&bench.gate.link.connection, &bench.drain.link.connection);
-        if (&gate.address, gate.channel) == (&drain.address, drain.channel) {
-            return Err(Error::input(
-                "the gate and the drain are on the same channel of one instrument",
-            )
-            .at(bench.drain.link.place));
-        }
-        // A watchdog drops all outputs of its instrument at once, and the gate must outlast the drain.
-        if gate.address != drain.address {
-            let seconds = or_default(
-                &file.guard.watchdog,
-                bench.longest_silence(),
-                0.0..=3600.0,
-                "watchdog",
-                &bench.source,
-            )?;
-            bench.watchdog = (seconds > 0.0).then(|| Duration::from_secs_f64(seconds));
+        match (file.gate, file.drain) {
+            (Some(gate), Some(drain)) => bench.add_dc_sources(gate, drain, &file.guard)?,
+            (None, None) if bench.pulser.is_some() => {}
+            (gate, _) => {
+                let lacking = if gate.is_none() { "gate" } else { "drain" };
+                return Err(bench
+                    .source
+                    .error(0..0, format!("this bench has no [{lacking}]"))
+                    .help("it needs a [gate] and a [drain] source, or a [pulser], or all three"));
+            }
         }
         // Simulated time would cut short the ramps and the settling of real instruments.
         let remote = bench.links().find(|link| !link.connection.address.is_loopback());
@@ -187,26 +187,65 @@ impl Bench {
         Ok(bench)
     }
 
+    fn add_dc_sources(
+        &mut self,
+        gate: SourceSection,
+        drain: SourceSection,
+        guard: &GuardSection,
+    ) -> Result<()> {
+        let gate = gate.resolve("gate source", Ramp { step: 0.1, rate: 10.0 }, &self.source)?;
+        let drain = drain.resolve("drain source", Ramp { step: 1.0, rate: 100.0 }, &self.source)?;
+        let is_one_instrument = gate.link.connection.address == drain.link.connection.address;
+        if is_one_instrument && gate.link.connection.channel == drain.link.connection.channel {
+            return Err(Error::input(
+                "the gate and the drain are on the same channel of one instrument",
+            )
+            .at(drain.link.place));
+        }
+        // A watchdog drops all outputs of its instrument at once, and the gate must outlast the drain.
+        let seconds = match is_one_instrument {
+            true => 0.0,
+            false => or_default(
+                &guard.watchdog,
+                self.longest_silence(&gate, &drain),
+                0.0..=3600.0,
+                "watchdog",
+                &self.source,
+            )?,
+        };
+        self.dc = Some(DcProfiles {
+            gate,
+            drain,
+            watchdog: (seconds > 0.0).then(|| Duration::from_secs_f64(seconds)),
+        });
+        Ok(())
+    }
+
     /// How long a healthy run may leave the drain source alone: for a whole gate ramp, or while
     /// four traces arrive slowly.
-    fn longest_silence(&self) -> f64 {
+    fn longest_silence(&self, gate: &SourceProfile, drain: &SourceProfile) -> f64 {
         const GATE_RANGE: f64 = 20.0;
-        let under_bias = self.output_links().chain(self.chuck.iter().map(|chuck| &chuck.link));
+        let under_bias = (self.vna.iter().map(|vna| &vna.link))
+            .chain([&gate.link, &drain.link])
+            .chain(self.chuck.iter().map(|chuck| &chuck.link));
         let timeout = under_bias.map(|link| link.connection.timeout).max().unwrap_or_default();
-        let gate_ramp = GATE_RANGE / self.gate.ramp.rate + 0.01 * GATE_RANGE / self.gate.ramp.step;
+        let gate_ramp = GATE_RANGE / gate.ramp.rate + 0.01 * GATE_RANGE / gate.ramp.step;
         (10.0 + gate_ramp + 4.0 * timeout.as_secs_f64()).min(3600.0)
     }
 
     pub fn links(&self) -> impl Iterator<Item = &Link> {
         let (chuck, prober) = (self.chuck.iter(), self.prober.iter());
         self.output_links()
+            .chain(self.pulser.iter().flat_map(|pulser| &pulser.scope))
             .chain(chuck.map(|chuck| &chuck.link))
             .chain(prober.map(|prober| &prober.link))
     }
 
     /// The instruments that have an output to take down.
     pub fn output_links(&self) -> impl Iterator<Item = &Link> {
-        self.vna.iter().map(|vna| &vna.link).chain([&self.gate.link, &self.drain.link])
+        (self.vna.iter().map(|vna| &vna.link))
+            .chain(self.dc.iter().flat_map(|dc| [&dc.gate.link, &dc.drain.link]))
+            .chain(self.pulser.iter().map(|pulser| &pulser.link))
     }
 
     /// For a ramp-down, which a fault in the device's profile must not prevent.

@@ -1,9 +1,12 @@
 //! The limits of the device under test.
 
 use super::Source;
-use super::quantity::{Ampere, Dbm, Quantity, Temperature, Volt, Watt, ZERO_CELSIUS, or_default};
+use super::quantity::{
+    Ampere, Dbm, Joule, Quantity, Second, Share, Temperature, Volt, Watt, ZERO_CELSIUS, or_default,
+};
 use crate::error::Result;
 use serde::Deserialize;
+use toml::Spanned;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -20,6 +23,44 @@ struct DeviceFile {
     rf_power_max: Quantity<Dbm>,
     temperature_min: Option<Quantity<Temperature>>,
     temperature_max: Option<Quantity<Temperature>>,
+    pulse: Option<PulseSection>,
+    time_constants: Option<Spanned<ConstantsSection>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct PulseSection {
+    id_max: Quantity<Ampere>,
+    energy_max: Quantity<Joule>,
+    width_max: Quantity<Second>,
+    duty_max: Quantity<Share>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ConstantsSection {
+    #[serde(default)]
+    capture: Vec<Quantity<Second>>,
+    #[serde(default)]
+    emission: Vec<Quantity<Second>>,
+    thermal: Option<Quantity<Second>>,
+}
+
+/// How far a pulse may go beyond the limits for DC.
+#[derive(Debug, Clone, Copy)]
+pub struct PulseLimits {
+    pub id_max: f64,
+    pub energy_max: f64,
+    pub width_max: f64,
+    pub duty_max: f64,
+}
+
+/// What is known of the device's traps and heat, in seconds.
+#[derive(Debug, Clone, Default)]
+pub struct TimeConstants {
+    /// Capture and emission, of each trap.
+    pub traps: Vec<(f64, f64)>,
+    pub thermal: Option<f64>,
 }
 
 /// Limits that agree with each other, in SI units and dBm.
@@ -40,6 +81,8 @@ pub struct Device {
     /// The coldest and the hottest chuck, in kelvin.
     pub temperature_min: f64,
     pub temperature_max: Option<f64>,
+    pub pulse: Option<PulseLimits>,
+    pub time_constants: TimeConstants,
 }
 
 impl Device {
@@ -75,7 +118,39 @@ impl Device {
                 &source,
             )?,
             temperature_max: file.temperature_max.map(|kelvin| kelvin.value),
+            pulse: file.pulse.map(|section| section.resolve(id_max, &source)).transpose()?,
+            time_constants: file
+                .time_constants
+                .map_or(Ok(TimeConstants::default()), |section| {
+                    time_constants(&section, &source)
+                })?,
             source,
         })
     }
+}
+
+impl PulseSection {
+    fn resolve(self, steady_id_max: f64, source: &Source) -> Result<PulseLimits> {
+        Ok(PulseLimits {
+            id_max: self.id_max.within(steady_id_max..=1e3, "id_max", source)?,
+            energy_max: self.energy_max.within(1e-15..=1e3, "energy_max", source)?,
+            width_max: self.width_max.within(1e-8..=10.0, "width_max", source)?,
+            duty_max: self.duty_max.within(1e-6..=1.0, "duty_max", source)?,
+        })
+    }
+}
+
+fn time_constants(section: &Spanned<ConstantsSection>, source: &Source) -> Result<TimeConstants> {
+    let ConstantsSection { capture, emission, thermal } = section.get_ref();
+    if capture.len() != emission.len() {
+        return Err(source
+            .error(section.span(), "`capture` and `emission` need one value each for every trap"));
+    }
+    let seconds = |given: &Quantity<Second>, key| given.within(1e-12..=1e6, key, source);
+    let trap =
+        |(capture, emission)| Ok((seconds(capture, "capture")?, seconds(emission, "emission")?));
+    Ok(TimeConstants {
+        traps: capture.iter().zip(emission).map(trap).collect::<Result<_>>()?,
+        thermal: thermal.as_ref().map(|given| seconds(given, "thermal")).transpose()?,
+    })
 }

@@ -49,6 +49,9 @@ enum Instrument {
     Drain,
     Chuck,
     Prober,
+    Pmu,
+    Generator,
+    Scope,
 }
 
 #[derive(Deserialize)]
@@ -83,7 +86,16 @@ pub struct Faults {
 
 impl Faults {
     pub fn new(source: &Source) -> Result<Self> {
-        const ROLES: [Role; 5] = [Role::Vna, Role::Gate, Role::Drain, Role::Chuck, Role::Prober];
+        const ROLES: [Role; 8] = [
+            Role::Vna,
+            Role::Gate,
+            Role::Drain,
+            Role::Chuck,
+            Role::Prober,
+            Role::Pmu,
+            Role::Generator,
+            Role::Scope,
+        ];
         let file: FaultsFile = source.parse()?;
         let mut of_instruments = Vec::new();
         for section in &file.fault {

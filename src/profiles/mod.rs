@@ -4,6 +4,7 @@ pub mod bench;
 pub mod device;
 pub mod faults;
 mod link;
+pub mod pulser;
 pub mod quantity;
 pub mod station;
 pub mod sweep;
@@ -25,15 +26,22 @@ macro_rules! embedded {
 pub const BUILT_IN: &[(&str, &str)] = embedded![
     "benches/example.toml",
     "circuits/amplifier.toml",
+    "devices/gaas-6k.toml",
     "devices/gan-3mm.toml",
+    "devices/gan-400um.toml",
     "faults/rough-night.toml",
     "models/gan-3mm.toml",
     "recipes/bias-search.toml",
     "recipes/campaign.toml",
     "recipes/cold-fet.toml",
     "recipes/dc-iv.toml",
+    "recipes/double-pulse.toml",
+    "recipes/pulsed-iv.toml",
     "recipes/quiescent-point.toml",
+    "recipes/resistor.toml",
     "recipes/small-signal.toml",
+    "recipes/thermal-step.toml",
+    "recipes/trap-step.toml",
 ];
 
 /// Serde's words for integers, and ours.

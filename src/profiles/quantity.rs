@@ -67,6 +67,40 @@ impl Kind for VoltPerSecond {
     }
 }
 
+pub enum VoltPerAmpere {}
+impl Kind for VoltPerAmpere {
+    fn expectation() -> String {
+        "a sensitivity, such as \"100 mV/A\"".into()
+    }
+
+    fn parse(text: &str) -> std::result::Result<f64, String> {
+        Volt::parse(text.trim().strip_suffix("/A").ok_or_else(|| wrong_unit::<Self>(text))?)
+    }
+
+    fn show(value: f64) -> String {
+        Volt::show(value) + "/A"
+    }
+}
+
+pub enum Joule {}
+impl Kind for Joule {
+    fn expectation() -> String {
+        "an energy, such as \"20 mJ\"".into()
+    }
+
+    fn parse(text: &str) -> std::result::Result<f64, String> {
+        let watts = text
+            .trim()
+            .strip_suffix('J')
+            .and_then(|number| Watt::parse(&format!("{number}W")).ok());
+        watts.ok_or_else(|| wrong_unit::<Self>(text))
+    }
+
+    fn show(value: f64) -> String {
+        units::format(value, "J")
+    }
+}
+
 pub const ZERO_CELSIUS: f64 = 273.15;
 const CELSIUS: [&str; 5] = ["°C", "ºC", "℃", "degC", "C"];
 

@@ -24,7 +24,7 @@ struct ColdFet {
 
 pub fn plan(planner: &mut Planner) -> Result<Procedure> {
     let file: ColdFet = planner.recipe.parse()?;
-    file.cold.add_to(planner)?;
+    file.cold.add_to(planner, None)?;
     sections::s_parameter_procedure(
         &file.settle,
         &file.vna,

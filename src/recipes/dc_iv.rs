@@ -26,6 +26,7 @@ pub fn plan(planner: &mut Planner) -> Result<Procedure> {
     Ok(Procedure {
         settle: sections::settle(&file.settle, planner.recipe)?,
         sweep: None,
+        pulsing: None,
         method: Method::DcIv,
         health: file.health.checks(planner)?,
     })

@@ -17,6 +17,22 @@ pub struct HealthSection {
     oscillation: Option<Choice>,
 }
 
+/// The checks that need no DC source.
+#[derive(Deserialize, Default)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PulsedHealthSection {
+    compliance: Option<Choice>,
+}
+
+impl PulsedHealthSection {
+    pub(super) fn checks(&self) -> Health {
+        Health {
+            compliance: self.compliance.as_ref().map(|choice| choice.action),
+            ..Health::default()
+        }
+    }
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Leakage {
@@ -53,7 +69,7 @@ impl HealthSection {
     pub fn checks(&self, planner: &Planner) -> Result<Health> {
         let (recipe, device) = (planner.recipe, planner.device);
         let probe = |vgs: Step, vds: &Quantity<Volt>, limit: f64, action| -> Result<Probe> {
-            let bias = Bias { gate: Gate::Voltage(vgs.0), vds: vds.value };
+            let bias = Bias::steady(Gate::Voltage(vgs.0), vds.value);
             planner.check_voltages(&[vgs], &[vds.step()])?;
             Ok(Probe { bias, limit, action })
         };

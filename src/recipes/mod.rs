@@ -4,15 +4,19 @@ mod bias_search;
 mod cold_fet;
 mod dc_iv;
 mod health;
+mod pulse_sections;
+mod pulsed_curves;
+mod resistor;
 mod sections;
 mod small_signal;
+mod steps;
 
 pub use health::HealthSection;
 
 use crate::analysis::Method;
 use crate::error::{Result, unknown_name};
 use crate::health::Health;
-use crate::plan::{Inherited, Plan, Planner};
+use crate::plan::{Inherited, Plan, Planner, Pulsing};
 use crate::profiles::Source;
 use crate::profiles::bench::Bench;
 use crate::profiles::device::Device;
@@ -28,7 +32,12 @@ const KINDS: &[(&str, Recipe)] = &[
     ("bias-search", bias_search::plan),
     ("cold-fet", cold_fet::plan),
     ("dc-iv", dc_iv::plan),
+    ("double-pulse", pulsed_curves::double_pulse),
+    ("pulsed-iv", pulsed_curves::pulsed_iv),
+    ("resistor", resistor::plan),
     ("small-signal", small_signal::plan),
+    ("thermal-step", steps::thermal_step),
+    ("trap-step", steps::trap_step),
 ];
 
 struct Procedure {
@@ -36,6 +45,7 @@ struct Procedure {
     sweep: Option<SweepSetup>,
     method: Method,
     health: Health,
+    pulsing: Option<Pulsing>,
 }
 
 /// The kind of a recipe that strings others together, and has no plan of its own.
@@ -73,12 +83,16 @@ pub fn plan(recipe: Source, bench: &Bench, device: Device, inherited: &Inherited
 
     let mut planner =
         Planner { recipe: &recipe, bench, device: &device, inherited, points: Vec::new() };
-    let Procedure { settle, sweep, method, health } = add_points(&mut planner)?;
-    let points = planner.points;
-    bench.gate.check_reach(device.pinch_off).map_err(|error| {
-        error
-            .at(bench.gate.link.place.clone())
-            .help(format!("that is `pinch_off` in {}", device.source.name))
+    let Procedure { settle, sweep, method, health, pulsing } = add_points(&mut planner)?;
+    let (reach, link) = match pulsing {
+        Some(_) => planner
+            .pulser()
+            .map(|pulser| (pulser.check_reach(0, device.pinch_off), &pulser.link))?,
+        None => planner.dc().map(|dc| (dc.gate.check_reach(device.pinch_off), &dc.gate.link))?,
+    };
+    reach.map_err(|error| {
+        error.at(link.place.clone()).help(format!("that is `pinch_off` in {}", device.source.name))
     })?;
-    Ok(Plan { kind, recipe, device, points, settle, sweep, method, health })
+    let points = planner.points;
+    Ok(Plan { kind, recipe, device, points, settle, sweep, method, health, pulsing })
 }

@@ -8,7 +8,8 @@ use crate::plan::Planner;
 use crate::profiles::Source;
 use crate::profiles::quantity::{Ampere, Dbm, Hertz, Quantity, Second, Volt, or_default};
 use crate::profiles::sweep::Sweep;
-use drivers::SweepSetup;
+use crate::pulse::Pulse;
+use drivers::{SweepGate, SweepSetup};
 use modeling::large_signal::Kind;
 use modeling::small_signal::{Extrinsic, Options};
 use serde::Deserialize;
@@ -34,7 +35,7 @@ pub(super) fn s_parameter_procedure(
     let sweep = vna.setup(planner)?;
     let method = extract.method(&sweep, usual_model, planner)?;
     let (settle, health) = (settle(settling, planner.recipe)?, health.checks(planner)?);
-    Ok(Procedure { settle, sweep: Some(sweep), method, health })
+    Ok(Procedure { settle, sweep: Some(sweep), method, health, pulsing: None })
 }
 
 #[derive(Deserialize)]
@@ -59,6 +60,23 @@ enum Spacing {
 }
 
 impl VnaSection {
+    /// One reading in each pulse, within `gate`.
+    pub(super) fn gated_setup(&self, gate: SweepGate, planner: &Planner) -> Result<SweepSetup> {
+        let (mut setup, least) = (self.setup(planner)?, gate.width.recip());
+        setup.if_bandwidth = or_default(
+            &self.if_bandwidth,
+            least,
+            0.999 * least..=1e8,
+            "if_bandwidth",
+            planner.recipe,
+        )
+        .map_err(|error| {
+            error.help("a reading must fit into the pulse; without this key, it just does")
+        })?;
+        setup.gate = Some(gate);
+        Ok(setup)
+    }
+
     fn setup(&self, planner: &Planner) -> Result<SweepSetup> {
         let recipe = planner.recipe;
         let vna = planner.bench.vna.as_ref().ok_or_else(|| {
@@ -97,8 +115,16 @@ pub struct ColdSection {
 }
 
 impl ColdSection {
-    pub fn add_to(&self, planner: &mut Planner) -> Result<()> {
+    pub fn add_to(&self, planner: &mut Planner, pulse: Option<Pulse>) -> Result<()> {
         let recipe = planner.recipe;
+        if let Some(currents) = self.gate_currents.as_ref().filter(|_| pulse.is_some()) {
+            return Err(recipe
+                .error(
+                    currents.steps(recipe)?.swap_remove(0).1,
+                    "a pulser cannot force a gate current",
+                )
+                .help("give `open_vgs`, a little above where the gate conducts"));
+        }
         if self.open_vgs.is_none() && self.gate_currents.is_none() {
             let span = self.pinched_vgs.steps(recipe)?.swap_remove(0).1;
             return Err(recipe
@@ -106,7 +132,7 @@ impl ColdSection {
                 .help("add `gate_currents` or `open_vgs`"));
         }
         for voltages in [Some(&self.pinched_vgs), self.open_vgs.as_ref()].into_iter().flatten() {
-            planner.add_grid(&voltages.steps(recipe)?, &[(0.0, 0..0)])?;
+            planner.add_grid(&voltages.steps(recipe)?, &[(0.0, 0..0)], pulse)?;
         }
         self.gate_currents
             .iter()
@@ -127,7 +153,7 @@ impl GridSection {
     pub fn add_to(&self, planner: &mut Planner) -> Result<()> {
         let (recipe, vds) = (planner.recipe, self.vds.steps(planner.recipe)?);
         match (&self.vgs, &self.vgs_offset, &self.id) {
-            (Some(vgs), None, None) => planner.add_grid(&vgs.steps(recipe)?, &vds),
+            (Some(vgs), None, None) => planner.add_grid(&vgs.steps(recipe)?, &vds, None),
             (None, Some(offsets), None) => {
                 let mut steps = offsets.steps(recipe)?;
                 let found = planner.inherited.vgs.ok_or_else(|| {
@@ -138,7 +164,7 @@ impl GridSection {
                 })?;
                 // To the microvolt, as the source is set.
                 steps.iter_mut().for_each(|(vgs, _)| *vgs = ((*vgs + found) * 1e6).round() / 1e6);
-                planner.add_grid(&steps, &vds)
+                planner.add_grid(&steps, &vds, None)
             }
             (None, None, Some(id)) => planner.add_drain_currents(&id.steps(recipe)?, &vds),
             _ => Err(recipe
@@ -175,6 +201,23 @@ impl ExtractSection {
         usual_model: Option<Kind>,
         planner: &Planner,
     ) -> Result<Method> {
+        Ok(Method::SmallSignal {
+            band: Box::new(self.band(sweep, planner)?),
+            then: self.model(usual_model, planner.recipe)?,
+        })
+    }
+
+    /// For a recipe that has no choice of model.
+    pub(super) fn band_alone(&self, sweep: &SweepSetup, planner: &Planner) -> Result<Options> {
+        match &self.model {
+            Some(name) => {
+                Err(planner.recipe.error(name.span(), "this recipe has no choice of model"))
+            }
+            None => self.band(sweep, planner),
+        }
+    }
+
+    fn band(&self, sweep: &SweepSetup, planner: &Planner) -> Result<Options> {
         let (mut options, recipe) = (Options::default(), planner.recipe);
         options.given =
             Extrinsic::ELEMENTS.map(|(name, _)| planner.inherited.extrinsics.get(name).copied());
@@ -188,6 +231,6 @@ impl ExtractSection {
         )?;
         (options.fmin, options.fmax) =
             (self.fmin.as_ref().and(Some(fmin)), self.fmax.as_ref().and(Some(fmax)));
-        Ok(Method::SmallSignal { band: Box::new(options), then: self.model(usual_model, recipe)? })
+        Ok(options)
     }
 }

@@ -27,7 +27,7 @@ struct SmallSignal {
 pub fn plan(planner: &mut Planner) -> Result<Procedure> {
     let file: SmallSignal = planner.recipe.parse()?;
     match &file.cold {
-        Some(cold) => cold.add_to(planner)?,
+        Some(cold) => cold.add_to(planner, None)?,
         None if !planner.inherited.extrinsics.is_empty() => {}
         None => {
             let help = "add [cold], or in a campaign let this step's `uses` name a cold-fet step";

@@ -91,6 +91,7 @@ impl Runner<'_> {
                 (folder, journal, run.header)
             }
             None => {
+                changes.extend_from_slice(plan.doubts());
                 let mut header = self.header(assignment, keeper);
                 let (folder, journal) = RunFolder::create(self.data, &mut header)?;
                 (folder, journal, header)

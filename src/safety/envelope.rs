@@ -2,8 +2,9 @@
 
 use crate::error::{Error, Kind, Result};
 use crate::plan::{Bias, Gate};
-use crate::profiles::device::Device;
-use drivers::DcReading;
+use crate::profiles::device::{Device, PulseLimits};
+use crate::pulse::Pulse;
+use drivers::{DcReading, Spot};
 use rf::units::format;
 
 /// Above this share of `vds_max`, current through a closed channel is taken for breakdown.
@@ -25,6 +26,9 @@ pub enum Overload {
     Breakdown {
         vds: f64,
     },
+    PulseEnergy,
+    /// The bias between the pulses is beyond the limits for DC.
+    Quiescent,
 }
 
 impl Overload {
@@ -33,7 +37,13 @@ impl Overload {
         if let Self::Breakdown { vds } = self {
             return bias.vds >= vds;
         }
-        let Gate::Voltage(asked) = bias.gate else { return false };
+        if self == Self::Quiescent {
+            return bias.pulse.map(|pulse| pulse.rest) == target.pulse.map(|pulse| pulse.rest);
+        }
+        // After other pulses, the same voltages give another current.
+        let (Gate::Voltage(asked), true) = (bias.gate, bias.pulse == target.pulse) else {
+            return false;
+        };
         match (self, target.gate) {
             // Forward current falls with the drain voltage, and leakage grows with it.
             (Self::GateCurrent { vgs, vds, is_forward: true }, _) => {
@@ -64,6 +74,20 @@ pub(super) fn judge(
     gate: &DcReading,
     drain: &DcReading,
 ) -> Result<Option<Overload>> {
+    let load = match drain.limited {
+        true if !drive.limit_is_for_power => Some(Overload::DrainCurrent),
+        true => Some(Overload::Power),
+        false => (drain.voltage * drain.current > device.power_max).then_some(Overload::Power),
+    };
+    Ok(judge_all_but_load(device, drive, gate, drain)?.or(load))
+}
+
+fn judge_all_but_load(
+    device: &Device,
+    drive: &Drive,
+    gate: &DcReading,
+    drain: &DcReading,
+) -> Result<Option<Overload>> {
     let margin = |limit: f64| 0.1 + 0.02 * limit.abs();
     for (name, found, least, most) in [
         ("vgs", gate.voltage, device.vgs_min, device.vgs_max),
@@ -85,7 +109,8 @@ pub(super) fn judge(
         }));
     }
     let conducts = drain.limited || drain.current - drive.id_offset > device.id_off_max;
-    if conducts && drive.vgs <= device.pinch_off {
+    // A resistor has no closed channel, and says so by its `id_off_max`.
+    if conducts && drive.vgs <= device.pinch_off && device.id_off_max < device.id_max {
         if drain.voltage >= BREAKDOWN_REGION * device.vds_max {
             return Ok(Some(Overload::Breakdown { vds: drive.vds }));
         }
@@ -98,11 +123,78 @@ pub(super) fn judge(
             "check the gate's contact, `pinch_off` and `id_off_max`; the device may be damaged",
         ));
     }
-    Ok(match drain.limited {
-        true if !drive.limit_is_for_power => Some(Overload::DrainCurrent),
-        true => Some(Overload::Power),
-        false => (drain.voltage * drain.current > device.power_max).then_some(Overload::Power),
-    })
+    Ok(None)
+}
+
+pub(super) fn gate_does_not_close(vgs: f64, ig: f64) -> Error {
+    let message = format!(
+        "the gate cannot be pinched off: it draws {} at {}",
+        format(ig, "A"),
+        format(vgs, "V")
+    );
+    Error::new(Kind::BadDevice, message).help("the device may be damaged, or the gate line shorted")
+}
+
+pub(super) fn drain_is_shorted() -> Error {
+    Error::new(Kind::BadDevice, "the smallest pulse already passes the drain's limits")
+        .help("the device may be damaged, or the drain line shorted")
+}
+
+/// The most drain current at `vds` that a pulse may carry, or without one DC, and what sets it.
+pub(super) fn most_current(
+    device: &Device,
+    pulse: Option<&Pulse>,
+    vds: f64,
+    resting_watts: f64,
+) -> (f64, Overload) {
+    let least = |bounds: &[(f64, Overload)]| {
+        bounds.iter().copied().fold((f64::INFINITY, Overload::DrainCurrent), |least, next| {
+            if next.0 < least.0 { next } else { least }
+        })
+    };
+    let vds = vds.max(0.0);
+    let steady = least(&[
+        (device.id_max, Overload::DrainCurrent),
+        (device.power_max / vds, Overload::Power),
+    ]);
+    let is_brief = |(pulse, limits): &(&Pulse, PulseLimits)| {
+        pulse.width <= limits.width_max && pulse.duty() <= limits.duty_max
+    };
+    let Some((pulse, limits)) = pulse.zip(device.pulse).filter(is_brief) else { return steady };
+    let spare_watts = device.power_max - (1.0 - pulse.duty()) * resting_watts.max(0.0);
+    let brief = least(&[
+        (limits.id_max, Overload::DrainCurrent),
+        (limits.energy_max / (pulse.width * vds), Overload::PulseEnergy),
+        (spare_watts / (pulse.duty() * vds), Overload::Power),
+    ]);
+    if brief.0 > steady.0 { brief } else { steady }
+}
+
+/// A pulser has no limits of its own, so these are judged by its readings. `asked` is (vgs, vds),
+/// and `most` the drain current that is allowed.
+pub(super) fn judge_spot(
+    device: &Device,
+    asked: [f64; 2],
+    spot: &Spot,
+    most: (f64, Overload),
+) -> Result<Option<Overload>> {
+    let drive = Drive {
+        vgs: asked[0],
+        vds: asked[1],
+        forcing_gate_current: false,
+        limit_is_for_power: false,
+        id_offset: 0.0,
+    };
+    let reading = |terminal: usize, most: f64| {
+        let amperes = spot.amperes[terminal];
+        DcReading::new(
+            spot.volts[terminal],
+            amperes,
+            spot.is_clipped[terminal] || amperes.abs() > most,
+        )
+    };
+    let (gate, drain) = (reading(0, device.ig_max), reading(1, most.0));
+    Ok(judge_all_but_load(device, &drive, &gate, &drain)?.or(drain.limited.then_some(most.1)))
 }
 
 #[cfg(test)]
@@ -110,7 +202,7 @@ mod tests {
     use super::*;
 
     fn at(vgs: f64, vds: f64) -> Bias {
-        Bias { gate: Gate::Voltage(vgs), vds }
+        Bias::steady(Gate::Voltage(vgs), vds)
     }
 
     #[test]

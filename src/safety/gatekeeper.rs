@@ -1,30 +1,24 @@
-//! Brings the device from one bias to the next without passing its limits.
-//!
-//! The drain source's current limit is set for each point so that neither the current nor the
-//! power limit can be passed, even if this program stops. Whatever raises the stress moves in
-//! small steps, with a reading after each.
+//! The one owner of the outputs while a job runs. `steady` sets DC biases, and `pulsing` pulses.
 
-use super::envelope::{self, Drive, Overload};
+use super::envelope::Overload;
 use super::guard::Guard;
+use super::pulsing::Pulsed;
 use super::station::{Position, Station, Waiting};
 use super::{Claim, Control, Outputs};
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Result};
 use crate::plan::{Bias, Gate, Plan};
 use crate::profiles::bench::Bench;
 use crate::profiles::device::Device;
-use crate::storage::Reading;
-use drivers::{DcReading, SweepGrid};
+
+use drivers::SweepGrid;
 use rf::Matrix2;
-use rf::units::format;
+
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 /// The longest time for which a biased device goes unwatched during a wait.
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
 const SWEEP_POLL: Duration = Duration::from_millis(20);
-
-/// An output needs up to 50 ms to come on, and a capacitor as long to stop drawing current.
-const TRANSIENT: Duration = Duration::from_millis(60);
 
 /// Why a step was not completed.
 pub enum Halt {
@@ -35,6 +29,12 @@ pub enum Halt {
     Failed(Error),
 }
 
+impl Halt {
+    pub(super) fn unless_sound(verdict: Result<Option<Overload>>) -> Step<()> {
+        verdict?.map_or(Ok(()), |overload| Err(Self::Overload(overload)))
+    }
+}
+
 impl From<Error> for Halt {
     fn from(error: Error) -> Self {
         Self::Failed(error)
@@ -42,12 +42,6 @@ impl From<Error> for Halt {
 }
 
 pub type Step<T> = std::result::Result<T, Halt>;
-
-#[derive(Clone, Copy)]
-enum Terminal {
-    Gate,
-    Drain,
-}
 
 pub struct Gatekeeper {
     pub(super) outputs: Outputs,
@@ -58,9 +52,11 @@ pub struct Gatekeeper {
     /// Whether an output may be on; `None` until the instruments have been reached.
     is_live: Option<bool>,
     /// The gate's current limit is being used to force a current, so reaching it is no overload.
-    forcing_gate_current: bool,
+    pub(super) forcing_gate_current: bool,
     /// What the drain source reads when no current flows.
-    id_offset: f64,
+    pub(super) id_offset: f64,
+    /// `None` unless the plan is one of pulses.
+    pub(super) pulsed: Option<Pulsed>,
     pub identities: BTreeMap<String, String>,
     pub grid: Option<SweepGrid>,
 }
@@ -77,6 +73,7 @@ impl Gatekeeper {
             is_live: None,
             forcing_gate_current: false,
             id_offset: 0.0,
+            pulsed: None,
             identities: BTreeMap::new(),
             grid: None,
         })
@@ -109,27 +106,23 @@ impl Gatekeeper {
             None => None,
         };
         self.reach(position, waiting).await?;
-        let biases = plan.points.iter().copied().chain(plan.health.biases());
-        let highest_vds = biases.map(|bias| bias.vds).fold(0.0, f64::max);
-        let (ig, id) = (self.gate_limit(), self.drain_limit(0.0));
-        self.outputs.gate.prepare(self.device.vgs_max, ig).await?;
-        Ok(self.outputs.drain.prepare(highest_vds, id).await?)
+        self.pulsed =
+            plan.pulsing.as_ref().map(|pulsing| Pulsed::new(pulsing, &self.outputs)).transpose()?;
+        if self.pulsed.is_none() {
+            let biases = plan.points.iter().copied().chain(plan.health.biases());
+            self.prepare_supplies(biases.map(|bias| bias.vds).fold(0.0, f64::max)).await?;
+        }
+        Ok(())
     }
 
-    /// The drain goes on only after the gate is pinched off: at 0 V a normally-on channel is a short.
     pub async fn power_up(&mut self) -> Step<()> {
         self.heed_operator()?;
         self.guard.arm()?;
         self.is_live = Some(true);
-        self.outputs.gate.switch(true).await?;
-        self.pinch_off().await?;
-        if self.outputs.watchdog.is_some() {
-            self.outputs.drain.set_watchdog(self.outputs.watchdog).await?;
+        match self.pulsed {
+            Some(_) => self.check_pulser().await,
+            None => Ok(self.switch_supplies_on().await?),
         }
-        self.outputs.drain.switch(true).await?;
-        self.outputs.clock.wait(TRANSIENT).await;
-        self.id_offset = self.outputs.drain.read().await?.current;
-        Ok(())
     }
 
     pub(super) async fn take_down(&mut self) -> Result<()> {
@@ -160,49 +153,20 @@ impl Gatekeeper {
         self.guard.disarm();
     }
 
-    /// Lowers what must fall, sets the limits, then raises the drain and last the gate. No bias
-    /// on that way dissipates more than both of its ends. For a wanted drain current, the gate
-    /// stays pinched off until [`Self::seek_drain_current`].
-    pub async fn move_to(&mut self, bias: Bias) -> Step<()> {
-        self.heed_operator()?;
-        self.admit(bias)?;
-        // A forward current is approached from no lower than 0 V, where leakage cannot pass for it.
-        let vgs = match bias.gate {
-            Gate::Voltage(vgs) => vgs,
-            Gate::Current(_) => self.outputs.gate.level.max(0.0),
-            Gate::DrainCurrent(_) => self.device.pinch_off,
-        };
-        let Outputs { gate, drain, clock, .. } = &mut self.outputs;
-        gate.ramp_to(vgs.min(gate.level), clock).await?;
-        if bias.vds < drain.level {
-            drain.ramp_to(bias.vds, clock).await?;
-            drain.wait_for_fall(clock).await?;
-        }
-        if self.outputs.drain.level == 0.0 && bias.vds > 0.0 {
-            self.pinch_off().await?;
-        }
-        let id = self.drain_limit(bias.vds);
-        self.outputs.drain.limit_current(id).await?;
-        if !(self.forcing_gate_current && matches!(bias.gate, Gate::Current(_))) {
-            self.hold_gate_voltage().await?;
-        }
-        self.raise(Terminal::Drain, bias.vds).await?;
-        self.raise(Terminal::Gate, vgs).await?;
-        if let Gate::Current(ig) = bias.gate {
-            self.force_gate_current(ig).await?;
-        }
-        Ok(())
-    }
-
     /// After an overload: back to no drain voltage and a closed channel.
     pub async fn retreat(&mut self) -> Result<()> {
         if self.grid.is_some() {
             self.switch_rf(false).await?;
         }
-        let Outputs { drain, clock, .. } = &mut self.outputs;
-        drain.ramp_to(0.0, clock).await?;
-        drain.wait_for_fall(clock).await?;
-        self.pinch_off().await
+        match self.pulsed {
+            Some(_) => self.stop_pulses().await,
+            None => self.lower_supplies().await,
+        }
+    }
+
+    /// Pulses are read only once their train has run, so they are tried beforehand instead.
+    async fn look(&mut self) -> Step<()> {
+        if self.pulsed.is_some() { self.heed_operator() } else { self.watch().await.map(drop) }
     }
 
     /// Holds the bias for `duration`, watching it.
@@ -210,7 +174,7 @@ impl Gatekeeper {
         while duration > WATCH_INTERVAL {
             self.outputs.clock.wait(WATCH_INTERVAL).await;
             duration -= WATCH_INTERVAL;
-            self.watch().await?;
+            self.look().await?;
         }
         self.outputs.clock.wait(duration).await;
         Ok(())
@@ -225,14 +189,6 @@ impl Gatekeeper {
             duration -= slice;
         }
         Ok(())
-    }
-
-    /// Reads a settled bias, and makes sure that it is the one that was set.
-    pub async fn read(&mut self) -> Step<Reading> {
-        let (gate, drain) = self.read_within_limits().await?;
-        self.outputs.gate.confirm(&gate)?;
-        self.outputs.drain.confirm(&drain)?;
-        Ok(Reading { vgs: gate.voltage, vds: drain.voltage, ig: gate.current, id: drain.current })
     }
 
     /// Measures S-parameters, if the plan has any. RF is on for the sweep alone.
@@ -255,12 +211,14 @@ impl Gatekeeper {
             waited += SWEEP_POLL;
             if waited - watched >= WATCH_INTERVAL {
                 watched = waited;
-                self.watch().await?;
+                self.look().await?;
             }
         }
         self.switch_rf(false).await?;
         // A bias that gave way during the sweep would make the data a lie.
-        self.read().await?;
+        if self.pulsed.is_none() {
+            self.read().await?;
+        }
         Ok(self.outputs.ask_vna(async |vna| vna.read_sweep().await).await?)
     }
 
@@ -269,7 +227,7 @@ impl Gatekeeper {
     }
 
     /// The planner has checked this already; a mistake there must still not reach the device.
-    fn admit(&self, bias: Bias) -> Result<()> {
+    pub(super) fn admit(&self, bias: Bias) -> Result<()> {
         let device = &self.device;
         let gate_is_allowed = match bias.gate {
             Gate::Voltage(vgs) => (device.vgs_min..=device.vgs_max).contains(&vgs),
@@ -282,73 +240,6 @@ impl Gatekeeper {
         }
     }
 
-    fn gate_limit(&self) -> f64 {
-        let extreme = self.device.vgs_max.max(self.device.pinch_off.abs());
-        self.device.ig_max.min(self.outputs.gate.profile.most_current(extreme))
-    }
-
-    fn drain_limit(&self, vds: f64) -> f64 {
-        self.device
-            .id_max
-            .min(self.device.power_max / vds)
-            .min(self.outputs.drain.profile.most_current(vds))
-    }
-
-    async fn hold_gate_voltage(&mut self) -> Result<()> {
-        self.forcing_gate_current = false;
-        let ig = self.gate_limit();
-        self.outputs.gate.limit_current(ig).await
-    }
-
-    /// With the drain at 0 V: closes the channel, and makes sure that the gate follows.
-    async fn pinch_off(&mut self) -> Result<()> {
-        self.outputs.gate.ramp_to(self.device.pinch_off, &mut self.outputs.clock).await?;
-        self.hold_gate_voltage().await?;
-        self.outputs.clock.wait(TRANSIENT).await;
-        let reading = self.outputs.gate.read().await?;
-        if reading.limited {
-            let message = format!(
-                "the gate cannot be pinched off: it draws {} at {}",
-                format(reading.current, "A"),
-                format(reading.voltage, "V")
-            );
-            return Err(Error::new(Kind::BadDevice, message)
-                .help("the device may be damaged, or the gate line shorted"));
-        }
-        self.outputs.gate.confirm(&reading)
-    }
-
-    /// Raises the voltage until the source's limit holds the current, or the voltage is at its
-    /// own limit. That way the source never changes mode with the device attached.
-    async fn force_gate_current(&mut self, ig: f64) -> Step<()> {
-        self.forcing_gate_current = true;
-        self.outputs.gate.limit_current(ig).await?;
-        let gate = &self.outputs.gate;
-        for level in gate.profile.ramp.levels(gate.level, self.device.vgs_max) {
-            if self.watch().await?.0.limited {
-                break;
-            }
-            self.outputs.gate.step_to(level, &mut self.outputs.clock).await?;
-        }
-        Ok(())
-    }
-
-    async fn raise(&mut self, terminal: Terminal, to: f64) -> Step<()> {
-        let supply = match terminal {
-            Terminal::Gate => &self.outputs.gate,
-            Terminal::Drain => &self.outputs.drain,
-        };
-        for level in supply.profile.ramp.levels(supply.level, to) {
-            let Outputs { gate, drain, clock, .. } = &mut self.outputs;
-            match terminal {
-                Terminal::Gate => gate.step_to(level, clock).await?,
-                Terminal::Drain => drain.step_to(level, clock).await?,
-            }
-            self.watch().await?;
-        }
-        Ok(())
-    }
-
     pub(super) fn heed_operator(&mut self) -> Step<()> {
         self.guard.check()?;
         match (self.control.is_stopped(), self.control.is_paused()) {
@@ -356,41 +247,5 @@ impl Gatekeeper {
             (_, true) => Err(Halt::Paused),
             _ => Ok(()),
         }
-    }
-
-    pub(super) async fn watch(&mut self) -> Step<(DcReading, DcReading)> {
-        self.heed_operator()?;
-        self.read_within_limits().await
-    }
-
-    /// Bad news is read twice, since charging a capacitor looks like an overload for a moment.
-    /// The sources clamp meanwhile.
-    async fn read_within_limits(&mut self) -> Step<(DcReading, DcReading)> {
-        let (readings, verdict) = self.read_and_judge().await?;
-        if verdict.is_ok() {
-            return Ok(readings);
-        }
-        self.outputs.clock.wait(TRANSIENT).await;
-        let (readings, verdict) = self.read_and_judge().await?;
-        verdict.map(|()| readings)
-    }
-
-    async fn read_and_judge(&mut self) -> Result<((DcReading, DcReading), Step<()>)> {
-        let Outputs { gate, drain, .. } = &mut self.outputs;
-        let readings = (gate.read().await?, drain.read().await?);
-        let drive = Drive {
-            vgs: gate.level,
-            vds: drain.level,
-            forcing_gate_current: self.forcing_gate_current,
-            limit_is_for_power: drain.current_limit
-                < self.device.id_max.min(drain.profile.most_current(drain.level)),
-            id_offset: self.id_offset,
-        };
-        let verdict = match envelope::judge(&self.device, &drive, &readings.0, &readings.1) {
-            Ok(None) => Ok(()),
-            Ok(Some(overload)) => Err(Halt::Overload(overload)),
-            Err(error) => Err(Halt::Failed(error)),
-        };
-        Ok((readings, verdict))
     }
 }

@@ -6,8 +6,10 @@ mod gatekeeper;
 pub mod guard;
 mod outputs;
 mod ownership;
+mod pulsing;
 mod seek;
 mod station;
+mod steady;
 mod supply;
 
 pub use control::{Control, termination};
@@ -15,4 +17,5 @@ pub use envelope::Overload;
 pub use gatekeeper::{Gatekeeper, Halt, Step};
 pub use outputs::Outputs;
 pub use ownership::Claim;
+pub use pulsing::PulsedReading;
 pub use station::Position;

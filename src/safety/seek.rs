@@ -15,7 +15,7 @@ impl Gatekeeper {
     /// From pinch-off, by secants that are never longer than a ramp's step. Ends as near as it
     /// gets; the point's own reading shows how near that is.
     pub async fn seek_drain_current(&mut self, wanted: f64, settle: Duration) -> Step<()> {
-        let longest = self.outputs.gate.profile.ramp.step;
+        let longest = self.outputs.supplies()?.0.profile.ramp.step;
         let (mut last, mut slope, mut settled_readings) = (None::<(f64, f64)>, 0.0, 0);
         while settled_readings < MOST_SETTLED_READINGS {
             let (mut gate, mut drain) = self.watch().await?;
@@ -24,7 +24,7 @@ impl Gatekeeper {
                 (gate, drain) = self.watch().await?;
                 settled_readings += 1;
             }
-            let (vgs, lack) = (self.outputs.gate.level, wanted - drain.current);
+            let (vgs, lack) = (self.outputs.supplies()?.0.level, wanted - drain.current);
             let is_wide_open =
                 vgs >= self.device.vgs_max || gate.current > FORWARD * self.device.ig_max;
             if lack.abs() <= CLOSE_ENOUGH * wanted || (lack > 0.0 && is_wide_open) {
@@ -41,7 +41,8 @@ impl Gatekeeper {
             // Until it is near, it must not creep.
             let step = step.clamp(if settled_readings == 0 { shortest } else { -longest }, longest);
             let next = (vgs + step).clamp(self.device.pinch_off, self.device.vgs_max);
-            self.outputs.gate.step_to(next, &mut self.outputs.clock).await?;
+            let (source, _, clock) = self.outputs.supplies()?;
+            source.step_to(next, clock).await?;
         }
         Ok(())
     }

@@ -70,6 +70,9 @@ pub struct Point {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub temperature: Option<f64>,
     pub flags: Vec<Flag>,
+    /// Of a pulsed point: seconds from the pulse's start, and the means round each.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub waveform: Vec<(f64, Reading)>,
     /// Stored as binary beside the JSON; empty if there was no sweep.
     #[serde(skip)]
     pub s: Vec<Matrix2>,
@@ -84,12 +87,13 @@ impl Point {
             reading: None,
             temperature: None,
             flags: vec![why],
+            waveform: Vec::new(),
             s: Vec::new(),
         }
     }
 }
 
-/// The DC state as the sources measured it.
+/// The state as the sources measured it: steady, or late in a pulse.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Reading {
     pub vgs: f64,
@@ -108,6 +112,9 @@ pub enum Flag {
     Breakdown,
     DrainCurrentNotReached,
     Oscillation,
+    PulseEnergyLimit,
+    QuiescentLimit,
+    VoltageNotReached,
 }
 
 impl Flag {
@@ -120,6 +127,9 @@ impl Flag {
             Self::Breakdown => "in breakdown",
             Self::DrainCurrentNotReached => "off the drain current asked for",
             Self::Oscillation => "with signs of oscillation, and are left out",
+            Self::PulseEnergyLimit => "above the energy limit of a pulse",
+            Self::QuiescentLimit => "resting at a bias beyond the limits for DC",
+            Self::VoltageNotReached => "off the voltages asked for",
         }
     }
 }
@@ -180,13 +190,16 @@ impl Run {
 pub mod tests {
     use super::*;
     use crate::plan::Gate;
+    use crate::pulse::{Preset, Pulse};
 
     /// A run with one point of each sort.
     pub fn sample_run() -> Run {
         let s = Matrix2::new(0.1.into(), 0.12.into(), rf::Complex::new(-2.1, 0.3), 0.2.into());
         let reading = Some(Reading { vgs: 1.0 / 3.0, vds: 1e-4, ig: 5e-3, id: -2e-3 });
-        let hot = Bias { gate: Gate::Voltage(-1.5), vds: 28.0 };
-        let cold = Bias { gate: Gate::Current(0.01), vds: 0.0 };
+        let hot = Bias::steady(Gate::Voltage(-1.5), 28.0);
+        let cold = Bias::steady(Gate::Current(0.01), 0.0);
+        let preset = Some(Preset { vds: 45.0, width: 4e-4 });
+        let pulse = Some(Pulse { preset, ..Pulse::single([-5.0, 1.0], 2e-6, 5e-4) });
         let header = Header {
             id: "run".into(),
             sample: "Wafer 7 – µ".into(),
@@ -209,15 +222,17 @@ pub mod tests {
                 temperature: Some(358.1),
                 flags: vec![Flag::GateCurrentNotReached],
                 s: vec![s; 2],
+                waveform: Vec::new(),
             },
             Point {
                 index: 1,
                 time: 0.2,
-                bias: Bias { gate: Gate::DrainCurrent(0.1), ..hot },
+                bias: Bias { gate: Gate::DrainCurrent(0.1), pulse, ..hot },
                 reading,
                 temperature: None,
                 flags: Vec::new(),
                 s: vec![s * 2.0, s],
+                waveform: [-1e-6, 1e-6].into_iter().zip(reading.into_iter().cycle()).collect(),
             },
             Point::skipped(2, 0.3, hot, Flag::PowerLimit),
         ];

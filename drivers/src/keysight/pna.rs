@@ -3,7 +3,7 @@
 //! The commands are from Keysight's VNA help for the B models. The sources disagree on the
 //! column order of the `SNP` query, so each S-parameter is a named measurement, read by itself.
 
-use crate::{DriverError, Scpi, SweepGrid, SweepSetup, Vna};
+use crate::{DriverError, Scpi, SweepGate, SweepGrid, SweepSetup, Vna};
 use async_trait::async_trait;
 use rf::{Complex, Matrix2};
 use std::time::Duration;
@@ -71,6 +71,40 @@ impl Pna {
             format!("SENS{c}:SWE:GRO:COUN 1"),
         ];
         self.scpi.commands(&commands).await
+    }
+
+    /// Point in pulse, with wideband detection and the RF on throughout.
+    async fn set_gate(&mut self, gate: Option<SweepGate>) -> Result<(), DriverError> {
+        let c = self.channel;
+        let Some(SweepGate { delay, width, .. }) = gate else {
+            return match self.scpi.command(&format!("SENS{c}:PULS0:STAT OFF")).await {
+                // It has no pulse generators.
+                Err(DriverError::Refused { .. }) => Ok(()),
+                other => other,
+            };
+        };
+        self.scpi.command(&format!("SENS{c}:PULS0:STAT ON")).await?;
+        // The samples begin this long before the generator's edge.
+        let delay = delay + self.scpi.number("SENS:PULS:HDEL:ADC?").await?;
+        let commands = [
+            "TRIG:SCOP CURR".into(),
+            format!("SENS{c}:BWID:TRAC OFF"),
+            format!("SENS{c}:PATH:CONF:ELEM \"PulseTrigInput\",\"External\""),
+            format!("SENS{c}:PULS:TTYP EDGE"),
+            format!("SENS{c}:PULS:TPOL POS"),
+            // A shorter period than delay and width together would raise no error.
+            format!("SENS{c}:PULS:PER {:.8}", delay + width + 20e-9),
+            format!("SENS{c}:PULS0:WIDT {width:.8}"),
+            format!("SENS{c}:PULS0:DEL {delay:.8}"),
+            format!("SENS{c}:PULS0:SUBP ON"),
+        ];
+        self.scpi.commands(&commands).await?;
+        DriverError::verify(
+            "its pulse delay",
+            delay,
+            self.scpi.number(&format!("SENS{c}:PULS0:DEL?")).await?,
+            20e-9,
+        )
     }
 
     async fn set_power(&mut self, dbm: f64) -> Result<(), DriverError> {
@@ -156,6 +190,8 @@ impl Pna {
         }
         // A two-port measurement is a forward and a reverse sweep.
         let seconds = 2.0 * self.scpi.number(&format!("SENS{c}:SWE:TIME?")).await?;
+        let seconds = seconds
+            + setup.gate.map_or(0.0, |gate| 2.0 * points * f64::from(setup.averages) * gate.period);
         let calibration =
             if self.corrected { Some(self.describe_calibration().await?) } else { None };
         Ok(SweepGrid {
@@ -189,6 +225,7 @@ impl Vna for Pna {
 
         let attempt = async {
             self.set_stimulus(setup).await?;
+            self.set_gate(setup.gate).await?;
             self.set_power(setup.power_dbm).await?;
             if let Some(name) = &setup.cal_set {
                 self.apply_cal_set(name).await?;

@@ -1,15 +1,22 @@
 //! The instruments, and what all of them have in common.
 
 mod b2900;
+mod generator;
 mod lake_shore;
 mod n6700;
+mod pmu;
 mod pna;
+mod pna_gate;
+mod scope;
 mod sentio;
 
 use crate::scpi::{self, Command, Outcome, QUEUE_OVERFLOW, ScpiError, UNDEFINED_HEADER, reply};
 use crate::world::World;
 use std::collections::VecDeque;
-pub(crate) use {b2900::B2900, lake_shore::LakeShore, n6700::N6700, pna::Pna, sentio::Sentio};
+pub(crate) use {
+    b2900::B2900, generator::Generator, lake_shore::LakeShore, n6700::N6700, pmu::Pmu, pna::Pna,
+    scope::Scope, sentio::Sentio,
+};
 
 const QUEUE_LENGTH: usize = 20;
 /// The time that any command takes, in seconds.

@@ -1,9 +1,10 @@
 //! A Keysight PNA-X with one channel and two ports.
 
 use super::Instrument;
+use super::pna_gate::Gate;
 use crate::scpi::{
-    Command, EXECUTION, ILLEGAL_VALUE, Outcome, SETTINGS_CONFLICT, ScpiError, UNDEFINED_HEADER,
-    reply, scientific,
+    self, Command, EXECUTION, ILLEGAL_VALUE, Outcome, SETTINGS_CONFLICT, ScpiError,
+    UNDEFINED_HEADER, reply, scientific,
 };
 use crate::world::World;
 use rf::{Complex, Matrix2};
@@ -49,6 +50,9 @@ pub(crate) struct Pna {
     binary_bits: Option<u8>,
     byte_order: &'static str,
     data: Vec<Matrix2>,
+    gate: Gate,
+    /// The sweep has begun, but no pulse comes.
+    is_waiting: bool,
 }
 
 impl Default for Pna {
@@ -83,6 +87,8 @@ impl Default for Pna {
             binary_bits: None,
             byte_order: "NORM",
             data: Vec::new(),
+            gate: Gate::default(),
+            is_waiting: false,
         }
     }
 }
@@ -119,8 +125,14 @@ impl Pna {
             let level = 10f64.powf((self.power[port] + 15.0) / 20.0);
             1e-4 + 4e-4 * (self.bandwidth / 1e3 / self.readings_per_point()).sqrt() / level
         });
+        let seen = self.gate.look(world, self.bandwidth);
+        self.is_waiting = seen.is_none();
+        let Some((points, period)) = seen else { return };
         let measure = |frequency: f64| {
-            let mut s = world.s_parameters(frequency);
+            let each = points
+                .iter()
+                .map(|at| world.s_parameters(at, frequency) * (points.len() as f64).recip());
+            let mut s = each.fold(Matrix2::default(), |sum, s| sum + s);
             if !self.corrected {
                 // The loss and delay of a cable to each port.
                 s = s * Complex::from_polar(
@@ -139,7 +151,10 @@ impl Pna {
             Matrix2::new(s11, s12, s21, s22)
         };
         self.data = self.frequencies().into_iter().map(measure).collect();
-        self.sweep_ends = Instant::now() + world.time.real(2.0 * self.sweep_time());
+        self.sweep_ends = Instant::now()
+            + world.time.real(
+                2.0 * (self.sweep_time() + self.points as f64 * self.readings_per_point() * period),
+            );
     }
 
     fn sweep_mode(&mut self, command: &Command, world: &mut World) -> Outcome {
@@ -147,6 +162,7 @@ impl Pna {
         if counted(self.sweep_mode)
             && self.trigger_source == "IMM"
             && Instant::now() >= self.sweep_ends
+            && !self.is_waiting
         {
             self.sweep_mode = "HOLD";
         }
@@ -175,9 +191,7 @@ impl Pna {
             }
             bytes
         };
-        let bytes: Vec<u8> = values.iter().flat_map(encode).collect();
-        let length = bytes.len().to_string();
-        Ok(Some([format!("#{}{length}", length.len()).into_bytes(), bytes].concat()))
+        scpi::block(&values.iter().flat_map(encode).collect::<Vec<u8>>())
     }
 
     fn selected_parameter(&self) -> Result<usize, ScpiError> {
@@ -353,7 +367,7 @@ impl Instrument for Pna {
                 };
                 Ok(None)
             }
-            c => self.calculate(c, world),
+            c => self.gate.execute(c).unwrap_or_else(|| self.calculate(c, world)),
         }
     }
 

@@ -1,6 +1,7 @@
 //! The layout of a run's HDF5 file, which stands alone. docs/files.md describes it for users.
 
 mod parse;
+mod pulses;
 
 use super::hdf5::{self, Data, Group, Variable};
 use super::record::{Header, Point, Run, name_of};
@@ -130,6 +131,7 @@ fn layout(run: &Run, s: SArray, results: &[&Extraction]) -> Group {
         .chain(optional.into_iter().filter_map(|(name, text)| Some((name, text.as_deref()?)))),
     );
     add_points(&mut root, &run.points);
+    pulses::add(&mut root, &run.points);
     if !header.frequencies.is_empty() {
         add_s_parameters(&mut root, &header.frequencies, s);
     }

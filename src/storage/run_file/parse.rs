@@ -6,14 +6,14 @@ use crate::storage::record::{Header, Point, Reading, Run, from_name};
 use rf::Matrix2;
 use std::collections::BTreeMap;
 
-type Parsed<T> = std::result::Result<T, String>;
+pub(super) type Parsed<T> = std::result::Result<T, String>;
 
 impl Group {
-    fn data(&self, name: &str) -> Parsed<&Data> {
+    pub(super) fn data(&self, name: &str) -> Parsed<&Data> {
         self.variables.get(name).map(|variable| &variable.data).ok_or(format!("it lacks `{name}`"))
     }
 
-    fn reals(&self, name: &str, count: Option<usize>) -> Parsed<&[f64]> {
+    pub(super) fn reals(&self, name: &str, count: Option<usize>) -> Parsed<&[f64]> {
         match self.data(name)? {
             Data::Real(values) if count.is_none_or(|count| count == values.len()) => Ok(values),
             _ => Err(misshapen(name)),
@@ -28,7 +28,7 @@ impl Group {
     }
 }
 
-fn misshapen(name: &str) -> String {
+pub(super) fn misshapen(name: &str) -> String {
     format!("its `{name}` has the wrong type or size")
 }
 
@@ -92,7 +92,8 @@ fn parse_points(root: &Group, frequencies: usize) -> Parsed<Vec<Point>> {
         Ok(Point {
             index: indices[row] as usize,
             time: cell("time")?,
-            bias: Bias { gate, vds: cell("vds_set")? },
+            bias: Bias::steady(gate, cell("vds_set")?),
+            waveform: Vec::new(),
             reading,
             temperature: given("temperature"),
             flags: root.texts("flags", count)?[row]
@@ -102,5 +103,6 @@ fn parse_points(root: &Group, frequencies: usize) -> Parsed<Vec<Point>> {
             s: own.chunks_exact(4).map(|s| Matrix2::new(s[0], s[1], s[2], s[3])).collect(),
         })
     };
-    (0..count).map(point).collect()
+    let mut points: Vec<Point> = (0..count).map(point).collect::<Parsed<_>>()?;
+    super::pulses::restore(root, &mut points).map(|()| points)
 }

@@ -1,5 +1,7 @@
 //! What the instruments share: the wafer between them, time, and noise.
 
+mod pulsing;
+
 use crate::Settings;
 use crate::chuck::Chuck;
 use crate::device::OperatingPoint;
@@ -20,7 +22,7 @@ const MOST_GROWTH: f64 = 10.0;
 #[serde(tag = "event", rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Event {
-    /// Its steady conditions have changed.
+    /// Its steady conditions have changed. Under pulses, they are those between the pulses.
     State {
         /// The voltage at its gate.
         vgs: f64,
@@ -98,6 +100,7 @@ pub(crate) struct World {
     observer: Observer,
     random: fastrand::Rng,
     pub(crate) time: Time,
+    pulsing: pulsing::Pulsing,
 }
 
 fn make(settings: &Settings, die: Die) -> Specimen {
@@ -128,6 +131,7 @@ impl World {
             observer,
             random: fastrand::Rng::with_seed(settings.seed),
             time: Time::new(settings.speed),
+            pulsing: Default::default(),
             settings,
         };
         world.settle();
@@ -146,12 +150,18 @@ impl World {
         };
         let under_gate = |vds| self.gate.settle(|vgs| solve(vgs, vds), |point| point.ig);
         self.point = self.drain.settle(under_gate, |point| point.id);
-        let state = Event::State { vgs: self.point.vgs, vds: self.point.vds, rf_on: self.rf_on };
-        if self.last_state.replace(state.clone()).as_ref() != Some(&state) {
-            (self.observer)(state);
-        }
+        self.follow_dc();
+        self.report_state();
         if let (true, Some(reason)) = (self.in_contact, self.specimen.damage(&self.point)) {
             self.destroy(reason);
+        }
+    }
+
+    fn report_state(&mut self) {
+        let [vgs, vds] = self.pulsing.resting().unwrap_or([self.point.vgs, self.point.vds]);
+        let state = Event::State { vgs, vds, rf_on: self.rf_on };
+        if self.last_state.replace(state.clone()).as_ref() != Some(&state) {
+            (self.observer)(state);
         }
     }
 
@@ -173,7 +183,11 @@ impl World {
             return;
         }
         (self.observer)(Event::Probes { column: self.die.0, row: self.die.1, in_contact });
-        match self.gate != Drive::OFF || self.drain != Drive::OFF || self.rf_on {
+        match self.gate != Drive::OFF
+            || self.drain != Drive::OFF
+            || self.rf_on
+            || self.pulsing.resting().is_some()
+        {
             true => self.destroy("the probes moved with a source on".into()),
             false => self.settle_anew(),
         }
@@ -192,9 +206,9 @@ impl World {
         self.chuck.kelvin(self.time.now())
     }
 
-    pub(crate) fn s_parameters(&self, frequency: f64) -> Matrix2 {
+    pub(crate) fn s_parameters(&self, at: &OperatingPoint, frequency: f64) -> Matrix2 {
         match self.in_contact {
-            true => self.specimen.s_parameters(&self.point, frequency),
+            true => self.specimen.s_parameters(at, frequency),
             false => Matrix2::IDENTITY,
         }
     }

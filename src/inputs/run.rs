@@ -1,0 +1,170 @@
+//! A run of fetbench's own.
+
+use super::Measurements;
+use crate::plan::Gate;
+use crate::profiles::quantity::{Kind, Temperature, ZERO_CELSIUS};
+use crate::pulse::{self, Pulse};
+use crate::storage::{Flag, Header, Point, Reading, Run, Status};
+use modeling::dc_iv::DcPoint;
+use modeling::pulsed::{PulsedPoint, Record};
+use modeling::resistor::{REFERENCE_CELSIUS, ResistorSample};
+use modeling::small_signal::BiasPoint;
+use std::collections::BTreeMap;
+
+impl Measurements {
+    pub fn add_run(&mut self, run: Run) {
+        let header = &run.header;
+        let temperature = header.temperature.map(Temperature::show).unwrap_or_default();
+        let has_s = !header.frequencies.is_empty();
+        let progress = format!("{}, {} of {} points", run.status, run.points.len(), header.planned);
+        let facts = [
+            ("Run", &header.id[..]),
+            ("Sample", &header.sample),
+            ("Device", &header.device),
+            ("Campaign", header.campaign.as_deref().unwrap_or_default()),
+            ("Site", header.site.as_deref().unwrap_or_default()),
+            ("Temperature", &temperature),
+            ("Started", &header.started),
+            ("Status", &progress),
+            ("Calibration", header.calibration.as_deref().unwrap_or_default()),
+            ("Reference plane", if has_s { &header.reference_plane } else { "" }),
+        ];
+        self.facts.extend(
+            facts
+                .into_iter()
+                .filter(|(_, text)| !text.is_empty())
+                .map(|(name, text)| (name.into(), text.into())),
+        );
+        self.facts.extend(
+            header
+                .instruments
+                .iter()
+                .map(|(role, identity)| (format!("Instrument ({role})"), identity.clone())),
+        );
+        self.warn_of(&run, &progress);
+        for point in
+            run.points.into_iter().filter(|point| !point.flags.contains(&Flag::Oscillation))
+        {
+            let Some(reading) = point.reading else { continue };
+            if let Some(pulse) = point.bias.pulse {
+                self.add_pulsed(header, point, pulse, reading);
+                continue;
+            }
+            let (vgs, vds) = nominal_voltages(&point, &reading);
+            let dc = DcPoint { vgs, vds, ig: reading.ig, id: reading.id };
+            self.dc.push(dc);
+            if matches!(point.bias.gate, Gate::DrainCurrent(_)) && point.flags.is_empty() {
+                self.sought.push(dc);
+            }
+            if has_s {
+                let mut sweep = BiasPoint::new(
+                    point.bias.to_string(),
+                    vgs,
+                    vds,
+                    header.frequencies.clone(),
+                    point.s,
+                );
+                (sweep.ig, sweep.id) = (Some(reading.ig), Some(reading.id));
+                self.sweeps.push(sweep);
+            }
+        }
+    }
+
+    /// Behind a pulser's resistance, the voltages that count are those that were measured.
+    fn add_pulsed(&mut self, header: &Header, point: Point, pulse: Pulse, reading: Reading) {
+        let celsius = point.temperature.or(header.temperature).map(|kelvin| kelvin - ZERO_CELSIUS);
+        let dc = |Reading { vgs, vds, ig, id }| DcPoint { vgs, vds, ig, id };
+        let nominal = nominal_voltages(&point, &reading);
+        if header.kind == "resistor" {
+            let celsius = celsius.unwrap_or(REFERENCE_CELSIUS);
+            let sample = |&(time, at): &(f64, Reading)| ResistorSample {
+                celsius,
+                time,
+                v: at.vds,
+                i: at.id,
+            };
+            match (pulse.is_recorded, pulse.rest[1] == nominal.1) {
+                (true, _) => self.resistor.transient.extend(point.waveform.iter().map(sample)),
+                (false, true) => self.resistor.dc.push(sample(&(f64::NAN, reading))),
+                (false, false) => self.resistor.pulsed.push(sample(&(f64::NAN, reading))),
+            }
+            return;
+        }
+        if pulse.is_recorded {
+            let samples = point.waveform.iter().map(|(time, at)| (*time, dc(*at))).collect();
+            return self.records.push(Record::new(self.next_record(), celsius, samples));
+        }
+        let vds = if nominal.1 == 0.0 { 0.0 } else { reading.vds };
+        let mut sweep = BiasPoint::new(
+            point.bias.to_string(),
+            reading.vgs,
+            vds,
+            header.frequencies.clone(),
+            point.s,
+        );
+        (sweep.ig, sweep.id) = (Some(reading.ig), Some(reading.id));
+        let mut pulsed = PulsedPoint::new(dc(reading));
+        (pulsed.quiescent, pulsed.nominal) = (pulse.rest.into(), nominal);
+        pulsed.preset = pulse.preset.map(|preset| preset.vds);
+        pulsed.sweep = (!header.frequencies.is_empty()).then_some(sweep);
+        self.sweeps.extend(pulsed.sweep.clone());
+        self.pulsed.extend((nominal.1 > 0.0).then_some(pulsed));
+    }
+
+    fn warn_of(&mut self, run: &Run, progress: &str) {
+        if !run.header.frequencies.is_empty() && run.header.calibration.is_none() {
+            self.warnings
+                .push("the VNA was not calibrated, so the elements include its cables".into());
+        }
+        if run.status != Status::Complete {
+            self.warnings.push(format!("the run is not complete: {progress}"));
+        }
+        self.warnings.extend(doubts(run).cloned());
+        let notes = run.log.iter().map(|(_, note)| note);
+        self.warnings
+            .extend(notes.filter(|note| note.starts_with(pulse::doubts::OPENING)).cloned());
+        let offset = |point: &Point| {
+            point
+                .reading
+                .filter(|_| point.bias.vds == 0.0 && point.bias.pulse.is_none())
+                .map_or(0.0, |read| read.vds.abs())
+        };
+        let worst = run.points.iter().map(offset).fold(0.0, f64::max);
+        if worst > 0.02 {
+            self.warnings.push(format!(
+                "the drain measured up to {} where 0 V was set",
+                rf::units::format(worst, "V")
+            ));
+        }
+        let mut flagged: BTreeMap<(Flag, bool), usize> = BTreeMap::new();
+        for point in &run.points {
+            point.flags.iter().for_each(|flag| {
+                *flagged.entry((*flag, point.reading.is_some())).or_default() += 1
+            });
+        }
+        for ((flag, measured), count) in flagged {
+            let fate = if measured { "measured" } else { "skipped as" };
+            self.warnings.push(format!(
+                "{count} of {} points were {fate} {}",
+                run.points.len(),
+                flag.meaning()
+            ));
+        }
+    }
+}
+
+/// The notes of a run that cast doubt on its device.
+pub fn doubts(run: &Run) -> impl Iterator<Item = &String> {
+    let openings = [crate::drift::ACCEPTED, crate::health::FINDING];
+    let notes = run.log.iter().map(|(_, note)| note);
+    notes.filter(move |note| openings.iter().any(|opening| note.starts_with(opening)))
+}
+
+/// The voltages that were set, which the gatekeeper has confirmed; without their noise, equal
+/// settings stay one curve.
+fn nominal_voltages(point: &Point, reading: &Reading) -> (f64, f64) {
+    match point.bias.gate {
+        Gate::Voltage(vgs) => (vgs, point.bias.vds),
+        Gate::Current(_) | Gate::DrainCurrent(_) => (reading.vgs, point.bias.vds),
+    }
+}
