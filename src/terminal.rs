@@ -50,7 +50,7 @@ pub fn aligned(rows: &[Vec<String>], to_the_right: bool) -> String {
 }
 
 /// The short tables that are the point of their results.
-const HEADLINES: [&str; 7] =
+pub const HEADLINES: [&str; 7] =
     ["quiescent", "trap_states", "capture", "emission", "gate", "arrhenius", "steps"];
 
 /// Any such table, then the warnings, the parameters and the metrics.

@@ -141,6 +141,13 @@ impl Device {
         }
     }
 
+    /// As the thesis's tables have it, so that a model without them can fit it exactly.
+    pub fn without_traps_or_heat(mut self) -> Self {
+        ["AVT", "Aa", "Rth"].into_iter().for_each(|name| self.change(name, |_| 0.0));
+        self.change("VT0", |_| -2.36);
+        self
+    }
+
     /// With this share of the gate's width, between the same pads and leads.
     fn scaled(mut self, share: f64) -> Self {
         for name in "beta betaTh Cth Isat Cgs0 Ags0 Ags1 Cgd0 Agd0 Cds0 Ads0".split(' ') {
@@ -333,12 +340,8 @@ impl Device {
 mod tests {
     use super::{Device, Memory};
 
-    /// As it is in the thesis's tables: with neither traps nor heat.
     fn quick_die() -> Device {
-        let mut device = Device::gan_3mm();
-        ["AVT", "Aa", "Rth"].into_iter().for_each(|name| device.change(name, |_| 0.0));
-        device.change("VT0", |_| -2.36);
-        device
+        Device::gan_3mm().without_traps_or_heat()
     }
 
     /// The expected current is that of the independent `small-signal-gan` reference case.

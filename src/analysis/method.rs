@@ -154,7 +154,7 @@ fn explain(cause: ExtractionError, options: &Options, warnings: &[String]) -> Er
         }
         ExtractionError::MissingExtrinsics(_) => error.help(
             "add cold-FET data (pinched off and with the channel open), or give them: \
-             --extrinsics FILE, or --fix Rg=1.2ohm,Lg=50pH,…",
+             --extrinsics FILE, or --fix Rg=1.2ohm,Lg=50pH,…; if all of it is cold, add --cold",
         ),
         _ => warnings.first().into_iter().fold(error, Error::help),
     }

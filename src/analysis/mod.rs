@@ -12,7 +12,7 @@ use modeling::large_signal::Model;
 use modeling::resistor::Resistor;
 use modeling::small_signal::Fit;
 use modeling::{Extraction, Table};
-pub use pulsed::Pulsed;
+pub use pulsed::{Base, Pulsed};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -31,7 +31,7 @@ pub enum Subject {
         s_errors: Vec<f64>,
     },
     /// With any model, and the notes that it had before.
-    Pulsed(pulsed::Base),
+    Pulsed(Base),
     Resistor(Resistor),
     Simulation,
 }

@@ -22,6 +22,25 @@ pub enum Pulsed {
 }
 
 impl Pulsed {
+    /// Whether it writes the model of a FET, given whether it is handed one.
+    pub fn gives_model(&self, has_one: bool) -> bool {
+        match self {
+            Self::IsoDynamic { .. } => true,
+            Self::TrapStep { .. } | Self::Thermal { .. } => has_one,
+            _ => false,
+        }
+    }
+
+    /// What finds more in runs at several temperatures than this does in each, if anything.
+    pub fn over_temperature(&self) -> Option<Self> {
+        match self {
+            Self::TrapStep { .. } => Some(Self::TrapStep { into: None }),
+            Self::Thermal { .. } => Some(Self::Thermal { into: None, by_kelvin: None }),
+            Self::Resistor { .. } => Some(self.clone()),
+            Self::Lag { .. } | Self::IsoDynamic { .. } => None,
+        }
+    }
+
     pub(super) fn run(&self, data: &Measurements) -> Result<Analysis> {
         let cold: Vec<BiasPoint> =
             data.sweeps.iter().filter(|sweep| sweep.is_cold()).cloned().collect();

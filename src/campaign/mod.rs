@@ -2,6 +2,7 @@
 
 mod folder;
 mod outcome;
+mod over_temperature;
 mod profile;
 mod progress;
 pub mod summary;
@@ -12,6 +13,7 @@ pub use outcome::Verdict;
 pub use profile::step_recipes;
 pub use progress::carry_out;
 
+use crate::analysis::Method;
 use crate::error::Result;
 use crate::health::Health;
 use crate::plan::{Inherited, Plan};
@@ -44,6 +46,8 @@ pub struct CampaignStep {
     pub duration: Duration,
     /// What is wrong with its timing.
     pub doubts: Vec<String>,
+    method: Method,
+    gives_model: bool,
 }
 
 impl Campaign {

@@ -1,11 +1,13 @@
 //! What became of one step on one device. The serde names are part of the stored format.
 
 use crate::health::Baseline;
+use crate::model_file::{MODEL_FILE, read_nonlinear};
 use crate::plan::Inherited;
 use indexmap::IndexMap;
 use modeling::Extraction;
 use modeling::small_signal::Extrinsic;
 use serde::{Deserialize, Serialize};
+use std::path::Path;
 
 /// From best to worst. A device has the worst verdict of its steps.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -46,6 +48,13 @@ impl StepOutcome {
         }
     }
 
+    /// False if its run has written no model.
+    pub fn pass_model_on(&self, data: &Path, inherited: &mut Inherited) -> bool {
+        inherited.model =
+            self.run.as_ref().and_then(|run| read_nonlinear(&data.join(run).join(MODEL_FILE)).ok());
+        inherited.model.is_some()
+    }
+
     /// Adds what a later step can use. False if there is nothing, or only a part.
     pub fn pass_on(&self, inherited: &mut Inherited) -> bool {
         let value = |name: &str| self.values.get(name).map(|(value, _)| *value);
@@ -60,7 +69,7 @@ impl StepOutcome {
 }
 
 /// The values that stand for a device: the parameters that were not just handed down; and of a
-/// single bias every intrinsic element, or of several, the best figures.
+/// single bias every intrinsic element, or of several, the best figures. Of steps, their constants.
 pub fn values_of(result: &Extraction, inherited: &Inherited) -> IndexMap<String, (f64, String)> {
     let own =
         result.parameters.iter().filter(|(name, _)| !inherited.extrinsics.contains_key(*name));
@@ -80,6 +89,20 @@ pub fn values_of(result: &Extraction, inherited: &Inherited) -> IndexMap<String,
             }
             _ => {}
         }
+    }
+    for (table, name) in [
+        ("capture", "tau"),
+        ("emission", "tau"),
+        ("gate", "tau"),
+        ("arrhenius", "activation_energy"),
+    ] {
+        let Some(column) = result.tables.get(table).map(|table| &table[name]) else { continue };
+        let label = |rank: usize| {
+            if name == "tau" { format!("{table}_tau{rank}") } else { format!("{name}{rank}") }
+        };
+        values.extend(
+            (1..).zip(&column.values).map(|(rank, value)| (label(rank), *value, column.unit)),
+        );
     }
     let determined = values.into_iter().filter(|(_, value, _)| value.is_finite());
     determined.map(|(name, value, unit)| (name, (value, unit.into()))).collect()

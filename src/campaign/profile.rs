@@ -86,11 +86,9 @@ impl Campaign {
             health: file.health.checks(&planner)?,
             device,
         };
-        let mut methods = Vec::new();
         for section in file.step.get_ref() {
-            let (step, method) = campaign.check_step(section, &methods, order, bench)?;
+            let step = campaign.check_step(section, order, bench)?;
             campaign.steps.push(step);
-            methods.push(method);
         }
         let points =
             campaign.positions.len() * campaign.steps.iter().map(|step| step.points).sum::<usize>();
@@ -103,24 +101,24 @@ impl Campaign {
         }
     }
 
-    /// Plans a step with stand-ins for what the earlier ones, with these `methods`, will find.
+    /// Plans a step with stand-ins for what the earlier ones will find.
     fn check_step(
         &self,
         section: &StepSection,
-        methods: &[Method],
+
         order: &Order,
         bench: &Bench,
-    ) -> Result<(CampaignStep, Method)> {
+    ) -> Result<CampaignStep> {
         let source = &self.source;
         let earlier: Vec<&str> = self.steps.iter().map(|step| &step.name[..]).collect();
-        let (mut uses, mut stand_in) = (Vec::new(), Inherited::default());
+        let (mut uses, mut stand_in, mut has_model) = (Vec::new(), Inherited::default(), false);
         for used in &section.uses {
             let index =
                 earlier.iter().position(|name| name == used.get_ref()).ok_or_else(|| {
                     unknown_name("earlier step", used.get_ref(), &earlier)
                         .at(source.place(used.span()))
                 })?;
-            match &methods[index] {
+            match &self.steps[index].method {
                 Method::BiasSearch if stand_in.vgs.is_none() => {
                     stand_in.vgs = Some((self.device.pinch_off + self.device.vgs_max) / 2.0);
                 }
@@ -129,8 +127,9 @@ impl Campaign {
                         .extrinsics
                         .extend(Extrinsic::ELEMENTS.map(|(name, _)| (name.into(), 0.0)));
                 }
+                _ if self.steps[index].gives_model && !has_model => has_model = true,
                 _ => {
-                    let help = "a step can use one bias-search, and one cold-fet or small-signal";
+                    let help = "a step can use one bias-search, one cold-fet or small-signal, and one step that gives a model with traps";
                     return Err(source
                         .error(used.span(), "this step has nothing more to pass on")
                         .help(help));
@@ -150,8 +149,10 @@ impl Campaign {
             points: plan.points.len(),
             duration: plan.duration(bench),
             doubts: plan.doubts().into(),
+            gives_model: matches!(&plan.method, Method::Pulsed(method) if method.gives_model(has_model)),
+            method: plan.method,
         };
-        Ok((step, plan.method))
+        Ok(step)
     }
 }
 

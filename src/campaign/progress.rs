@@ -5,7 +5,8 @@
 
 use super::outcome::{StepOutcome, Verdict, values_of};
 use super::summary::Summary;
-use super::{Campaign, CampaignFolder};
+use super::{Campaign, CampaignFolder, over_temperature};
+use crate::analysis::Method;
 use crate::engine::{Event, Watcher};
 use crate::error::{Error, Kind};
 use crate::order::Order;
@@ -116,7 +117,11 @@ impl Progress<'_, '_> {
         self.runner.tell(Event::Step { number: index + 1, steps: campaign.len(), label: &label });
 
         let mut inherited = Inherited::default();
-        let planned = match step.uses.iter().find(|&&used| !earlier[used].pass_on(&mut inherited)) {
+        let mut passes_on = |used: usize| match &campaign.steps[used].method {
+            Method::Pulsed(_) => earlier[used].pass_model_on(self.runner.data, &mut inherited),
+            _ => earlier[used].pass_on(&mut inherited),
+        };
+        let planned = match step.uses.iter().find(|&&used| !passes_on(used)) {
             Some(&used) => {
                 Err(Error::failure(format!("`{}` has no result to use", campaign.steps[used].name)))
             }
@@ -231,6 +236,12 @@ impl Progress<'_, '_> {
         let mut summary =
             Summary::new(self.folder.id(), status, self.sample, campaign, &self.outcomes);
         summary.errors = self.errors.iter().map(|error| error.message().into()).collect();
+        summary.over_temperature = over_temperature::extract_all(
+            campaign,
+            &self.outcomes,
+            self.runner.data,
+            self.folder.path(),
+        );
         let report = self.folder.save_summary(&summary).map_err(|error| self.report(error)).ok();
         Ending {
             id: self.folder.id(),

@@ -1,6 +1,7 @@
 //! What a campaign has found: each device's verdict and values, and each value's spread.
 
 use super::outcome::StepOutcome;
+use super::over_temperature::JointResult;
 use super::{Campaign, Verdict};
 use crate::safety::Position;
 use crate::storage::{Status, name_of};
@@ -23,6 +24,8 @@ pub struct Summary {
     pub units: IndexMap<String, String>,
     /// One for each of the campaign's temperatures.
     pub passes: Vec<Pass>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub over_temperature: Vec<JointResult>,
 }
 
 #[derive(Serialize)]
@@ -150,6 +153,7 @@ impl Summary {
             errors: Vec::new(),
             units,
             passes,
+            over_temperature: Vec::new(),
         }
     }
 
@@ -226,7 +230,16 @@ impl Summary {
             true => pass.title(),
             false => format!("{}\n{}", pass.title(), aligned(&self.spread_rows(pass), false)),
         };
-        let blocks = [warnings].into_iter().chain(self.passes.iter().map(table));
+        let joint = |result: &JointResult| {
+            let rows: Vec<_> = result.rows().map(|(name, text)| vec![name, text]).collect();
+            let remarks: String =
+                result.remarks.iter().map(|remark| format!("\nwarning: {remark}")).collect();
+            format!("{}{remarks}\n{}", result.title, aligned(&rows, false))
+        };
+        let blocks = [warnings]
+            .into_iter()
+            .chain(self.passes.iter().map(table))
+            .chain(self.over_temperature.iter().map(joint));
         blocks.filter(|block| !block.is_empty()).collect::<Vec<_>>().join("\n\n")
     }
 }

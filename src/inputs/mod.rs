@@ -53,6 +53,8 @@ pub struct Hints {
     pub columns: Vec<String>,
     /// The power of ten of currents that come without a unit.
     pub current_exponent: Option<i32>,
+    /// The drain voltages of all S-parameters are zero, whatever their files say.
+    pub are_all_cold: bool,
 }
 
 #[derive(Default, Clone, Copy, PartialEq)]
@@ -167,6 +169,17 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
         let others =
             if group.len() > 1 { format!(" and {} more", group.len() - 1) } else { String::new() };
         all.facts.push(("Input".into(), format!("{}{others}", path.display())));
+    }
+    if hints.are_all_cold {
+        let furthest = all
+            .sweeps
+            .iter_mut()
+            .map(|sweep| std::mem::take(&mut sweep.vds).abs())
+            .fold(0.0, f64::max);
+        all.warnings.push(format!(
+            "drain voltages of up to {} were taken as 0 V",
+            rf::units::format(furthest, "V")
+        ));
     }
     Ok(all)
 }

@@ -48,7 +48,7 @@ fn point(block: &[&str]) -> std::result::Result<PulsedPoint, ParseError> {
         ig: Some(measured.ig),
         id: Some(measured.id),
     };
-    let label = crate::terminal::printable(block[0].trim_matches(['!', ' ']));
+    let label = crate::terminal::printable(block[0].trim().trim_start_matches('!').trim());
     let mut point = PulsedPoint::new(measured);
     // Measured values scatter, and the sets and curves are told apart by them.
     let tenths = |volts: f64| (volts * 10.0).round() / 10.0;

@@ -5,7 +5,7 @@ mod planner;
 
 pub use planner::Planner;
 
-use crate::analysis::Method;
+use crate::analysis::{Base, Method};
 use crate::health::Health;
 use crate::profiles::Source;
 use crate::profiles::device::Device;
@@ -90,4 +90,7 @@ pub struct Inherited {
     pub vgs: Option<f64>,
     /// By name, in SI units.
     pub extrinsics: BTreeMap<String, f64>,
+    /// The model that a step is to add its time constants to.
+    #[serde(skip)]
+    pub model: Base,
 }

@@ -41,6 +41,7 @@ pub const BUILT_IN: &[(&str, &str)] = embedded![
     "recipes/resistor.toml",
     "recipes/small-signal.toml",
     "recipes/thermal-step.toml",
+    "recipes/trap-model.toml",
     "recipes/trap-step.toml",
 ];
 

@@ -88,7 +88,12 @@ pub fn trap_step(planner: &mut Planner) -> Result<Procedure> {
         .iter()
         .flat_map(|(capture, emission)| [*capture, *emission]);
     let pulsing = Pulsing { averages: 1, doubts: doubts::of_step(&like, constants) };
-    Ok(procedure(Duration::ZERO, pulsing, Pulsed::TrapStep { into: None }, &file.health))
+    Ok(procedure(
+        Duration::ZERO,
+        pulsing,
+        Pulsed::TrapStep { into: planner.inherited.model.clone() },
+        &file.health,
+    ))
 }
 
 /// The drain stands still, so the traps do too.
@@ -114,7 +119,7 @@ pub fn thermal_step(planner: &mut Planner) -> Result<Procedure> {
     Ok(procedure(
         Duration::ZERO,
         pulsing,
-        Pulsed::Thermal { into: None, by_kelvin: None },
+        Pulsed::Thermal { into: planner.inherited.model.clone(), by_kelvin: None },
         &file.health,
     ))
 }

@@ -27,6 +27,22 @@ pub fn page(summary: &Summary) -> String {
         body += "<h2>Against temperature</h2><p>A dot for each device, and a line through the means.</p>";
         body += &panel(&trends(summary));
     }
+    for result in &summary.over_temperature {
+        let link = result
+            .folder
+            .as_ref()
+            .map(|folder| format!("<a href=\"{}/report.html\">Its report</a>", escape(folder)));
+        let remarks: String = result
+            .remarks
+            .iter()
+            .map(|remark| format!("<p>Warning: {}.</p>", escape(remark)))
+            .collect();
+        body += &format!(
+            "<div class=cards>{}</div>{remarks}<p>{}</p>",
+            card(&escape(&result.title), result.rows()),
+            link.unwrap_or_default()
+        );
+    }
     let mut warnings = [summary.errors.clone(), remarks(summary)].concat();
     if summary.status != Status::Complete {
         warnings.insert(0, format!("the campaign is not complete: {progress}"));

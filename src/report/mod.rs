@@ -10,7 +10,9 @@ pub mod small_signal;
 mod svg;
 mod wafer;
 
+use crate::terminal::HEADLINES;
 use crate::wording::{self, Scale};
+use indexmap::IndexSet;
 use modeling::{Extraction, Table};
 use plot::{Panel, Section};
 
@@ -43,16 +45,22 @@ pub fn page(
     let cards = [
         card("Parameters", parameters),
         card("Figures", metrics),
-        card("Data", facts.iter().cloned()),
+        card("Data", facts.iter().cloned().collect::<IndexSet<_>>().into_iter()),
     ]
     .concat();
     let sections: String = sections.iter().map(section).collect();
-    let tables: String = result.tables.iter().map(|(name, columns)| table(name, columns)).collect();
+    let tables = |are_open: bool| -> String {
+        let chosen = result.tables.iter().filter(|(name, columns)| {
+            HEADLINES.contains(&&name[..]) == are_open && modeling::row_count(columns) > 0
+        });
+        chosen.map(|(name, columns)| table(name, columns, are_open)).collect()
+    };
+    let (headlines, tables) = (tables(true), tables(false));
     let tables = if tables.is_empty() { tables } else { format!("<h2>Tables</h2>{tables}") };
     document(
         &format!("{kind}: {}", result.method),
         &result.warnings,
-        &format!("{pointer}<div class=cards>{cards}</div>\n{sections}{tables}"),
+        &format!("{pointer}{headlines}<div class=cards>{cards}</div>\n{sections}{tables}"),
         "± is one standard error; – is undetermined.",
     )
 }
@@ -113,7 +121,7 @@ fn panel(panel: &Panel) -> String {
 }
 
 /// A column's standard errors go beside its values.
-fn table(title: &str, table: &Table) -> String {
+fn table(title: &str, table: &Table, is_open: bool) -> String {
     const MOST_ROWS: usize = 3000;
     let columns = table.iter().filter(|(name, _)| !name.ends_with("_stderr"));
     let columns: Vec<_> = columns
@@ -146,6 +154,7 @@ fn table(title: &str, table: &Table) -> String {
         String::new()
     };
     format!(
-        "<details><summary>{title}, {count}{cut}</summary><div class=wide><table class=numbers><tr>{head}{body}</table></div></details>\n"
+        "<details{}><summary>{title}, {count}{cut}</summary><div class=wide><table class=numbers><tr>{head}{body}</table></div></details>\n",
+        if is_open { " open" } else { "" }
     )
 }

@@ -22,14 +22,7 @@ pub fn sections(result: &Extraction) -> Vec<Section> {
             "fit" if set == "preset" => {
                 ("Currents", LEGEND, by_set(table, |part| curves(part, &["id"])))
             }
-            "curves" => (
-                "Currents from each quiescent point",
-                "The sets are the rows of the table `quiescent`.",
-                vec![top_curves(table, result)]
-                    .into_iter()
-                    .chain(by_set(table, |part| curves(part, &["id"])))
-                    .collect(),
-            ),
+            "curves" => ("Currents from each quiescent point", "", quiescent_curves(table, result)),
             "intrinsic" => (
                 "Intrinsic elements",
                 "",
@@ -57,17 +50,17 @@ pub fn sections(result: &Extraction) -> Vec<Section> {
             "pulsed" => (
                 "Short pulses",
                 LEGEND,
-                vec![labelled_curves(table, "v", &runs(table, &["temperature"]), &["i"])],
+                vec![labelled_curves(table, "v", &by_temperature(table), &["i"])],
             ),
             "dc" => (
                 "Once the heat has settled",
                 LEGEND,
-                vec![labelled_curves(table, "v", &runs(table, &["temperature"]), &["i"])],
+                vec![labelled_curves(table, "v", &by_temperature(table), &["i"])],
             ),
             "transient" => (
                 "Warming up",
                 LEGEND,
-                vec![labelled_curves(table, "time", &runs(table, &["temperature"]), &["i"])],
+                vec![labelled_curves(table, "time", &by_temperature(table), &["i"])],
             ),
             "harmonics" => (
                 "Third harmonic against the fundamental",
@@ -109,10 +102,35 @@ fn curves(table: &Table, columns: &[&str]) -> Panel {
     family(table, "vds", "vgs", columns)
 }
 
-fn top_curves(table: &Table, result: &Extraction) -> Panel {
+/// The highest curve of each set, and then each set.
+fn quiescent_curves(table: &Table, result: &Extraction) -> Vec<Panel> {
     let is_top = |row: &usize| table["vgs"].values[*row] == result.parameters["vgs_compared"].value;
     let top = rows_of(table, &(0..modeling::row_count(table)).filter(is_top).collect::<Vec<_>>());
-    labelled_curves(&top, "vds", &runs(&top, &["set"]), &["id"])
+    let rests = &result.tables["quiescent"];
+    let label = |set: usize| {
+        format!(
+            "from vgs = {} V, vds = {} V",
+            rests["vgs_quiescent"].values[set], rests["vds_quiescent"].values[set]
+        )
+    };
+    let tops: Vec<_> = runs(&top, &["set"])
+        .into_iter()
+        .enumerate()
+        .map(|(set, (_, rows))| (label(set), rows))
+        .collect();
+    let each = by_set(table, |part| curves(part, &["id"])).into_iter().enumerate();
+    [labelled_curves(&top, "vds", &tops, &["id"])]
+        .into_iter()
+        .chain(each.map(|(set, panel)| Panel { title: Some(label(set)), ..panel }))
+        .collect()
+}
+
+/// A chuck wanders by a fraction of a kelvin.
+fn by_temperature(table: &Table) -> Vec<(String, Vec<usize>)> {
+    let celsius = &table["temperature"].values;
+    let rows: Vec<usize> = (0..celsius.len()).collect();
+    let curves = rows.chunk_by(|a, b| (celsius[*a] - celsius[*b]).abs() < 1.0);
+    curves.map(|rows| (format!("{:.0} °C", celsius[rows[0]]), rows.into())).collect()
 }
 
 fn proof(table: &Table) -> Panel {
@@ -150,13 +168,21 @@ fn arrhenius(emission: &Table) -> Panel {
         (x.values[row], y.values[row]) = (1e3 / kelvin, (y.values[row] * kelvin * kelvin).ln());
     }
     let table: Table = [("1000 K / T".into(), x), ("ln(tau T²)".into(), y)].into_iter().collect();
-    let mut panel = labelled_curves(&table, "1000 K / T", &runs(&table, &[]), &["ln(tau T²)"]);
-    panel
-        .plots
-        .iter_mut()
-        .flat_map(|plot| &mut plot.series)
-        .for_each(|series| (series.dots, series.line) = (true, false));
-    panel
+    // A line for each trap, which is the same rank in each record.
+    let records = runs(emission, &["record"]);
+    let ranks = records.iter().map(|(_, rows)| rows.len()).max().unwrap_or(0);
+    let line = |rank: usize| {
+        (
+            format!("constant {}", rank + 1),
+            records.iter().filter_map(|(_, rows)| rows.get(rank).copied()).collect(),
+        )
+    };
+    labelled_curves(
+        &table,
+        "1000 K / T",
+        &(0..ranks).map(line).collect::<Vec<_>>(),
+        &["ln(tau T²)"],
+    )
 }
 
 /// Lays the first two plots of a panel over each other.

@@ -8,6 +8,8 @@ mod files;
 mod health;
 mod measuring;
 mod models;
+mod pulsed;
+mod pulsed_safety;
 mod real_data;
 mod recovery;
 mod safety;

@@ -18,8 +18,16 @@ fn metric(result: &Value, name: &str) -> f64 {
 
 #[test]
 fn a_small_signal_run_ends_with_a_model_that_gives_its_measurements_back() {
-    let files = Scratch::new();
-    assert_has(&files.fetbench("demo").ok(), "The large-signal model, model.toml");
+    let lab = Lab::with_device(
+        "gan-3mm",
+        mock_instruments::Device::gan_3mm().without_traps_or_heat(),
+        &[],
+    );
+    let files = &lab.files;
+    assert_has(
+        &files.fetbench("run small-signal --bench bench.toml").ok(),
+        "The large-signal model, model.toml",
+    );
     let (id, read) = (files.last_run()["id"].as_str().unwrap().to_owned(), |name| {
         files.read(&files.run_file(name))
     });

@@ -128,3 +128,22 @@ fn one_model_holds_for_gan_biases_that_it_has_not_seen() {
         assert_has(&result["warnings"].to_string(), "no knee region");
     }
 }
+
+/// Its recorded drain voltages wander by volts, and it has no reference values.
+#[test]
+#[ignore = "needs FETBENCH_REAL_DATA"]
+fn the_pulsed_cold_fet_gives_plausible_elements_and_its_warnings() {
+    let set = "pulsed-cold-fet-mps/data.mps";
+    extract(set, &[]).fails(2, &["no bias has vds = 0", "--cold"]);
+    let result = extract(set, &["--cold", "--fmin", "2GHz", "--fmax", "25GHz"]).json();
+    assert_eq!(metric(&result, "cold_biases"), 19.0);
+    for (name, plausible) in
+        [("Rg", 0.5..3.0), ("Rd", 0.5..3.0), ("Lg", 2e-11..1e-10), ("Ld", 2e-11..1e-10)]
+    {
+        assert!(
+            plausible.contains(&result["parameters"][name]["value"].as_f64().unwrap()),
+            "{name}"
+        );
+    }
+    assert_has(&result["warnings"].to_string(), "up to 4.731 V were taken as 0 V");
+}

@@ -71,21 +71,25 @@ impl Scope {
                 .then(|| (sample + 1 + (sample / 5).min(self.points / 20)).min(self.points - 1))
         };
         let observe = |world: &mut World, samples: &[usize]| {
-  let instant = |sample: &usize| self.start() + self.range * *sample as f64 / self.points as f64;
-  world.observe(&samples.iter().map(instant).collect::<Vec<_>>())
-};
-let mut solved: Vec<usize> = std::iter::successors(Some(0), next).collect();
-let mut seen = observe(world, &solved);
-// And at every sample round an edge, which must not be smeared.
-let is_edge = |pair: &[OperatingPoint]| (pair[1].vgs - pair[0].vgs).abs() > 0.01 || (pair[1].vds - pair[0].vds).abs() > 0.1;
-let edges = solved.windows(2).zip(seen.windows(2)).filter(|(_, pair)| is_edge(pair));
-let between: Vec<usize> = edges.flat_map(|(samples, _)| samples[0] + 1..samples[1]).collect();
-if !between.is_empty() {
-  solved.extend(between);
-  solved.sort_unstable();
-  seen = observe(world, &solved);
-}
-let averages =
+            let instant =
+                |sample: &usize| self.start() + self.range * *sample as f64 / self.points as f64;
+            world.observe(&samples.iter().map(instant).collect::<Vec<_>>())
+        };
+        let mut solved: Vec<usize> = std::iter::successors(Some(0), next).collect();
+        let mut seen = observe(world, &solved);
+        // And at every sample round an edge, which must not be smeared.
+        let is_edge = |pair: &[OperatingPoint]| {
+            (pair[1].vgs - pair[0].vgs).abs() > 0.01 || (pair[1].vds - pair[0].vds).abs() > 0.1
+        };
+        let edges = solved.windows(2).zip(seen.windows(2)).filter(|(_, pair)| is_edge(pair));
+        let between: Vec<usize> =
+            edges.flat_map(|(samples, _)| samples[0] + 1..samples[1]).collect();
+        if !between.is_empty() {
+            solved.extend(between);
+            solved.sort_unstable();
+            seen = observe(world, &solved);
+        }
+        let averages =
             if may_average && self.acquisition == "AVER" { self.count as f64 } else { 1.0 };
         let noise = NOISE / if self.acquisition == "HRES" { 4.0 } else { averages.sqrt() };
         for (channel, codes) in self.codes.iter_mut().enumerate() {

@@ -90,7 +90,8 @@ impl World {
             }
         }
         self.report_state();
-        seen.into_iter().map(|point| self.as_contacted(point)).collect()
+        let ohms = parts.first().map_or([0.0; 2], |(waveform, ..)| waveform.ohms);
+        seen.into_iter().map(|point| as_contacted(point, self.in_contact, ohms)).collect()
     }
 
     /// Forgets the rest of a run that was played ahead.
@@ -122,10 +123,20 @@ impl World {
             .clone()
             .play(&self.specimen, waveform, instants)
             .0;
-        seen.into_iter().map(|point| self.as_contacted(point)).collect()
+        seen.into_iter().map(|point| as_contacted(point, self.in_contact, waveform.ohms)).collect()
     }
+}
 
-    fn as_contacted(&self, point: OperatingPoint) -> OperatingPoint {
-        if self.in_contact { point } else { OperatingPoint::at(point.vgs, point.vds, 0.0, 0.0) }
+/// Without contact, no current flows, and so none drops a voltage.
+fn as_contacted(
+    point: OperatingPoint,
+    in_contact: bool,
+    [gate, drain]: [f64; 2],
+) -> OperatingPoint {
+    match in_contact {
+        true => point,
+        false => {
+            OperatingPoint::at(point.vgs + gate * point.ig, point.vds + drain * point.id, 0.0, 0.0)
+        }
     }
 }

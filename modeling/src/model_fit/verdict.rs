@@ -60,7 +60,7 @@ fn check_signs(points: &[DcPoint]) -> Result<(), FitError> {
         > 2 * points.len()
     {
         "most drain voltages are negative: gate and drain are swapped, or the FET is p-channel, which no model here is".into()
-    } else if at_zero > 0.2 * peak {
+    } else if at_zero > 0.2 * peak && points.iter().any(|point| point.vgs != points[0].vgs) {
         "current flows at vds = 0: are gate and drain swapped?".into()
     } else if widest > 200.0 {
         format!("the gate voltages seem to be in mV: they reach {widest} V")

@@ -14,6 +14,8 @@ use crate::statistics::{rms, straight_line};
 
 /// The change of the current for each kelvin in Nunes' GaN die, for lack of a measured one.
 const USUAL_COEFFICIENT: f64 = -1.117e-3;
+/// Of a cell in the trap state.
+const LEAST_SHARE: f64 = 0.02;
 const CELLS: std::ops::Range<usize> = 6..15;
 
 /// A record at the intrinsic plane.
@@ -140,7 +142,14 @@ pub fn fit_dynamics(
         let (found, estimates) = fit_with(cells, heating.as_ref(), &model, &traces);
         let misfit = rms(traces.iter().flat_map(|trace| trace.misses(&found)));
         // Another cell must do clearly better, not just take up an error of the static model.
-        if best.as_ref().is_some_and(|(before, ..)| misfit.is_nan() || misfit > 0.8 * before) {
+        let weights: Vec<f64> =
+            found.part(Part::Traps)[CELLS].iter().step_by(3).take(cells).copied().collect();
+        let is_slight =
+            weights.iter().any(|weight| *weight < LEAST_SHARE * weights.iter().sum::<f64>());
+        if best
+            .as_ref()
+            .is_some_and(|(before, ..)| misfit.is_nan() || misfit > 0.8 * before || is_slight)
+        {
             break;
         }
         best = Some((misfit, found, estimates));
@@ -148,6 +157,7 @@ pub fn fit_dynamics(
     let (misfit, model, estimates) =
         best.ok_or_else(|| FitError::TooFew("there is nothing to fit".into()))?;
     estimates.report(result);
+    result.warnings.retain(|warning| warning != super::trap_step::BENT);
     if heat.is_some() {
         let [rth, cth, by_kelvin] = model.array(Part::Heat);
         let share = result.parameters["Cth"].stderr / cth;

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 /// In electronvolts for each kelvin.
 const BOLTZMANN: f64 = 8.617_333_262e-5;
 const ZERO_CELSIUS: f64 = 273.15;
+pub(super) const BENT: &str = "the current is not linear in the traps' state, so its constants are not quite theirs: a fit into a model gives those";
 
 pub(super) struct Fitted<'a> {
     pub(super) record: &'a Record,
@@ -82,6 +83,7 @@ pub fn trap_step(records: &[Record]) -> Result<Extraction, FitError> {
     table.column("amplitude", "A", |(_, (_, amplitude))| *amplitude);
     result.tables.insert("spectrum".into(), table.table);
     Fitted::report(&all, &mut result);
+    result.warnings.extend(all.iter().any(|fitted| fitted.decay.is_bent).then(|| BENT.into()));
     for fitted in
         all.iter().filter(|fitted| fitted.record.step().is_none() && !fitted.decay.terms.is_empty())
     {

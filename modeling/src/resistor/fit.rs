@@ -112,6 +112,12 @@ pub fn fit_resistor(
         result.warnings.extend((!lacking.is_empty()).then(|| format!("undetermined: {why}")));
         open.extend(lacking);
     }
+    let celsius = median(data.pulsed.iter().map(|sample| sample.celsius));
+    if open.contains(&2) && (celsius - REFERENCE_CELSIUS).abs() > 1.0 {
+        result
+            .warnings
+            .push(format!("R0 and Is are those at {celsius:.0} °C, not at {REFERENCE_CELSIUS} °C"));
+    }
     if open.contains(&4) {
         (data.dc, data.transient) = (Vec::new(), Vec::new());
     }

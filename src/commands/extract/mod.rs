@@ -27,6 +27,9 @@ pub enum Arguments {
         /// Where to report the stability factor K; by default, the middle of the band
         #[arg(long, value_name = "FREQUENCY", value_parser = frequency)]
         k_frequency: Option<f64>,
+        /// Take every bias as one at vds = 0, whatever was recorded
+        #[arg(long)]
+        cold: bool,
         #[command(flatten)]
         labels: Labels,
     },
@@ -183,10 +186,14 @@ pub fn execute(arguments: Arguments, data: &Path) -> Result<()> {
     let (common, method, hints) = match arguments {
         Arguments::Pulsed(given) => return given.execute(data),
         Arguments::DcIv(common) => (common, Method::DcIv, Hints::default()),
-        Arguments::SmallSignal { common, band, fix, k_frequency, labels } => {
+        Arguments::SmallSignal { common, band, fix, k_frequency, cold, labels } => {
             let mut band = band.options(&fix)?;
             band.k_frequency = k_frequency;
-            (common, Method::SmallSignal { band, then: None }, labels.hints())
+            (
+                common,
+                Method::SmallSignal { band, then: None },
+                Hints { are_all_cold: cold, ..labels.hints() },
+            )
         }
         Arguments::Model { common, fitting, band, labels } => {
             let (fit, hints) = fitting.with(labels)?;

@@ -1,7 +1,7 @@
 //! A simulated bench, and what its device went through.
 
 use super::{Finished, SHORT_RECIPE, Scratch};
-use mock_instruments::{Die, Event, Flaw, Role, Settings, Simulator, Stopwatch};
+use mock_instruments::{Device, Die, Event, Flaw, Role, Settings, Simulator, Stopwatch};
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 use std::process::Command;
@@ -39,12 +39,37 @@ pub struct Lab {
 
 pub const RUN: &str = "run recipe.toml --bench bench.toml --progress json --json";
 
+const AMPLIFIERS: &str = r#"gate = { gain = 2, resistance = "10 ohm", current_probe = "10 V/A" }
+drain = { gain = 20, resistance = "0.5 ohm", current_probe = "1 V/A" }
+"#;
+
 impl Lab {
     pub fn new() -> Self {
         Self::with_flaws(&[])
     }
 
     pub fn with_flaws(flaws: &[(Option<Die>, Flaw)]) -> Self {
+        Self::with_device("gan-3mm", Device::gan_3mm(), flaws)
+    }
+
+    /// With `Role::Pmu` or `Role::Generator` for its pulser, and every built-in profile.
+    pub fn pulsed(device: &str, pulser: Role, flaws: &[(Option<Die>, Flaw)]) -> Self {
+        let lab = Self::with_device(device, Device::named(device).unwrap(), flaws);
+        let address =
+            |role| format!("\"TCPIP::127.0.0.1::{}::SOCKET\"", lab.simulator.address(role).port());
+        let driver = match pulser {
+            Role::Pmu => "driver = \"keithley-4225-pmu\"\n".into(),
+            _ => format!(
+                "driver = \"keysight-33500\"\nscope = {}\n{AMPLIFIERS}",
+                address(Role::Scope)
+            ),
+        };
+        lab.add_to_bench(&format!("[pulser]\naddress = {}\n{driver}", address(pulser)));
+        lab.files.fetbench("init").ok();
+        lab
+    }
+
+    pub fn with_device(profile: &str, device: Device, flaws: &[(Option<Die>, Flaw)]) -> Self {
         let history = Arc::new(Mutex::new(History::default()));
         let written = history.clone();
         let observer = move |event| {
@@ -63,7 +88,7 @@ impl Lab {
             }
         };
         let mut settings = Settings::default();
-        settings.flaws = flaws.into();
+        (settings.device, settings.flaws) = (device, flaws.into());
         let simulator = Simulator::start(settings, observer).unwrap();
         history.lock().unwrap().stopwatch = simulator.stopwatch();
         let address =
@@ -72,7 +97,7 @@ impl Lab {
             format!("[{name}]\ndriver = \"{driver}\"\naddress = {}\n", address(role))
         };
         let bench = [
-            "device = \"devices/gan-3mm.toml\"\n".into(),
+            format!("device = \"devices/{profile}.toml\"\n"),
             section("vna", "keysight-pna", Role::Vna),
             section("gate", "keysight-b2900", Role::Gate),
             section("drain", "keysight-n6700", Role::Drain),
