@@ -22,6 +22,8 @@ impl PointWriter {
             time: 1234.0 / 7.0,
             bias: Bias::steady(Gate::Voltage(-2.25), 28.0),
             waveform: Vec::new(),
+            tones: None,
+            spectrum: Vec::new(),
             reading: Some(Reading { vgs: -2.250013, vds: 28.000412, ig: -1.2e-10, id: 0.1234567 }),
             temperature: None,
             flags: Vec::new(),

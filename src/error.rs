@@ -82,6 +82,11 @@ impl Error {
         self.at(Place { file: path.display().to_string(), line, excerpt: None })
     }
 
+    pub fn with_message(mut self, reword: impl FnOnce(&str) -> String) -> Self {
+        self.0.message = reword(self.message());
+        self
+    }
+
     pub fn help(mut self, help: impl Into<String>) -> Self {
         self.0.help = Some(help.into());
         self

@@ -9,6 +9,7 @@ mod campaign;
 mod commands;
 mod daemon;
 mod drift;
+mod drive;
 mod engine;
 mod error;
 mod health;

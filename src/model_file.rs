@@ -62,6 +62,7 @@ struct File {
     parasitics: Option<Values>,
     traps: Option<Values>,
     heat: Option<Values>,
+    corrections: Option<Values>,
     resistor: Option<Values>,
     table: Option<Rows>,
 }
@@ -180,6 +181,7 @@ impl File {
             &self.parasitics,
             &self.traps,
             &self.heat,
+            &self.corrections,
         ];
         let mut values = Vec::new();
         for (part, section) in Part::ALL.iter().zip(sections) {
@@ -316,4 +318,9 @@ pub fn read_nonlinear(path: &Path) -> Result<(Model, Vec<String>)> {
         ModelFile { model: Stored::Nonlinear(model), notes } => Ok((model, notes)),
         _ => Err(Error::reading(path, "it is no large-signal model of a FET")),
     }
+}
+
+/// The model that an option names, if it was given.
+pub fn read_given(path: &Option<PathBuf>, data: &Path) -> Result<Option<(Model, Vec<String>)>> {
+    path.as_ref().map(|path| read_nonlinear(&locate(path, data)?)).transpose()
 }

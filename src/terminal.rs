@@ -50,8 +50,17 @@ pub fn aligned(rows: &[Vec<String>], to_the_right: bool) -> String {
 }
 
 /// The short tables that are the point of their results.
-pub const HEADLINES: [&str; 7] =
-    ["quiescent", "trap_states", "capture", "emission", "gate", "arrhenius", "steps"];
+pub const HEADLINES: [&str; 9] = [
+    "quiescent",
+    "trap_states",
+    "capture",
+    "emission",
+    "gate",
+    "arrhenius",
+    "steps",
+    "sweet_spots",
+    "tones",
+];
 
 /// Any such table, then the warnings, the parameters and the metrics.
 pub fn summary(result: &Extraction) -> String {

@@ -35,7 +35,7 @@ pub fn estimate(estimate: &Estimate) -> String {
 
 /// Results keep errors and efficiencies as fractions, and people read them in per cent.
 pub fn shown_unit<'a>(name: &str, unit: &'a str) -> &'a str {
-    let is_share = ["s_error", "id_error", "i_error", "integration_error"]
+    let is_share = ["s_error", "id_error", "i_error", "integration_error", "taylor_error"]
         .iter()
         .any(|error| name.contains(error))
         || ["efficiency", "pae", "pae_max", "slump"].contains(&name);

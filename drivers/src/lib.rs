@@ -14,15 +14,22 @@ mod registry;
 mod roles;
 mod scpi;
 mod sentio;
+mod signals;
 mod socket;
 
 pub use address::{Address, AddressError};
 pub use clock::Clock;
 pub use error::DriverError;
 pub use pulser::{Level, PULSE_GRID, Pulser, PulserDriver, PulserSetup, Spot, Train};
-pub use registry::{Connection, DC_SOURCES, DcDriver, Driver, PROBERS, PULSERS, THERMOSTATS, VNAS};
+pub use registry::{
+    ANALYZERS, Connection, DC_SOURCES, DcDriver, Driver, GENERATORS, PROBERS, PULSERS, RF_SOURCES,
+    THERMOSTATS, VNAS,
+};
 pub use roles::{
     DcReading, DcSetup, DcSource, HeaterRange, OutputState, Prober, Site, SweepGate, SweepGrid,
     SweepSetup, Thermostat, Vna,
 };
 pub use scpi::{Scpi, TRAFFIC};
+pub use signals::{
+    Analyzer, Generator, GeneratorDriver, Peak, RfSource, Shot, Trace, Tuning, Wave,
+};

@@ -1,9 +1,9 @@
 //! Drivers by the names that bench profiles use.
 
-use crate::keysight::{b2900, generator_pulser, n6700, pna};
+use crate::keysight::{b2900, generator, generator_pulser, mxg, n6700, pna, x_series};
 use crate::{
-    Address, DcSource, Prober, PulserDriver, Scpi, Thermostat, Vna, keithley_pmu, lake_shore,
-    sentio,
+    Address, Analyzer, DcSource, GeneratorDriver, Prober, PulserDriver, RfSource, Scpi, Thermostat,
+    Vna, keithley_pmu, lake_shore, sentio,
 };
 use std::time::Duration;
 
@@ -24,6 +24,16 @@ pub const VNAS: &[Driver<dyn Vna>] = &[Driver { name: "keysight-pna", open: pna:
 
 /// The drivers for pulsers.
 pub const PULSERS: &[PulserDriver] = &[keithley_pmu::DRIVER, generator_pulser::DRIVER];
+
+/// The drivers for function generators.
+pub const GENERATORS: &[GeneratorDriver] = &[generator::DRIVER];
+
+/// The drivers for RF signal generators.
+pub const RF_SOURCES: &[Driver<dyn RfSource>] = &[Driver { name: "keysight-mxg", open: mxg::open }];
+
+/// The drivers for spectrum analyzers.
+pub const ANALYZERS: &[Driver<dyn Analyzer>] =
+    &[Driver { name: "keysight-x-series", open: x_series::open }];
 
 /// The drivers for temperature controllers.
 pub const THERMOSTATS: &[Driver<dyn Thermostat>] =
@@ -49,6 +59,10 @@ impl Connection {
     pub fn new(address: Address) -> Self {
         Self { address, channel: 1, timeout: Duration::from_secs(5) }
     }
+
+    pub(crate) fn link(&self) -> Scpi {
+        Scpi::new(self.address.clone(), self.timeout)
+    }
 }
 
 /// A named way to operate an instrument in a role.
@@ -62,7 +76,7 @@ pub struct Driver<Role: ?Sized> {
 impl<Role: ?Sized> Driver<Role> {
     /// Makes the instrument's handle. Nothing is sent until its first call.
     pub fn open(&self, connection: &Connection) -> Box<Role> {
-        (self.open)(Scpi::new(connection.address.clone(), connection.timeout), connection.channel)
+        (self.open)(connection.link(), connection.channel)
     }
 }
 

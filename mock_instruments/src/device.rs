@@ -86,6 +86,18 @@ const GAN_3MM: &[(&str, f64)] = &[
     ("Rth", 5.0), ("Cth", 0.026), ("betaTh", -1.3014e-3),
 ];
 
+/// A GaAs MESFET with the threshold and the gm of that of Kim and others. The rest is typical.
+#[rustfmt::skip]
+const MESFET: &[(&str, f64)] = &[
+    ("Ipk0", 0.2), ("Vpks", -1.55), ("Dvpks", -0.25), ("P1", 1.25), ("P2", -0.1), ("P3", 0.15),
+    ("Alphar", 0.5), ("Alphas", 0.15), ("Lambda", 0.03),
+    ("Cgspi", 0.5e-12), ("Cgs0", 0.3e-12), ("P10", 2.5), ("P11", 1.4), ("P20", 0.2), ("P21", 0.3),
+    ("Cgdpi", 0.08e-12), ("Cgd0", 0.1e-12), ("P40", 1.0), ("P41", 0.4), ("P30", 0.0), ("P31", 0.2),
+    ("Cds", 0.2e-12), ("Rgs", 1.5), ("Rgd", 3.0), ("tau", 3e-12), ("Isat", 1e-12), ("nVt", 0.033),
+    ("Rg", 1.0), ("Rd", 0.8), ("Rs", 0.5), ("Lg", 80e-12), ("Ld", 80e-12), ("Ls", 10e-12),
+    ("Cpg", 30e-15), ("Cpd", 30e-15),
+];
+
 /// The 6 kΩ resistor of Zhu and others, with typical temperature laws.
 #[rustfmt::skip]
 const GAAS_6K: &[(&str, f64)] = &[
@@ -102,13 +114,24 @@ impl Device {
     pub(crate) const NOMINAL_KELVIN: f64 = 298.15;
 
     /// The names that [`Device::named`] knows.
-    pub const NAMES: &[&str] = &["gan-3mm", "gan-400um", "gaas-6k"];
+    pub const NAMES: &[&str] = &["gan-3mm", "gan-400um", "gaas-6k", "mesfet"];
 
     /// The device of that name.
     pub fn named(name: &str) -> Option<Self> {
         match name {
             "gan-3mm" => Some(Self::gan_3mm()),
             "gan-400um" => Some(Self::gan_3mm().scaled(0.4 / 3.0)),
+            "mesfet" => Some(Self {
+                body: Body::Fet(Model::new(Kind::Angelov, MESFET).ok()?),
+                ratings: Ratings {
+                    vds: 12.0,
+                    reverse_vgs: 8.0,
+                    id: 0.6,
+                    ig: 0.02,
+                    power: 2.5,
+                    rise: 150.0,
+                },
+            }),
             "gaas-6k" => Some(Self {
                 body: Body::Resistor(Resistor::new(GAAS_6K).ok()?, REFERENCE_CELSIUS),
                 ratings: Ratings {
@@ -159,9 +182,19 @@ impl Device {
         self
     }
 
+    /// The equations behind it, for checking what is extracted; `None` for a resistor.
+    pub fn model(&self) -> Option<&Model> {
+        if let Body::Fet(model) = &self.body { Some(model) } else { None }
+    }
+
     /// A resistor stays as it is.
     fn change(&mut self, name: &str, change: impl FnOnce(f64) -> f64) {
         if let Body::Fet(model) = &mut self.body {
+            let name = match (model.kind(), name) {
+                (Kind::Angelov, "VT0") => "Vpks",
+                (Kind::Angelov, "beta") => "Ipk0",
+                _ => name,
+            };
             let changed = change(model.get(name).unwrap_or(f64::NAN));
             model.set(name, changed).expect("the change is a small one, of a known parameter");
         }
@@ -210,7 +243,8 @@ impl Device {
         self.overstress(at, at.vds * at.id)
     }
 
-    fn overstress(&self, at: &OperatingPoint, watts: f64) -> Option<String> {
+    /// `watts` are the mean dissipation.
+    pub(crate) fn overstress(&self, at: &OperatingPoint, watts: f64) -> Option<String> {
         let most = &self.ratings;
         let stresses = [
             ("drain voltage", at.vds, most.vds, "V"),

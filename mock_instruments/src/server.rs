@@ -2,7 +2,8 @@
 
 use crate::fault::{Fault, Faults};
 use crate::instruments::{
-    B2900, Clock, Endpoint, Generator, LakeShore, Mainframe, N6700, Pmu, Pna, Scope, Sentio,
+    Analyzer, B2900, Clock, Endpoint, Generator, LakeShore, Mainframe, Mxg, N6700, Pmu, Pna, Scope,
+    Sentio,
 };
 use crate::world::{Die, Event, World};
 use crate::{Device, Flaw, Stopwatch};
@@ -36,10 +37,18 @@ pub enum Role {
     Generator,
     /// An oscilloscope on the device, with current probes of 10 V/A and 1 V/A.
     Scope,
+    /// A 33622A on the bias tees, whose amplifiers have gains of about 2 and 20.
+    FunctionGenerator,
+    /// An N5183B, with 20 dB of gain to the gate.
+    RfSource,
+    /// Another, for the second tone.
+    SecondRfSource,
+    /// An N9020B, on the drain's current probe and 40 dB behind the RF output.
+    Analyzer,
 }
 
 impl Role {
-    const ALL: [Self; 9] = [
+    const ALL: [Self; 13] = [
         Self::Vna,
         Self::Gate,
         Self::Drain,
@@ -49,6 +58,10 @@ impl Role {
         Self::Pmu,
         Self::Generator,
         Self::Scope,
+        Self::FunctionGenerator,
+        Self::RfSource,
+        Self::SecondRfSource,
+        Self::Analyzer,
     ];
 
     /// The byte that ends a message, and the most bytes of one. A PNA's input queue is that short.
@@ -71,6 +84,10 @@ impl Role {
             Self::Pmu => Box::new(Pmu::default()),
             Self::Generator => Box::new(Mainframe::new(Generator::default())),
             Self::Scope => Box::new(Mainframe::new(Scope::default())),
+            Self::FunctionGenerator => Box::new(Mainframe::new(Generator::behind_bias_tees())),
+            Self::RfSource => Box::new(Mainframe::new(Mxg::new(0))),
+            Self::SecondRfSource => Box::new(Mainframe::new(Mxg::new(1))),
+            Self::Analyzer => Box::new(Mainframe::new(Analyzer::default())),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! One die under the probes: a device, its flaws, and what has been done to it.
 
 use crate::device::{Device, OperatingPoint};
+use crate::signals::{Response, Stimulus};
 use modeling::large_signal::Memory;
 use rf::Matrix2;
 
@@ -34,6 +35,12 @@ pub enum Flaw {
     Oscillating,
     /// The gate-drain junction breaks down near 40 V.
     Breakdown,
+    /// The cables of the gate's low-frequency tone and of the second RF tone are off.
+    MissingTone,
+    /// The drain's resonator is 20 % too low.
+    DetunedResonator,
+    /// The analyzer distorts ahead of its attenuator, as a saturated preamplifier does.
+    OverdrivenAnalyzer,
 }
 
 pub(crate) struct Specimen {
@@ -61,7 +68,7 @@ impl Specimen {
         }
     }
 
-    fn has(&self, flaw: Flaw) -> bool {
+    pub(crate) fn has(&self, flaw: Flaw) -> bool {
         self.flaws.contains(&flaw)
     }
 
@@ -110,6 +117,24 @@ impl Specimen {
         seconds: f64,
     ) -> Option<String> {
         self.device.pulse_damage(at, memory, seconds).filter(|_| !self.destroyed)
+    }
+
+    /// At these DC voltages; `None` if nothing drives a living FET.
+    pub(crate) fn respond_to(&self, stimulus: &Stimulus, bias: [f64; 2]) -> Option<Response> {
+        let mut arriving = stimulus.clone();
+        if self.has(Flaw::MissingTone) {
+            arriving.waves[0] = None;
+            arriving.tones[1] = None;
+        }
+        arriving.respond(
+            self.device.model().filter(|_| !self.destroyed)?,
+            bias,
+            self.has(Flaw::DetunedResonator),
+        )
+    }
+
+    pub(crate) fn driven_damage(&self, response: &Response) -> Option<String> {
+        self.device.overstress(&response.stress.0, response.stress.1)
     }
 
     fn with_flaws(&self, mut point: OperatingPoint) -> OperatingPoint {

@@ -2,6 +2,7 @@
 
 pub mod circuit;
 pub mod dc_iv;
+pub mod dispersion;
 pub mod export;
 mod extraction;
 mod fitting;
@@ -15,6 +16,7 @@ pub mod resistor;
 pub mod simulate;
 pub mod small_signal;
 mod statistics;
+pub mod two_tone;
 mod wording;
 
 pub use extraction::{Column, Estimate, Extraction, Table, row_count};

@@ -1,6 +1,6 @@
 //! Runs an extraction, and explains why one has failed.
 
-use super::{Analysis, Pulsed, Subject, despite_bugs};
+use super::{Analysis, Driven, Pulsed, Subject, despite_bugs};
 use crate::error::{Error, Result};
 use crate::inputs::Measurements;
 use modeling::dc_iv::{self, DcPoint};
@@ -25,6 +25,7 @@ pub enum Method {
     DcIv,
     BiasSearch,
     Pulsed(Box<Pulsed>),
+    Driven(Box<Driven>),
 }
 
 impl Method {
@@ -61,7 +62,8 @@ impl Method {
             Self::Iv(options) => {
                 of_model(model_fit::fit_iv(&data.all_dc(), options).map_err(explain_fit)?, None)
             }
-            Self::Pulsed(method) => method.run(&data)?,
+            Self::Pulsed(method) => method.run(&data).map_err(|error| data.with_skips(error))?,
+            Self::Driven(method) => method.run(&data).map_err(|error| data.with_skips(error))?,
             Self::DcIv if data.dc.is_empty() => {
                 return Err(Error::input("there are no DC points: `dc-iv` reads runs"));
             }

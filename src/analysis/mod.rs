@@ -1,5 +1,6 @@
 //! The result of an extraction or a simulation, and the files that are made of it.
 
+mod driven;
 mod method;
 mod pulsed;
 
@@ -7,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::model_file::{self, MODEL_FILE, TABLE_FILE};
 use crate::storage::write_whole;
 use crate::{report, terminal, wording};
+pub use driven::Driven;
 pub use method::Method;
 use modeling::large_signal::Model;
 use modeling::resistor::Resistor;
@@ -31,7 +33,7 @@ pub enum Subject {
         s_errors: Vec<f64>,
     },
     /// With any model, and the notes that it had before.
-    Pulsed(Base),
+    Tables(Base),
     Resistor(Resistor),
     Simulation,
 }
@@ -113,7 +115,7 @@ impl Analysis {
             write(&format!("{prefix}{name}.csv"), csv(table))?;
         }
         let (result, mut kind) = (&self.result, "Extraction");
-        let (sections, circuits) = match &self.subject {
+        let (mut sections, circuits) = match &self.subject {
             Subject::Curves => (report::dc_iv::sections(result), None),
             Subject::Circuits(circuits) => {
                 (report::small_signal::sections(result, &circuits.biases), Some(circuits))
@@ -123,7 +125,7 @@ impl Analysis {
                 let biases = circuits.as_ref().map_or(&[][..], |circuits| &circuits.biases);
                 (report::model::sections(result, model, biases, s_errors), circuits.as_ref())
             }
-            Subject::Pulsed(model) => {
+            Subject::Tables(model) => {
                 if let Some((model, notes)) = model {
                     write(
                         MODEL_FILE,
@@ -150,6 +152,7 @@ impl Analysis {
         {
             write(TABLE_FILE, model_file::table_text(&table, &circuits.result.warnings))?;
         }
+        sections.extend(report::driven::sections(result));
         let pointer = self.sequel_line().map(|text| report::Pointer {
             text,
             page: self.sequel().map(|_| format!("{SEQUEL_PREFIX}{REPORT_FILE}")),

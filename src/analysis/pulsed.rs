@@ -75,7 +75,7 @@ impl Pulsed {
                 return Ok(Analysis::new(result, Subject::Resistor(model)));
             }
         };
-        Ok(Analysis::new(result, Subject::Pulsed(model)))
+        Ok(Analysis::new(result, Subject::Tables(model)))
     }
 }
 

@@ -109,7 +109,7 @@ pub fn runtime() -> Result<Runtime> {
 /// A recipe on a bench.
 #[derive(clap::Args)]
 pub struct Job {
-    /// A recipe or campaign file, or a built-in: bias-search, campaign, cold-fet, dc-iv, small-signal
+    /// A recipe or campaign file, or the name of a built-in, such as small-signal; `init` writes them all
     recipe: PathBuf,
     /// The bench profile
     #[arg(long, value_name = "FILE")]

@@ -26,7 +26,7 @@ pub struct Arguments {
 
 #[derive(clap::Args, Default)]
 pub struct Simulation {
-    /// The simulated device: gan-3mm, gan-400um or gaas-6k [default: gan-3mm]
+    /// The simulated device: gan-3mm, gan-400um, mesfet or gaas-6k [default: gan-3mm]
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
     /// The simulated pulser
@@ -146,6 +146,19 @@ fn bench_profile(simulator: &Simulator, simulation: &Simulation) -> String {
     let device = simulation.device();
     let [pmu, generator, scope] = [Role::Pmu, Role::Generator, Role::Scope]
         .map(|role| Address::from(simulator.address(role)));
+    let [function_generator, rf_source, second_rf_source, analyzer] =
+        [Role::FunctionGenerator, Role::RfSource, Role::SecondRfSource, Role::Analyzer]
+            .map(|role| Address::from(simulator.address(role)));
+    let impedance = |megahertz: u8| {
+        let ohms = mock_instruments::drain_impedance(1e6 * f64::from(megahertz));
+        format!(
+            "{}[\"{megahertz} MHz\", \"{:.3}{:+.3}j\"],",
+            if megahertz % 4 == 1 { "\n  " } else { " " },
+            ohms.re,
+            ohms.im
+        )
+    };
+    let impedances: String = (1..=100).map(impedance).collect();
     let pulser = match simulation.pulser {
         Pulser::Pmu => format!("driver = \"keithley-4225-pmu\"\naddress = \"{pmu}\""),
         Pulser::Generator => format!(
@@ -179,6 +192,28 @@ address = "{drain}"
 
 [pulser]
 {pulser}
+
+[generator]
+driver = "keysight-33500"
+address = "{function_generator}"
+scope = "{scope}"
+gate_gain = 2
+drain_gain = 20
+current_probe = "1 V/A"
+drain_impedance = [{impedances}
+]
+
+[rf_source]
+driver = "keysight-mxg"
+address = "{rf_source}"
+second = "{second_rf_source}"
+gain = "20 dB"
+
+[analyzer]
+driver = "keysight-x-series"
+address = "{analyzer}"
+coupling = "dc"
+rf_loss = "40 dB"
 
 [chuck]
 driver = "lakeshore-33x"

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::inputs::{loads, typed};
 use modeling::Extraction;
 use modeling::circuit::{Circuit, Port};
-use modeling::simulate::{self, PowerSweep, Timing};
+use modeling::simulate::{self, PowerSweep, Timing, TwoTones};
 use rf::Complex;
 use rf::units::Unit;
 use std::path::{Path, PathBuf};
@@ -30,6 +30,8 @@ pub enum Arguments {
     /// Gain, AM/AM, AM/PM, efficiency and load lines over drive and load, by harmonic balance
     #[command(visible_alias = "harmonic-balance")]
     PowerSweep(Balance),
+    /// IM3, IM5 and the dynamic gain of two RF tones, with traps and heat following their envelope
+    Envelope(Envelope),
 }
 
 #[derive(clap::Args)]
@@ -90,13 +92,34 @@ pub struct Balance {
     loads: Option<PathBuf>,
 }
 
+#[derive(clap::Args)]
+pub struct Envelope {
+    #[command(flatten)]
+    common: Common,
+    /// Midway between the tones, such as 2GHz
+    #[arg(long, value_parser = frequency)]
+    frequency: f64,
+    /// From one tone to the other, such as 10Hz:1MHz:1/dec
+    #[arg(long, value_name = "SWEEP")]
+    spacing: String,
+    /// The available power of each tone in dBm, such as -10:20:2
+    #[arg(long, value_name = "SWEEP", allow_hyphen_values = true)]
+    power: String,
+    /// The highest harmonic of the carrier to keep
+    #[arg(long, value_name = "COUNT", default_value_t = 5)]
+    harmonics: usize,
+    #[command(flatten)]
+    terminations: Terminations,
+}
+
 impl Arguments {
     fn common(&self) -> &Common {
         match self {
             Self::Dc(common)
             | Self::SParameters { common, .. }
             | Self::Transient(Transient { common, .. })
-            | Self::PowerSweep(Balance { common, .. }) => common,
+            | Self::PowerSweep(Balance { common, .. })
+            | Self::Envelope(Envelope { common, .. }) => common,
         }
     }
 
@@ -162,6 +185,20 @@ impl Balance {
     }
 }
 
+impl Envelope {
+    fn run(&self, data: &Path) -> Result<Extraction> {
+        let mut circuit = self.common.subject.biased(data, &[])?;
+        self.terminations.apply(&mut circuit)?;
+        let mut tones = TwoTones::new(
+            self.frequency,
+            sweep("spacing", &self.spacing, Unit::Hertz)?,
+            sweep("power", &self.power, Unit::Dbm)?,
+        );
+        tones.harmonics = self.harmonics;
+        simulate::envelope(&circuit, &tones).map_err(refusal)
+    }
+}
+
 pub fn execute(arguments: &Arguments, data: &Path) -> Result<()> {
     let Common { subject, output } = arguments.common();
     output.check()?;
@@ -174,6 +211,7 @@ pub fn execute(arguments: &Arguments, data: &Path) -> Result<()> {
             (subject.s_parameters(subject.load(data)?, frequency)?.result, &["s_parameters"][..])
         }
         Arguments::Transient(given) => (given.run(data)?, &["transient"][..]),
+        Arguments::Envelope(given) => (given.run(data)?, &[][..]),
         Arguments::PowerSweep(given) if given.loads.is_some() => (given.run(data)?, &["loads"][..]),
         Arguments::PowerSweep(given) => (given.run(data)?, &["sweep", "loads"][..]),
     };

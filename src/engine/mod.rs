@@ -228,14 +228,11 @@ impl<'a> Engine<'a> {
             let flags = Vec::from_iter((!is_on_target).then_some(Flag::VoltageNotReached));
             let (time, temperature) = (self.log.time(), self.keeper.confirm_temperature().await?);
             return Ok(Point {
-                index,
-                time,
-                bias,
-                reading: Some(reading),
                 temperature,
                 flags,
                 waveform,
                 s,
+                ..Point::new(index, time, bias, Some(reading))
             });
         }
         self.keeper.move_to(bias).await?;
@@ -246,18 +243,15 @@ impl<'a> Engine<'a> {
         let (reading, time) = (self.keeper.read().await?, self.log.time());
         let mut flags = Vec::from_iter(shortfall(bias, &reading));
         flags.extend(self.look_for_oscillation(bias, reading).await?);
-        let s = self.keeper.sweep().await?;
-        let temperature = self.keeper.confirm_temperature().await?;
-        Ok(Point {
-            index,
-            time,
-            bias,
-            reading: Some(reading),
-            temperature,
+        let mut point = Point {
             flags,
-            waveform: Vec::new(),
-            s,
-        })
+            s: self.keeper.sweep().await?,
+            ..Point::new(index, time, bias, Some(reading))
+        };
+        if let Some(drive) = bias.drive {
+            self.keeper.drive(drive, settle, &mut point).await?;
+        }
+        Ok(Point { temperature: self.keeper.confirm_temperature().await?, ..point })
     }
 
     async fn look_for_oscillation(&mut self, bias: Bias, first: Reading) -> Step<Option<Flag>> {

@@ -4,6 +4,7 @@ mod bias_table;
 mod bias_text;
 pub mod circuit;
 mod delimited;
+mod driven;
 pub mod extrinsics;
 mod iv_table;
 pub mod limits;
@@ -19,9 +20,11 @@ pub mod typed;
 use crate::error::{Error, Result, read_file};
 use crate::storage::{RunFolder, run_file};
 use modeling::dc_iv::DcPoint;
+use modeling::dispersion::LoadLine;
 use modeling::pulsed::{PulsedPoint, Record};
 use modeling::resistor::ResistorData;
 use modeling::small_signal::{BiasPoint, Z0};
+use modeling::two_tone::{SpacedTones, ToneBias};
 pub use run::doubts;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -39,6 +42,9 @@ pub struct Measurements {
     pub pulsed: Vec<PulsedPoint>,
     pub records: Vec<Record>,
     pub resistor: ResistorData,
+    pub tones: Vec<ToneBias>,
+    pub spaced_tones: Vec<SpacedTones>,
+    pub load_lines: Vec<LoadLine>,
 }
 
 /// What users say of files that do not make it plain themselves.
@@ -66,6 +72,8 @@ pub enum Tables {
     Quiescents,
     Records,
     Resistor,
+    Tones,
+    LoadLines,
 }
 
 impl Hints {
@@ -199,8 +207,19 @@ impl Measurements {
             Tables::Presets => self.add_presets(path, hints),
             Tables::Quiescents => self.add_quiescents(path, hints),
             Tables::Records => self.add_records(path, hints),
+            Tables::Tones => self.add_tone_table(path),
+            Tables::LoadLines => self.add_load_line_table(path, hints),
             Tables::Resistor => self.add_resistor_table(path, 0, hints),
         }
+    }
+
+    /// An extraction may have failed for the points that a run has not measured.
+    pub fn with_skips(&self, error: Error) -> Error {
+        let skips =
+            self.warnings.iter().filter(|warning| warning.contains(" points were ")).cloned();
+        error.with_message(|message| {
+            [message.into()].into_iter().chain(skips).collect::<Vec<String>>().join("; ")
+        })
     }
 
     /// The DC points, and the currents that came with S-parameters.

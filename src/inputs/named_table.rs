@@ -19,6 +19,7 @@ pub(super) struct Wanted {
     pub(super) names: &'static [&'static str],
     pub(super) kind: Kind,
     pub(super) is_needed: bool,
+    may_have_gaps: bool,
 }
 
 impl Wanted {
@@ -30,11 +31,15 @@ impl Wanted {
         Self::needed(&["temperature", "temp"], Kind::Temperature).optional();
 
     pub(super) const fn needed(names: &'static [&'static str], kind: Kind) -> Self {
-        Self { names, kind, is_needed: true }
+        Self { names, kind, is_needed: true, may_have_gaps: false }
     }
 
     pub(super) const fn optional(self) -> Self {
         Self { is_needed: false, ..self }
+    }
+
+    pub(super) const fn with_gaps(self) -> Self {
+        Self { may_have_gaps: true, ..self }
     }
 
     /// The power of ten and the offset that a heading's unit stands for.
@@ -52,7 +57,7 @@ impl Wanted {
 type Found = Option<(usize, Option<i32>, f64)>;
 
 /// The rows in SI units and °C, with NaN for what is missing. Only a current may be missing from a
-/// column that is needed. A current without a stated unit is in 10^`bare_current` A.
+/// column that is there, unless that is to have gaps. A current without a stated unit is in 10^`bare_current` A.
 pub(super) fn read<const N: usize>(
     path: &Path,
     wanted: [Wanted; N],
@@ -107,7 +112,7 @@ pub(super) fn read<const N: usize>(
             );
             *value = match read {
                 Ok(Some(number)) => number + offset,
-                Ok(None) if is_current || !column.is_needed => f64::NAN,
+                Ok(None) if is_current || column.may_have_gaps => f64::NAN,
                 Ok(None) => return Err(here(format!("this row's {name} is NaN or missing"))),
                 Err(_) => {
                     return Err(here(format!(

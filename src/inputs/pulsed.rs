@@ -9,7 +9,7 @@ use modeling::resistor::{REFERENCE_CELSIUS, ResistorSample};
 use rf::units::Unit;
 use std::path::Path;
 
-const fn volts(names: &'static [&'static str]) -> Wanted {
+pub(super) const fn volts(names: &'static [&'static str]) -> Wanted {
     Wanted::needed(names, Kind::Quantity(Unit::Volt))
 }
 
@@ -18,7 +18,7 @@ fn dc(vgs: f64, vds: f64, id: f64) -> DcPoint {
 }
 
 impl Measurements {
-    fn doubt_unit(
+    pub(super) fn doubt_unit(
         &mut self,
         path: &Path,
         hints: &Hints,

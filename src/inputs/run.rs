@@ -46,6 +46,10 @@ impl Measurements {
             run.points.into_iter().filter(|point| !point.flags.contains(&Flag::Oscillation))
         {
             let Some(reading) = point.reading else { continue };
+            if let Some(drive) = point.bias.drive {
+                self.add_driven(&point, drive, reading);
+                continue;
+            }
             if let Some(pulse) = point.bias.pulse {
                 self.add_pulsed(header, point, pulse, reading);
                 continue;

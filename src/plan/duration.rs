@@ -1,6 +1,7 @@
 //! How long a plan takes on real instruments.
 
 use super::{Gate, Plan};
+use crate::drive::Drive;
 use crate::profiles::bench::{Bench, DcProfiles, SourceProfile};
 use crate::pulse::Pulse;
 use std::time::Duration;
@@ -61,7 +62,8 @@ impl Plan {
         let (mut vgs, mut vds) = (self.device.pinch_off, 0.0);
         let mut seconds = 2.0 * ramp(&dc.gate, vgs.abs(), 0.0);
         let checks = || self.health.biases().map(|bias| (bias, 0.0));
-        let points = self.points.iter().map(|bias| (*bias, sweep));
+        let points =
+            self.points.iter().map(|bias| (*bias, bias.drive.map_or(sweep, driven_seconds)));
         for (bias, sweep) in checks().chain(points).chain(checks()) {
             if (vds == 0.0 && bias.vds > 0.0) || matches!(bias.gate, Gate::DrainCurrent(_)) {
                 seconds += ramp(&dc.gate, vgs, self.device.pinch_off) + READING;
@@ -77,5 +79,14 @@ impl Plan {
             (vgs, vds) = (next_vgs, bias.vds);
         }
         seconds
+    }
+}
+
+/// Mostly an analyzer's sweeps, of which about one in three is at its narrowest bandwidth.
+fn driven_seconds(drive: Drive) -> f64 {
+    match drive {
+        Drive::Tones { bandwidth_min, .. } => 4.0 + 12.0 * 2.0 / bandwidth_min,
+        Drive::RfTones { spacing, .. } => 3.0 + 14.0 * 50.0 / spacing,
+        Drive::LoadLine { .. } => 3.0,
     }
 }

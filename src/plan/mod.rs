@@ -6,6 +6,7 @@ mod planner;
 pub use planner::Planner;
 
 use crate::analysis::{Base, Method};
+use crate::drive::Drive;
 use crate::health::Health;
 use crate::profiles::Source;
 use crate::profiles::device::Device;
@@ -34,11 +35,13 @@ pub struct Bias {
     /// Without one, the DC sources hold the bias.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pulse: Option<Pulse>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub drive: Option<Drive>,
 }
 
 impl Bias {
     pub fn steady(gate: Gate, vds: f64) -> Self {
-        Self { gate, vds, pulse: None }
+        Self { gate, vds, pulse: None, drive: None }
     }
 }
 
@@ -49,7 +52,8 @@ impl std::fmt::Display for Bias {
             Gate::Current(ig) => write!(f, "ig = {}, vds = {} V", format(ig, "A"), self.vds),
             Gate::DrainCurrent(id) => write!(f, "id = {}, vds = {} V", format(id, "A"), self.vds),
         }?;
-        self.pulse.map_or(Ok(()), |pulse| write!(f, " {pulse}"))
+        self.pulse.map_or(Ok(()), |pulse| write!(f, " {pulse}"))?;
+        self.drive.map_or(Ok(()), |drive| write!(f, " {drive}"))
     }
 }
 

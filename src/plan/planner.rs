@@ -1,6 +1,7 @@
 //! Checks each point of a recipe against the device's limits and the bench's reach.
 
 use super::{Bias, Gate, Inherited};
+use crate::drive::Drive;
 use crate::error::{Error, Result};
 use crate::profiles::Source;
 use crate::profiles::bench::{Bench, DcProfiles};
@@ -24,7 +25,7 @@ pub struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    fn lacks(&self, what: &str) -> Error {
+    pub fn lacks(&self, what: &str) -> Error {
         Error::input(format!(
             "{} needs {what}, which {} lacks",
             self.recipe.name, self.bench.source.name
@@ -52,10 +53,36 @@ impl<'a> Planner<'a> {
             None => self.check_voltages(gate_voltages, drain_voltages)?,
         }
         for (vgs, _) in gate_voltages {
-            self.points.extend(drain_voltages.iter().map(|(vds, _)| Bias {
-                gate: Gate::Voltage(*vgs),
-                vds: *vds,
-                pulse,
+            self.points.extend(
+                drain_voltages
+                    .iter()
+                    .map(|(vds, _)| Bias { pulse, ..Bias::steady(Gate::Voltage(*vgs), *vds) }),
+            );
+        }
+        Ok(())
+    }
+
+    /// A gate sweep at each drain voltage, under `drive`.
+    pub fn add_driven(
+        &mut self,
+        gate_voltages: &[Step],
+        drain_voltages: &[Step],
+        drive: Drive,
+    ) -> Result<()> {
+        self.check_count(gate_voltages, drain_voltages)?;
+        self.check_voltages(gate_voltages, drain_voltages)?;
+        // Any current there would be taken for a fault.
+        let closed = gate_voltages.iter().find(|(vgs, _)| *vgs <= self.device.pinch_off);
+        if let Some((_, span)) = closed.or(drain_voltages.iter().find(|(vds, _)| *vds == 0.0)) {
+            return Err(self.recipe.error(
+                span.clone(),
+                "under a drive, vgs must be above `pinch_off`, and vds above zero",
+            ));
+        }
+        for (vds, _) in drain_voltages {
+            self.points.extend(gate_voltages.iter().map(|(vgs, _)| Bias {
+                drive: Some(drive),
+                ..Bias::steady(Gate::Voltage(*vgs), *vds)
             }));
         }
         Ok(())
@@ -181,7 +208,8 @@ impl<'a> Planner<'a> {
         Ok(())
     }
 
-    fn check_limit(
+    /// `limit` is the key in the device profile, and its value.
+    pub fn check_limit(
         &self,
         name: &str,
         value: f64,

@@ -5,6 +5,10 @@ use super::device::Device;
 use super::link::{Link, address, find_driver};
 use super::pulser::{PulserProfile, PulserSection};
 use super::quantity::{Ampere, Quantity, Second, Volt, VoltPerSecond, or_default};
+use super::signals::{
+    AnalyzerProfile, AnalyzerSection, GeneratorProfile, GeneratorSection, RfSourceProfile,
+    RfSourceSection,
+};
 use super::station::{ChuckProfile, ChuckSection, ProberProfile, ProberSection};
 use crate::error::{Error, Result};
 use drivers::{Address, DC_SOURCES, DcDriver, Driver, VNAS, Vna};
@@ -22,6 +26,9 @@ struct BenchFile {
     gate: Option<SourceSection>,
     drain: Option<SourceSection>,
     pulser: Option<PulserSection>,
+    generator: Option<GeneratorSection>,
+    rf_source: Option<RfSourceSection>,
+    analyzer: Option<AnalyzerSection>,
     chuck: Option<ChuckSection>,
     prober: Option<ProberSection>,
     #[serde(default)]
@@ -128,6 +135,9 @@ pub struct Bench {
     /// A bench has these, a pulser, or both.
     pub dc: Option<DcProfiles>,
     pub pulser: Option<PulserProfile>,
+    pub generator: Option<GeneratorProfile>,
+    pub rf_source: Option<RfSourceProfile>,
+    pub analyzer: Option<AnalyzerProfile>,
     pub chuck: Option<ChuckProfile>,
     pub prober: Option<ProberProfile>,
     pub retries: Retries,
@@ -155,6 +165,9 @@ impl Bench {
             prober: file.prober.map(|section| section.resolve(&source)).transpose()?,
             vna: file.vna.map(|section| section.resolve(&source)).transpose()?,
             pulser: file.pulser.map(|section| section.resolve(&source)).transpose()?,
+            generator: file.generator.map(|section| section.resolve(&source)).transpose()?,
+            rf_source: file.rf_source.map(|section| section.resolve(&source)).transpose()?,
+            analyzer: file.analyzer.map(|section| section.resolve(&source)).transpose()?,
             simulated_clock: file
                 .simulation
                 .map(|section| address(&section.clock, &source))
@@ -237,6 +250,8 @@ impl Bench {
         let (chuck, prober) = (self.chuck.iter(), self.prober.iter());
         self.output_links()
             .chain(self.pulser.iter().flat_map(|pulser| &pulser.scope))
+            .chain(self.generator.iter().map(|generator| &generator.scope))
+            .chain(self.analyzer.iter().map(|analyzer| &analyzer.link))
             .chain(chuck.map(|chuck| &chuck.link))
             .chain(prober.map(|prober| &prober.link))
     }
@@ -246,6 +261,8 @@ impl Bench {
         (self.vna.iter().map(|vna| &vna.link))
             .chain(self.dc.iter().flat_map(|dc| [&dc.gate.link, &dc.drain.link]))
             .chain(self.pulser.iter().map(|pulser| &pulser.link))
+            .chain(self.generator.iter().map(|generator| &generator.link))
+            .chain(self.rf_source.iter().flat_map(|source| &source.links))
     }
 
     /// For a ramp-down, which a fault in the device's profile must not prevent.

@@ -21,6 +21,8 @@ struct DeviceFile {
     id_off_max: Option<Quantity<Ampere>>,
     power_max: Quantity<Watt>,
     rf_power_max: Quantity<Dbm>,
+    drive_max: Option<Quantity<Dbm>>,
+    vds_peak_max: Option<Quantity<Volt>>,
     temperature_min: Option<Quantity<Temperature>>,
     temperature_max: Option<Quantity<Temperature>>,
     pulse: Option<PulseSection>,
@@ -78,6 +80,10 @@ pub struct Device {
     pub id_off_max: f64,
     pub power_max: f64,
     pub rf_power_max: f64,
+    /// The peak of the power that RF sources make available at the gate.
+    pub drive_max: f64,
+    /// The peak of a waveform at the drain.
+    pub vds_peak_max: f64,
     /// The coldest and the hottest chuck, in kelvin.
     pub temperature_min: f64,
     pub temperature_max: Option<f64>,
@@ -109,6 +115,14 @@ impl Device {
             )?,
             power_max: file.power_max.within(1e-9..=1e4, "power_max", &source)?,
             rf_power_max: file.rf_power_max.value,
+            drive_max: file.drive_max.map_or(file.rf_power_max.value, |dbm| dbm.value),
+            vds_peak_max: or_default(
+                &file.vds_peak_max,
+                file.vds_max.value,
+                file.vds_max.value..=4e3,
+                "vds_peak_max",
+                &source,
+            )?,
             // By default -65 °C, so that "25 K" for "25 C" is caught.
             temperature_min: or_default(
                 &file.temperature_min,

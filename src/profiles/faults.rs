@@ -35,6 +35,7 @@ enum FaultKind {
     Delay,
     DroppedLink,
     Garbage,
+    NoValue,
     Ignore,
     Refuse,
     PowerCycle,
@@ -52,6 +53,10 @@ enum Instrument {
     Pmu,
     Generator,
     Scope,
+    FunctionGenerator,
+    RfSource,
+    SecondRfSource,
+    Analyzer,
 }
 
 #[derive(Deserialize)]
@@ -70,6 +75,9 @@ enum FlawKind {
     Degrading,
     Oscillating,
     Breakdown,
+    MissingTone,
+    DetunedResonator,
+    OverdrivenAnalyzer,
 }
 
 #[derive(Clone, Copy)]
@@ -86,7 +94,7 @@ pub struct Faults {
 
 impl Faults {
     pub fn new(source: &Source) -> Result<Self> {
-        const ROLES: [Role; 8] = [
+        const ROLES: [Role; 12] = [
             Role::Vna,
             Role::Gate,
             Role::Drain,
@@ -95,6 +103,10 @@ impl Faults {
             Role::Pmu,
             Role::Generator,
             Role::Scope,
+            Role::FunctionGenerator,
+            Role::RfSource,
+            Role::SecondRfSource,
+            Role::Analyzer,
         ];
         let file: FaultsFile = source.parse()?;
         let mut of_instruments = Vec::new();
@@ -111,6 +123,9 @@ impl Faults {
             FlawKind::Degrading => Flaw::Degrading,
             FlawKind::Oscillating => Flaw::Oscillating,
             FlawKind::Breakdown => Flaw::Breakdown,
+            FlawKind::MissingTone => Flaw::MissingTone,
+            FlawKind::DetunedResonator => Flaw::DetunedResonator,
+            FlawKind::OverdrivenAnalyzer => Flaw::OverdrivenAnalyzer,
         };
         let flaws = file.flaw.iter().map(|section| (section.site, flaw(section))).collect();
         Ok(Self { of_instruments, flaws })
@@ -141,6 +156,7 @@ impl FaultSection {
             FaultKind::Delay => Fault::Stall(Duration::from_secs_f64(delay)),
             FaultKind::DroppedLink => Fault::Disconnect,
             FaultKind::Garbage => Fault::Reply("\u{1}#\u{fffd}<b>,;"),
+            FaultKind::NoValue => Fault::Reply("9.91E37"),
             FaultKind::Ignore => Fault::Ignore,
             FaultKind::Refuse => Fault::Refuse,
             FaultKind::PowerCycle => Fault::PowerCycle,

@@ -6,6 +6,7 @@ pub mod faults;
 mod link;
 pub mod pulser;
 pub mod quantity;
+pub mod signals;
 pub mod station;
 pub mod sweep;
 
@@ -29,6 +30,7 @@ pub const BUILT_IN: &[(&str, &str)] = embedded![
     "devices/gaas-6k.toml",
     "devices/gan-3mm.toml",
     "devices/gan-400um.toml",
+    "devices/mesfet.toml",
     "faults/rough-night.toml",
     "models/gan-3mm.toml",
     "recipes/bias-search.toml",
@@ -36,13 +38,16 @@ pub const BUILT_IN: &[(&str, &str)] = embedded![
     "recipes/cold-fet.toml",
     "recipes/dc-iv.toml",
     "recipes/double-pulse.toml",
+    "recipes/load-line.toml",
     "recipes/pulsed-iv.toml",
     "recipes/quiescent-point.toml",
     "recipes/resistor.toml",
     "recipes/small-signal.toml",
     "recipes/thermal-step.toml",
+    "recipes/tone-spacing.toml",
     "recipes/trap-model.toml",
     "recipes/trap-step.toml",
+    "recipes/two-tone.toml",
 ];
 
 /// Serde's words for integers, and ours.

@@ -45,7 +45,7 @@ impl PulserSection {
     pub(super) fn resolve(self, source: &Source) -> Result<PulserProfile> {
         let driver = find_driver(PULSERS, |driver| driver.name, &self.driver, "pulser", source)?;
         let link = Link::new("pulser", &self.address, None, &self.timeout, source)?;
-        let edge = or_default(&self.edge, 200e-9, 20e-9..=1e-3, "edge", source)?;
+        let edge = or_default(&self.edge, 200e-9, 20e-9..=5e-6, "edge", source)?;
         let mut profile = PulserProfile {
             setup: PulserSetup::new(link.connection.clone()),
             link,

@@ -82,6 +82,21 @@ impl Kind for VoltPerAmpere {
     }
 }
 
+pub enum Decibel {}
+impl Kind for Decibel {
+    fn expectation() -> String {
+        "a ratio, such as \"20 dB\"".into()
+    }
+
+    fn parse(text: &str) -> std::result::Result<f64, String> {
+        number_before(text, &["dB"]).ok_or_else(|| wrong_unit::<Self>(text))
+    }
+
+    fn show(value: f64) -> String {
+        format!("{value} dB")
+    }
+}
+
 pub enum Joule {}
 impl Kind for Joule {
     fn expectation() -> String {

@@ -4,12 +4,15 @@ mod bias_search;
 mod cold_fet;
 mod dc_iv;
 mod health;
+mod load_line;
 mod pulse_sections;
 mod pulsed_curves;
 mod resistor;
 mod sections;
 mod small_signal;
 mod steps;
+mod tone_spacing;
+mod two_tone;
 
 pub use health::HealthSection;
 
@@ -33,11 +36,14 @@ const KINDS: &[(&str, Recipe)] = &[
     ("cold-fet", cold_fet::plan),
     ("dc-iv", dc_iv::plan),
     ("double-pulse", pulsed_curves::double_pulse),
+    ("load-line", load_line::plan),
     ("pulsed-iv", pulsed_curves::pulsed_iv),
     ("resistor", resistor::plan),
     ("small-signal", small_signal::plan),
     ("thermal-step", steps::thermal_step),
+    ("tone-spacing", tone_spacing::plan),
     ("trap-step", steps::trap_step),
+    ("two-tone", two_tone::plan),
 ];
 
 struct Procedure {

@@ -12,6 +12,8 @@ use serde::Deserialize;
 use std::num::NonZeroU16;
 use std::time::Duration;
 
+/// So that rounding does not refuse a limit itself.
+const ALMOST: f64 = 1.0 - 1e-9;
 const USUAL_AVERAGES: u32 = 16;
 /// In seconds.
 const LONGEST_STEP: f64 = 300.0;
@@ -51,7 +53,7 @@ impl PulseSection {
         };
         let width = self
             .width
-            .within(0.9999 * FEWEST_EDGES * edge..=10.0, "width", recipe)
+            .within(ALMOST * FEWEST_EDGES * edge..=10.0, "width", recipe)
             .map_err(for_edge)?;
         if ((width / edge).round() * edge / width - 1.0).abs() > 0.005 {
             return Err(for_edge(
@@ -66,7 +68,7 @@ impl PulseSection {
         pulse.preset = preset.transpose()?.map(|width| Preset { vds: 0.0, width });
         self.period.within(0.0..=100.0, "period", recipe)?;
         self.period.within(
-            0.9999 * Timeline::new(pulse, edge).shortest_period()..=100.0,
+            ALMOST * Timeline::new(pulse, edge).shortest_period()..=100.0,
             "period",
             recipe,
         )?;

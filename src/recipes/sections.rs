@@ -1,7 +1,7 @@
 //! The sections that several kinds of recipe share.
 
 use super::{HealthSection, Procedure};
-use crate::analysis::Method;
+use crate::analysis::{Driven, Method};
 use crate::error::{Error, Result};
 use crate::inputs::limits;
 use crate::plan::Planner;
@@ -36,6 +36,22 @@ pub(super) fn s_parameter_procedure(
     let method = extract.method(&sweep, usual_model, planner)?;
     let (settle, health) = (settle(settling, planner.recipe)?, health.checks(planner)?);
     Ok(Procedure { settle, sweep: Some(sweep), method, health, pulsing: None })
+}
+
+/// For points that have a drive.
+pub(super) fn driven_procedure(
+    settling: &Option<Quantity<Second>>,
+    method: Driven,
+    health: &HealthSection,
+    planner: &Planner,
+) -> Result<Procedure> {
+    Ok(Procedure {
+        settle: settle(settling, planner.recipe)?,
+        sweep: None,
+        method: Method::Driven(Box::new(method)),
+        health: health.checks(planner)?,
+        pulsing: None,
+    })
 }
 
 #[derive(Deserialize)]

@@ -2,6 +2,7 @@
 
 pub mod campaign;
 pub mod dc_iv;
+pub mod driven;
 pub mod model;
 mod plot;
 pub mod pulsed;

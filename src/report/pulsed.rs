@@ -79,7 +79,7 @@ pub fn sections(result: &Extraction) -> Vec<Section> {
     result.tables.iter().filter_map(section).collect()
 }
 
-fn rows_of(table: &Table, rows: &[usize]) -> Table {
+pub(super) fn rows_of(table: &Table, rows: &[usize]) -> Table {
     let mut part = table.clone();
     for (column, whole) in part.values_mut().zip(table.values()) {
         column.values = rows.iter().map(|row| whole.values[*row]).collect();
@@ -150,12 +150,12 @@ fn step(table: &Table) -> Panel {
     logarithmic(&table, "time", &[], &["id", "id against the model"])
 }
 
-/// Against the decimal logarithm of a time in seconds.
-fn logarithmic(table: &Table, swept: &str, held: &[&str], columns: &[&str]) -> Panel {
-    let (mut table, name) = (table.clone(), format!("log₁₀({swept} / s)"));
+/// Against the decimal logarithm of a time or a frequency.
+pub(super) fn logarithmic(table: &Table, swept: &str, held: &[&str], columns: &[&str]) -> Panel {
+    let (mut table, name) = (table.clone(), format!("log₁₀({swept} / {})", table[swept].unit));
     let mut decades = table[swept].clone();
     decades.unit = "";
-    decades.values.iter_mut().for_each(|seconds| *seconds = seconds.log10());
+    decades.values.iter_mut().for_each(|value| *value = value.log10());
     table.insert(name.clone(), decades);
     labelled_curves(&table, &name, &runs(&table, held), columns)
 }

@@ -40,8 +40,10 @@ impl Overload {
         if self == Self::Quiescent {
             return bias.pulse.map(|pulse| pulse.rest) == target.pulse.map(|pulse| pulse.rest);
         }
-        // After other pulses, the same voltages give another current.
-        let (Gate::Voltage(asked), true) = (bias.gate, bias.pulse == target.pulse) else {
+        // Under other pulses or signals, the same voltages give another current.
+        let (Gate::Voltage(asked), true) =
+            (bias.gate, (bias.pulse, bias.drive) == (target.pulse, target.drive))
+        else {
             return false;
         };
         match (self, target.gate) {

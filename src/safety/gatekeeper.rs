@@ -1,10 +1,12 @@
 //! The one owner of the outputs while a job runs. `steady` sets DC biases, and `pulsing` pulses.
 
+use super::driving::Driven;
 use super::envelope::Overload;
 use super::guard::Guard;
 use super::pulsing::Pulsed;
 use super::station::{Position, Station, Waiting};
 use super::{Claim, Control, Outputs};
+use crate::drive::Drive;
 use crate::error::{Error, Result};
 use crate::plan::{Bias, Gate, Plan};
 use crate::profiles::bench::Bench;
@@ -57,6 +59,7 @@ pub struct Gatekeeper {
     pub(super) id_offset: f64,
     /// `None` unless the plan is one of pulses.
     pub(super) pulsed: Option<Pulsed>,
+    pub(super) driven: Driven,
     pub identities: BTreeMap<String, String>,
     pub grid: Option<SweepGrid>,
 }
@@ -74,6 +77,7 @@ impl Gatekeeper {
             forcing_gate_current: false,
             id_offset: 0.0,
             pulsed: None,
+            driven: Driven::default(),
             identities: BTreeMap::new(),
             grid: None,
         })
@@ -105,6 +109,15 @@ impl Gatekeeper {
             }
             None => None,
         };
+        if plan
+            .points
+            .iter()
+            .any(|bias| matches!(bias.drive, Some(Drive::Tones { .. } | Drive::RfTones { .. })))
+        {
+            let identity = self.outputs.signals.set_analyzer_up().await?;
+            self.identities.insert("analyzer".into(), identity);
+        }
+        self.driven = Driven::default();
         self.reach(position, waiting).await?;
         self.pulsed =
             plan.pulsing.as_ref().map(|pulsing| Pulsed::new(pulsing, &self.outputs)).transpose()?;
@@ -159,8 +172,18 @@ impl Gatekeeper {
             self.switch_rf(false).await?;
         }
         match self.pulsed {
-            Some(_) => self.stop_pulses().await,
-            None => self.lower_supplies().await,
+            Some(_) => {
+                self.stop_pulses().await?;
+                // The next step will heed the operator.
+                match self.check_closing(Ok(())).await {
+                    Err(Halt::Failed(error)) => Err(error),
+                    _ => self.stop_pulses().await,
+                }
+            }
+            None => {
+                self.switch_signals_off().await?;
+                self.lower_supplies().await
+            }
         }
     }
 

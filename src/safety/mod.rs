@@ -1,6 +1,7 @@
 //! Everything that touches an output. No other module can set a bias, switch RF or move the probes.
 
 mod control;
+mod driving;
 mod envelope;
 mod gatekeeper;
 pub mod guard;

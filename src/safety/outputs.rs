@@ -1,5 +1,6 @@
 //! The bench's outputs, and the one way in which they go down.
 
+use super::driving::Signals;
 use super::supply::Supply;
 use crate::error::{Error, Kind, Result};
 use crate::profiles::Link;
@@ -12,7 +13,7 @@ use tokio::time::timeout;
 
 /// Each step of a ramp-down is tried again, on a new connection, before it is given up.
 const ATTEMPTS: usize = 2;
-/// A VNA or a pulser that does not answer must not keep the drain on for longer than this.
+/// A source of RF, signals or pulses that does not answer must not keep the drain on for longer than this.
 const FIRST_PATIENCE: Duration = Duration::from_millis(800);
 /// The time allowed for a drain to discharge when it was switched off without a ramp.
 const DISCHARGE: Duration = Duration::from_secs(1);
@@ -21,6 +22,7 @@ pub struct Outputs {
     pub(super) dc: Option<Supplies>,
     pub(super) pulser: Option<(PulserProfile, Box<dyn Pulser>)>,
     pub(super) vna: Option<(Link, Box<dyn Vna>)>,
+    pub(super) signals: Signals,
     pub(super) clock: Clock,
 }
 
@@ -49,6 +51,7 @@ impl Outputs {
                 .as_ref()
                 .map(|vna| (vna.link.clone(), vna.driver.open(&vna.link.connection))),
 
+            signals: Signals::new(bench),
             clock: Clock::new(bench.simulated_clock.clone()),
         })
     }
@@ -65,6 +68,7 @@ impl Outputs {
         if self.vna.is_some() {
             answers.push(("vna", self.ask_vna(async |vna| vna.identify().await).await));
         }
+        answers.extend(self.signals.identify().await);
         let Some(error) = answers.iter().find_map(|(_, answer)| answer.clone().err()) else {
             return answers.into_iter().map(|(name, answer)| Ok((name.into(), answer?))).collect();
         };
@@ -105,7 +109,7 @@ impl Outputs {
         Ok((&mut dc.gate, &mut dc.drain, &mut self.clock))
     }
 
-    /// Takes RF, then pulses, then the drain, then the gate down, from whatever state the
+    /// Takes RF and all signals, then pulses, then the drain, then the gate down, from whatever state the
     /// instruments report.
     ///
     /// One instrument's failure does not spare the others, with one exception: unless the drain
@@ -114,6 +118,16 @@ impl Outputs {
     pub async fn take_down(&mut self, pinch_off: Option<f64>) -> Result<()> {
         let mut problems = Vec::new();
         let rf_is_off = matches!(timeout(FIRST_PATIENCE, self.rf_off()).await, Ok(Ok(())));
+        let mut still_on = Vec::new();
+        for output in 0..self.signals.output_count() {
+            still_on.extend(
+                (!matches!(
+                    timeout(FIRST_PATIENCE, self.signals.switch_off(output)).await,
+                    Ok(Ok(()))
+                ))
+                .then_some(output),
+            );
+        }
         let pulses_are_off = matches!(timeout(FIRST_PATIENCE, self.pulses_off()).await, Ok(Ok(())));
         let drain_is_down = match &mut self.dc {
             Some(dc) => dc.drain_down(&mut self.clock).await,
@@ -121,6 +135,12 @@ impl Outputs {
         };
         if !pulses_are_off && let Err(cause) = self.pulses_off().await {
             problems.push(format!("the pulser may still be on: {}", cause.message()));
+        }
+        for output in still_on {
+            let off = retry(async || self.signals.switch_off(output).await).await;
+            problems.extend(
+                off.err().map(|cause| format!("a signal may still be on: {}", cause.message())),
+            );
         }
         if !rf_is_off && let Err(cause) = self.rf_off().await {
             problems.push(format!("RF may still be on: {}", cause.message()));

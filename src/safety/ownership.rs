@@ -29,7 +29,7 @@ impl Claim {
                 Err(TryLockError::Error(cause)) => Err(Error::writing(&path, cause)),
             }
         };
-        Ok(Self { _locks: bench.links().map(lock).collect::<Result<_>>()? })
+        Ok(Self { _locks: each_once(bench).map(lock).collect::<Result<_>>()? })
     }
 
     /// Whether some fetbench has any of the bench's outputs.
@@ -51,8 +51,16 @@ impl Claim {
             let (path, file) = open(link, "guard")?;
             file.lock().map(|()| file).map_err(|cause| Error::writing(&path, cause))
         };
-        Ok(Self { _locks: bench.links().map(lock).collect::<Result<_>>()? })
+        Ok(Self { _locks: each_once(bench).map(lock).collect::<Result<_>>()? })
     }
+}
+
+/// One oscilloscope may serve two sections.
+fn each_once(bench: &Bench) -> impl Iterator<Item = &Link> {
+    let mut seen = std::collections::HashSet::new();
+    bench.links().filter(move |link| {
+        seen.insert((link.connection.address.to_string(), link.connection.channel))
+    })
 }
 
 fn open(link: &Link, holder: &str) -> Result<(PathBuf, File)> {

@@ -13,5 +13,8 @@ mod run_folder;
 pub use atomic::write_whole;
 pub use folder::Folder;
 pub use journal::{Journal, encode};
-pub use record::{Flag, Header, Lesson, Point, Reading, Record, Run, Status, name_of};
+pub use record::{
+    Flag, Header, Lesson, Line, LineState, Point, Reading, Record, Run, Status, ToneReading,
+    name_of,
+};
 pub use run_folder::RunFolder;

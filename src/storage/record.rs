@@ -70,27 +70,65 @@ pub struct Point {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub temperature: Option<f64>,
     pub flags: Vec<Flag>,
-    /// Of a pulsed point: seconds from the pulse's start, and the means round each.
+    /// Seconds from the start of a pulse or of a load line's period, and what was measured then.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub waveform: Vec<(f64, Reading)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tones: Option<ToneReading>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub spectrum: Vec<Line>,
     /// Stored as binary beside the JSON; empty if there was no sweep.
     #[serde(skip)]
     pub s: Vec<Matrix2>,
 }
 
 impl Point {
-    pub fn skipped(index: usize, time: f64, bias: Bias, why: Flag) -> Self {
-        Self {
-            index,
-            time,
-            bias,
-            reading: None,
-            temperature: None,
-            flags: vec![why],
-            waveform: Vec::new(),
-            s: Vec::new(),
-        }
+    /// With nothing else measured.
+    pub fn new(index: usize, time: f64, bias: Bias, reading: Option<Reading>) -> Self {
+        let (temperature, flags, waveform, tones, spectrum, s) = Default::default();
+        Self { index, time, bias, reading, temperature, flags, waveform, tones, spectrum, s }
     }
+
+    pub fn skipped(index: usize, time: f64, bias: Bias, why: Flag) -> Self {
+        Self { flags: vec![why], ..Self::new(index, time, bias, None) }
+    }
+}
+
+/// What a point's low-frequency tones really were, in peak volts.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct ToneReading {
+    pub vg_peak: f64,
+    pub vd_peak: f64,
+    /// The gate's tone, as the resonator leaves it at the drain.
+    pub vd_leak: f64,
+    /// From the DC currents on either side of the bias.
+    pub gm: f64,
+}
+
+/// One line of a spectrum. RF levels are those at the drain.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Line {
+    pub frequency: f64,
+    pub state: LineState,
+    pub level_dbm: Option<f64>,
+    pub noise_dbm: Option<f64>,
+    pub bandwidth: f64,
+    pub attenuation: f64,
+    /// What the drain sees at a low frequency.
+    pub z_re: Option<f64>,
+    pub z_im: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LineState {
+    Measured,
+    /// It is in the noise, and its level is the most that it can be.
+    UpperBound,
+    /// Its level changes with the attenuation.
+    Overdriven,
+    /// The analyzer gave 9.91E37.
+    NoValue,
 }
 
 /// The state as the sources measured it: steady, or late in a pulse.
@@ -115,6 +153,11 @@ pub enum Flag {
     PulseEnergyLimit,
     QuiescentLimit,
     VoltageNotReached,
+    AnalyzerOverdriven,
+    AnalyzerNoValue,
+    MissingTone,
+    ResonatorLeak,
+    DriveTooHigh,
 }
 
 impl Flag {
@@ -130,6 +173,11 @@ impl Flag {
             Self::PulseEnergyLimit => "above the energy limit of a pulse",
             Self::QuiescentLimit => "resting at a bias beyond the limits for DC",
             Self::VoltageNotReached => "off the voltages asked for",
+            Self::AnalyzerOverdriven => "with a line that an overdriven analyzer has made",
+            Self::AnalyzerNoValue => "with a line for which the analyzer gave 9.91E37",
+            Self::MissingTone => "with a tone missing",
+            Self::ResonatorLeak => "with the resonator failing to short the gate's tone",
+            Self::DriveTooHigh => "with lines that rise faster or slower than their order",
         }
     }
 }
@@ -189,6 +237,7 @@ impl Run {
 #[cfg(test)]
 pub mod tests {
     use super::*;
+    use crate::drive::{Class, Drive};
     use crate::plan::Gate;
     use crate::pulse::{Preset, Pulse};
 
@@ -200,6 +249,22 @@ pub mod tests {
         let cold = Bias::steady(Gate::Current(0.01), 0.0);
         let preset = Some(Preset { vds: 45.0, width: 4e-4 });
         let pulse = Some(Pulse { preset, ..Pulse::single([-5.0, 1.0], 2e-6, 5e-4) });
+        let drive = Some(Drive::LoadLine {
+            class: Class::InverseF,
+            frequency: 2e6,
+            vgs_peak: 0.0,
+            vds_min: 5.0,
+        });
+        let line = Line {
+            frequency: 4e6,
+            state: LineState::Measured,
+            level_dbm: Some(-50.0),
+            noise_dbm: Some(-120.0),
+            bandwidth: 10.0,
+            attenuation: 0.0,
+            z_re: None,
+            z_im: None,
+        };
         let header = Header {
             id: "run".into(),
             sample: "Wafer 7 – µ".into(),
@@ -215,24 +280,22 @@ pub mod tests {
         };
         let points = vec![
             Point {
-                index: 0,
-                time: 0.1,
-                bias: cold,
-                reading,
                 temperature: Some(358.1),
                 flags: vec![Flag::GateCurrentNotReached],
                 s: vec![s; 2],
-                waveform: Vec::new(),
+                ..Point::new(0, 0.1, cold, reading)
             },
             Point {
-                index: 1,
-                time: 0.2,
-                bias: Bias { gate: Gate::DrainCurrent(0.1), pulse, ..hot },
-                reading,
-                temperature: None,
-                flags: Vec::new(),
                 s: vec![s * 2.0, s],
                 waveform: [-1e-6, 1e-6].into_iter().zip(reading.into_iter().cycle()).collect(),
+                tones: Some(ToneReading { vg_peak: 0.04, vd_peak: 0.2, vd_leak: 1e-3, gm: 0.1 }),
+                spectrum: vec![line, Line { state: LineState::NoValue, level_dbm: None, ..line }],
+                ..Point::new(
+                    1,
+                    0.2,
+                    Bias { gate: Gate::DrainCurrent(0.1), pulse, drive, ..hot },
+                    reading,
+                )
             },
             Point::skipped(2, 0.3, hot, Flag::PowerLimit),
         ];

@@ -135,6 +135,9 @@ fn a_dead_device_and_breakdown_are_found_in_short_pulses() {
         "after a preset of 50 V and the points beyond",
     );
     assert_eq!(weak.files.last_run()["status"], "complete");
+    weak.files
+        .fetbench("run trap-step --bench bench.toml")
+        .fails(1, &["2 of 2 points were skipped"]);
     assert_safe(&weak);
 }
 

@@ -7,7 +7,7 @@
 use super::infiniivision::{Scope, group};
 use super::settings::Settings;
 use crate::pulser::{PULSE_GRID, Pulser, PulserDriver, PulserSetup, Spot, Train};
-use crate::{Connection, DriverError, Scpi};
+use crate::{DriverError, Scpi};
 use async_trait::async_trait;
 
 pub(crate) const DRIVER: PulserDriver = PulserDriver {
@@ -36,12 +36,10 @@ struct GeneratorPulser {
 }
 
 fn open(setup: &PulserSetup) -> Box<dyn Pulser> {
-    let link = |connection: &Connection| Scpi::new(connection.address.clone(), connection.timeout);
-    let scope = link(setup.scope.as_ref().unwrap_or(&setup.connection));
     Box::new(GeneratorPulser {
-        generator: link(&setup.connection),
+        generator: setup.connection.link(),
         settings: Settings::default(),
-        scope: Scope { link: scope, settings: Settings::default(), probes: setup.probes },
+        scope: Scope::new(setup.scope.as_ref().unwrap_or(&setup.connection).link(), setup.probes),
         gains: setup.gains,
         train: Train::default(),
         spots: Vec::new(),
@@ -74,7 +72,7 @@ fn objection(train: &Train) -> Option<String> {
 }
 
 /// The oscilloscope has an address of its own, which the caller's message would not name.
-fn of_scope(cause: DriverError) -> DriverError {
+pub(super) fn of_scope(cause: DriverError) -> DriverError {
     match cause.is_transient() {
         true => DriverError::Link {
             command: "its oscilloscope".into(),
@@ -84,26 +82,42 @@ fn of_scope(cause: DriverError) -> DriverError {
     }
 }
 
+pub(super) async fn switch(generator: &mut Scpi, channel: u8, on: bool) -> Result<(), DriverError> {
+    generator
+        .switch(&format!("OUTP{channel} {}", u8::from(on)), &format!("OUTP{channel}?"), on)
+        .await
+}
+
+/// Sets a level, and reads it back: behind the amplifier, a wrong one could be fatal.
+pub(super) async fn set_level(
+    generator: &mut Scpi,
+    header: &str,
+    volts: f64,
+) -> Result<(), DriverError> {
+    generator.command(&format!("{header} {volts:.5}")).await?;
+    DriverError::verify(
+        "a level",
+        volts,
+        generator.number(&format!("{header}?")).await?,
+        1e-3 + 1e-3 * volts.abs(),
+    )
+}
+
+pub(super) async fn identify_both(
+    generator: &mut Scpi,
+    scope: &mut Scope,
+) -> Result<String, DriverError> {
+    scope.settings.forget();
+    let generator = generator
+        .identify(&["3351", "3352", "3361", "3362"], "a 33500B or 33600A generator")
+        .await?;
+    let scope = scope.link.identify(&["DSO", "MSO", "EDUX"], "an InfiniiVision oscilloscope").await;
+    Ok(format!("{generator}; {}", scope.map_err(of_scope)?))
+}
+
 impl GeneratorPulser {
     async fn set(&mut self, header: &str, value: impl ToString) -> Result<(), DriverError> {
         self.settings.set(&mut self.generator, header, value).await
-    }
-
-    async fn switch(&mut self, channel: u8, on: bool) -> Result<(), DriverError> {
-        self.generator
-            .switch(&format!("OUTP{channel} {}", u8::from(on)), &format!("OUTP{channel}?"), on)
-            .await
-    }
-
-    /// Sets a level, and reads it back: behind the amplifier, a wrong one could be fatal.
-    async fn set_level(&mut self, header: &str, volts: f64) -> Result<(), DriverError> {
-        self.generator.command(&format!("{header} {volts:.5}")).await?;
-        DriverError::verify(
-            "a level",
-            volts,
-            self.generator.number(&format!("{header}?")).await?,
-            1e-3 + 1e-3 * volts.abs(),
-        )
     }
 
     /// The waveform spans all codes, so that its amplitude means the same to every firmware.
@@ -126,7 +140,8 @@ impl GeneratorPulser {
         if ends(&volts).1 - ends(&volts).0 < LEAST_SWING {
             if !triggers {
                 self.generator.command(&format!("{source}:FUNC DC")).await?;
-                return self.set_level(&format!("{source}:VOLT:OFFS"), volts[0]).await;
+                return set_level(&mut self.generator, &format!("{source}:VOLT:OFFS"), volts[0])
+                    .await;
             }
             volts[0] -= 2.0 * LEAST_SWING;
         }
@@ -152,8 +167,8 @@ impl GeneratorPulser {
         self.generator
             .command(&commands.map(|command| format!("{source}:{command}")).join(";:"))
             .await?;
-        self.set_level(&format!("{source}:VOLT"), high - low).await?;
-        self.set_level(&format!("{source}:VOLT:OFFS"), (high + low) / 2.0).await
+        set_level(&mut self.generator, &format!("{source}:VOLT"), high - low).await?;
+        set_level(&mut self.generator, &format!("{source}:VOLT:OFFS"), (high + low) / 2.0).await
     }
 
     async fn play(&mut self, train: &Train) -> Result<(), DriverError> {
@@ -171,10 +186,10 @@ impl GeneratorPulser {
         }
         self.set("OUTP:SYNC:SOUR", format!("CH{}", leader + 1)).await?;
         self.set("OUTP:SYNC", 1).await?;
-        self.switch(1, true).await?;
+        switch(&mut self.generator, 1, true).await?;
         // Out of step, the drain's highest level could meet an open gate.
         self.generator.command(&format!("SOUR{}:FUNC:ARB:SYNC", leader + 1)).await?;
-        self.switch(2, true).await
+        switch(&mut self.generator, 2, true).await
     }
 
     async fn acquire(&mut self) -> Result<Option<Vec<Spot>>, DriverError> {
@@ -198,17 +213,7 @@ impl GeneratorPulser {
 impl Pulser for GeneratorPulser {
     async fn identify(&mut self) -> Result<String, DriverError> {
         self.settings.forget();
-        self.scope.settings.forget();
-        let generator = self
-            .generator
-            .identify(&["3351", "3352", "3361", "3362"], "a 33500B or 33600A generator")
-            .await?;
-        let scope = self
-            .scope
-            .link
-            .identify(&["DSO", "MSO", "EDUX"], "an InfiniiVision oscilloscope")
-            .await;
-        Ok(format!("{generator}; {}", scope.map_err(of_scope)?))
+        identify_both(&mut self.generator, &mut self.scope).await
     }
 
     async fn start(&mut self, train: &Train) -> Result<(), DriverError> {
@@ -221,7 +226,7 @@ impl Pulser for GeneratorPulser {
 
     /// If the drain does not go off, the gate goes on pulsing: at 0 V it would be open for good.
     async fn stop(&mut self) -> Result<(), DriverError> {
-        self.switch(2, false).await?;
-        self.switch(1, false).await
+        switch(&mut self.generator, 2, false).await?;
+        switch(&mut self.generator, 1, false).await
     }
 }

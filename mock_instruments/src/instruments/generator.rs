@@ -5,10 +5,13 @@ use crate::pulses::{Piece, Waveform};
 use crate::scpi::{
     Command, DATA_TYPE, ILLEGAL_VALUE, OUT_OF_RANGE, Outcome, SETTINGS_CONFLICT, UNDEFINED_HEADER,
 };
+use crate::signals::Wave;
 use crate::world::World;
 use std::collections::HashMap;
 
 const GAINS: [f64; 2] = [2.0, 20.0];
+/// Behind the bias tees, a little is lost.
+const TRUE_GAINS: [f64; 2] = [1.92, 19.4];
 const OHMS: [f64; 2] = [10.0, 0.5];
 const SETTLING: f64 = 100e-9;
 
@@ -23,6 +26,7 @@ struct Channel {
     offset: f64,
     load: f64,
     rate: f64,
+    frequency: f64,
     memory: HashMap<String, Runs>,
     selected: Runs,
 }
@@ -36,6 +40,7 @@ impl Default for Channel {
             offset: 0.0,
             load: 50.0,
             rate: 40e3,
+            frequency: 1e3,
             memory: HashMap::new(),
             selected: Vec::new(),
         }
@@ -50,6 +55,8 @@ pub(crate) struct Generator {
     has_no_sync: bool,
     sync_from_second: bool,
     was_on: bool,
+    /// Whether it reaches the device through the bias tees, instead of driving it alone.
+    is_ac_coupled: bool,
 }
 
 impl Channel {
@@ -71,6 +78,23 @@ impl Channel {
             )
         };
         self.selected.iter().map(level).collect()
+    }
+
+    /// Behind an amplifier and a bias tee.
+    fn wave(&self, gain: f64) -> Option<Wave> {
+        let peak = gain * (self.load + 50.0) / self.load / 2.0 * self.amplitude / 2.0;
+        if self.function == "SIN" {
+            return self.is_on.then_some(Wave::Sine(self.frequency, peak));
+        }
+        let codes: Vec<f64> =
+            self.selected.iter().flat_map(|(code, count)| vec![f64::from(*code); *count]).collect();
+        let mean = codes.iter().sum::<f64>() / codes.len() as f64;
+        let volts = codes
+            .iter()
+            .step_by(codes.len().div_ceil(128).max(1))
+            .map(|code| peak * (code - mean) / 32767.0);
+        (self.is_on && self.plays_waveform())
+            .then(|| Wave::Samples(self.rate / codes.len() as f64, volts.collect()))
     }
 
     fn store(&mut self, command: &Command) -> Outcome {
@@ -101,6 +125,7 @@ impl Channel {
                     room - if self.function == "DC" { 0.0 } else { self.amplitude / 2.0 } + 1e-4;
                 c.number(&mut self.offset, -most, most)
             }
+            c if is("FREQuency") => c.number(&mut self.frequency, 1e-6, 120e6),
             c if is("FUNCtion") => c.keyword(&mut self.function, &["SINusoid", "ARBitrary", "DC"]),
             c if is("FUNCtion:ARBitrary:SRATe") => c.number(&mut self.rate, 1e-6, 250e6),
             c if is("FUNCtion:ARBitrary:FILTer") => {
@@ -123,6 +148,10 @@ impl Channel {
 }
 
 impl Generator {
+    pub(crate) fn behind_bias_tees() -> Self {
+        Self { is_ac_coupled: true, ..Self::default() }
+    }
+
     /// Both channels over the longer of their periods.
     fn waveform(&self) -> Waveform {
         let mut levels = self.channels.each_ref().map(Channel::levels);
@@ -166,7 +195,7 @@ impl Instrument for Generator {
     }
 
     fn reset(&mut self) {
-        *self = Self { was_on: self.was_on, ..Self::default() };
+        *self = Self { was_on: self.was_on, is_ac_coupled: self.is_ac_coupled, ..Self::default() };
     }
 
     fn execute(&mut self, command: &Command, _: &mut World) -> Outcome {
@@ -194,6 +223,16 @@ impl Instrument for Generator {
     }
 
     fn drive(&mut self, world: &mut World) {
+        if self.is_ac_coupled {
+            world.stimulus.waves = [0, 1].map(|k| self.channels[k].wave(TRUE_GAINS[k]));
+            if let (false, Some(Wave::Samples(_, volts))) =
+                (self.is_in_step, &mut world.stimulus.waves[1])
+            {
+                let third = volts.len() / 3;
+                volts.rotate_right(third);
+            }
+            return world.settle();
+        }
         let has_trigger =
             !self.has_no_sync && self.channels[usize::from(self.sync_from_second)].plays_waveform();
         let is_on = self.channels.iter().any(|channel| channel.is_on);

@@ -1,8 +1,10 @@
 //! The instruments, and what all of them have in common.
 
+mod analyzer;
 mod b2900;
 mod generator;
 mod lake_shore;
+mod mxg;
 mod n6700;
 mod pmu;
 mod pna;
@@ -14,8 +16,8 @@ use crate::scpi::{self, Command, Outcome, QUEUE_OVERFLOW, ScpiError, UNDEFINED_H
 use crate::world::World;
 use std::collections::VecDeque;
 pub(crate) use {
-    b2900::B2900, generator::Generator, lake_shore::LakeShore, n6700::N6700, pmu::Pmu, pna::Pna,
-    scope::Scope, sentio::Sentio,
+    analyzer::Analyzer, b2900::B2900, generator::Generator, lake_shore::LakeShore, mxg::Mxg,
+    n6700::N6700, pmu::Pmu, pna::Pna, scope::Scope, sentio::Sentio,
 };
 
 const QUEUE_LENGTH: usize = 20;

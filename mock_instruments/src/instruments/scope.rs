@@ -4,6 +4,8 @@ use super::Instrument;
 use crate::device::OperatingPoint;
 use crate::scpi::{self, Command, EXECUTION, Outcome, UNDEFINED_HEADER, reply, scientific};
 use crate::world::World;
+use rf::Complex;
+use std::f64::consts::TAU;
 use std::time::Instant;
 
 /// Volts at each input for a volt or an ampere at the device.
@@ -16,12 +18,14 @@ pub(crate) struct Scope {
     /// Volts for each of the eight divisions, and the voltage in their middle.
     scales: [f64; 4],
     offsets: [f64; 4],
+    couplings: [&'static str; 4],
     range: f64,
     position: f64,
     points: usize,
     acquisition: &'static str,
     count: usize,
     trigger: &'static str,
+    sweep: &'static str,
     source: &'static str,
     format: &'static str,
     byte_order: &'static str,
@@ -36,12 +40,14 @@ impl Default for Scope {
         Self {
             scales: [5.0; 4],
             offsets: [0.0; 4],
+            couplings: ["DC"; 4],
             range: 1e-3,
             position: 0.0,
             points: 1000,
             acquisition: "NORM",
             count: 8,
             trigger: "CHAN1",
+            sweep: "AUTO",
             source: "CHAN1",
             format: "BYTE",
             byte_order: "MSBF",
@@ -60,6 +66,9 @@ impl Scope {
 
     /// Acquires, if it is armed and a trigger comes. A single shot does not average.
     fn try_to_acquire(&mut self, world: &mut World, may_average: bool) {
+        if self.is_armed && self.sweep == "AUTO" {
+            return self.free_run(world);
+        }
         let Some(period) =
             world.trigger_period().filter(|_| self.is_armed && self.trigger == "EXT")
         else {
@@ -112,6 +121,37 @@ impl Scope {
         self.is_armed = false;
     }
 
+    /// Without a trigger, the record starts at any phase.
+    fn free_run(&mut self, world: &mut World) {
+        let (start, at) = (1e-6 * world.complex_noise(1.0).re, world.point);
+        let lines =
+            world.response.as_ref().map(|response| response.lines.clone()).unwrap_or_default();
+        let mut turns: Vec<_> = lines
+            .iter()
+            .map(|(hertz, _)| {
+                [start, self.range / self.points as f64]
+                    .map(|time| Complex::cis(TAU * hertz * time))
+            })
+            .collect();
+        self.codes.iter_mut().for_each(Vec::clear);
+        for _ in 0..self.points {
+            for (channel, mean) in [at.vgs, at.vds, at.ig, at.id].into_iter().enumerate() {
+                let mean = if self.couplings[channel] == "DC" { mean } else { 0.0 };
+                let value = mean
+                    + lines
+                        .iter()
+                        .zip(&turns)
+                        .map(|((_, phasors), [turn, _])| (phasors[channel] * turn).re)
+                        .sum::<f64>();
+                let divisions =
+                    (value * PROBES[channel] - self.offsets[channel]) / self.scales[channel];
+                self.codes[channel].push((world.metered(divisions, NOISE) * 8192.0).round() as i16);
+            }
+            turns.iter_mut().for_each(|[turn, step]| *turn *= *step);
+        }
+        self.is_armed = false;
+    }
+
     fn channel(&self) -> usize {
         CHANNELS.iter().position(|name| *name == self.source).unwrap_or(0)
     }
@@ -146,7 +186,7 @@ impl Scope {
                 c if is("SCALe") => c.number(&mut self.scales[channel], 1e-4, 100.0),
                 c if is("OFFSet") => c.number(&mut self.offsets[channel], -500.0, 500.0),
                 c if is("DISPlay") => c.switch(&mut true),
-                c if is("COUPling") => c.choice(0, &["DC"]).map(|_| None),
+                c if is("COUPling") => c.keyword(&mut self.couplings[channel], &["DC", "AC"]),
                 _ => continue,
             };
         }
@@ -189,7 +229,7 @@ impl Instrument for Scope {
             }
             c if c.is("TRIGger:[EDGE]:LEVel") => c.number(&mut 0.0, -8.0, 8.0),
             c if c.orders("TRIGger:[EDGE]:SLOPe") => one_of(&["POSitive"]),
-            c if c.orders("TRIGger:SWEep") => one_of(&["NORMal"]),
+            c if c.is("TRIGger:SWEep") => c.keyword(&mut self.sweep, &["NORMal", "AUTO"]),
             c if c.is("WAVeform:FORMat") => c.keyword(&mut self.format, &["WORD", "BYTE"]),
             c if c.is("WAVeform:BYTeorder") => {
                 c.keyword(&mut self.byte_order, &["LSBFirst", "MSBFirst"])

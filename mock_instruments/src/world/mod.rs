@@ -5,7 +5,8 @@ mod pulsing;
 use crate::Settings;
 use crate::chuck::Chuck;
 use crate::device::OperatingPoint;
-use crate::specimen::Specimen;
+use crate::signals::{Response, Stimulus};
+use crate::specimen::{Flaw, Specimen};
 use crate::time::Time;
 use rf::{Complex, Matrix2};
 use serde::Serialize;
@@ -28,7 +29,7 @@ pub enum Event {
         vgs: f64,
         /// The voltage at its drain.
         vds: f64,
-        /// Whether the VNA's source is on.
+        /// Whether the VNA's source, an RF source or the function generator is on.
         rf_on: bool,
     },
     /// It has been destroyed.
@@ -95,7 +96,10 @@ pub(crate) struct World {
     pub(crate) drain: Drive,
     pub(crate) rf_on: bool,
     pub(crate) point: OperatingPoint,
-    settled: Option<(Drive, Drive, bool)>,
+    pub(crate) stimulus: Stimulus,
+    /// `None` while nothing drives the device.
+    pub(crate) response: Option<Response>,
+    settled: Option<(Drive, Drive, bool, Stimulus)>,
     last_state: Option<Event>,
     observer: Observer,
     random: fastrand::Rng,
@@ -126,6 +130,8 @@ impl World {
             drain: Drive::OFF,
             rf_on: false,
             point: OperatingPoint::default(),
+            stimulus: Stimulus::default(),
+            response: None,
             settled: None,
             last_state: None,
             observer,
@@ -140,26 +146,39 @@ impl World {
 
     /// Finds the device's state under the present drives, and reports what that does to it.
     pub(crate) fn settle(&mut self) {
-        let drives = Some((self.gate, self.drain, self.rf_on));
-        if std::mem::replace(&mut self.settled, drives) == drives {
+        let drives = Some((self.gate, self.drain, self.rf_on, self.stimulus.clone()));
+        if self.settled == drives {
             return;
         }
-        let solve = |vgs, vds| match self.in_contact {
-            true => self.specimen.operating_point(vgs, vds),
-            false => OperatingPoint::at(vgs, vds, 0.0, 0.0),
+        self.settled = drives;
+        let response = std::cell::RefCell::new(None);
+        let solve = |vgs, vds| {
+            if !self.in_contact {
+                return OperatingPoint::at(vgs, vds, 0.0, 0.0);
+            }
+            let mut point = self.specimen.operating_point(vgs, vds);
+            response.replace(self.specimen.respond_to(&self.stimulus, [vgs, vds]));
+            [point.ig, point.id] =
+                response.borrow().as_ref().map_or([point.ig, point.id], |response| response.means);
+            point
         };
         let under_gate = |vds| self.gate.settle(|vgs| solve(vgs, vds), |point| point.ig);
         self.point = self.drain.settle(under_gate, |point| point.id);
+        self.response = response.into_inner();
         self.follow_dc();
         self.report_state();
-        if let (true, Some(reason)) = (self.in_contact, self.specimen.damage(&self.point)) {
+        let damage = self.response.as_ref().map_or_else(
+            || self.specimen.damage(&self.point),
+            |response| self.specimen.driven_damage(response),
+        );
+        if let (true, Some(reason)) = (self.in_contact, damage) {
             self.destroy(reason);
         }
     }
 
     fn report_state(&mut self) {
         let [vgs, vds] = self.pulsing.resting().unwrap_or([self.point.vgs, self.point.vds]);
-        let state = Event::State { vgs, vds, rf_on: self.rf_on };
+        let state = Event::State { vgs, vds, rf_on: self.rf_on || self.stimulus.is_on() };
         if self.last_state.replace(state.clone()).as_ref() != Some(&state) {
             (self.observer)(state);
         }
@@ -186,6 +205,7 @@ impl World {
         match self.gate != Drive::OFF
             || self.drain != Drive::OFF
             || self.rf_on
+            || self.stimulus.is_on()
             || self.pulsing.resting().is_some()
         {
             true => self.destroy("the probes moved with a source on".into()),
@@ -200,6 +220,10 @@ impl World {
             let left = std::mem::replace(&mut self.specimen, next);
             self.visited.insert(std::mem::replace(&mut self.die, die), left);
         }
+    }
+
+    pub(crate) fn has(&self, flaw: Flaw) -> bool {
+        self.specimen.has(flaw)
     }
 
     pub(crate) fn kelvin(&self) -> f64 {

@@ -3,7 +3,7 @@
 
 use super::harmonics::{PeriodicFet, currents, derivatives, phasor, set_phasor, wave};
 use super::reduced::{Reduced, Terminated};
-use crate::large_signal::equations;
+use crate::large_signal::{Memory, equations};
 use crate::newton::{Jacobian, Newton, System, continuation};
 use crate::numbers::WIDTH;
 use multiversion::multiversion;
@@ -152,6 +152,12 @@ impl<'a> Balance<'a> {
         })
     }
 
+    /// From now on, that FET's traps and heat stand still in this state.
+    pub(crate) fn hold(&mut self, fet: usize, memory: &Memory) {
+        let trap_state = self.equations.reduced.circuit.fets[fet].model.trap_state(memory);
+        self.equations.fets[fet].hold(trap_state, memory.rise);
+    }
+
     /// The steady state at this available power; `None` if it is not found.
     pub(crate) fn solve(&mut self, watts: f64) -> Option<SteadyState> {
         let (amplitude, (reached, last)) = (watts.sqrt(), &self.known[0]);
@@ -225,14 +231,26 @@ impl<'a> Balance<'a> {
         let (spectra, model) =
             (&state.spectra[3 * length * fet..], &reduced.circuit.fets[fet].model);
         let parameters = self.equations.fets[fet].current_parameters();
-        let drive = self.equations.fets[fet].find_drive(spectra);
+        let drive = self.equations.fets[fet].find_drive(spectra).to_vec();
+        let (vds, corrections) =
+            (&spectra[2 * length..], self.equations.fets[fet].corrections.as_ref());
         let instant = |sample: usize| {
             let waves: Vec<f64> =
                 (0..length).map(|place| wave(place, TAU * sample as f64 / count as f64)).collect();
-            let [vgs, vds, felt] = [spectra, &spectra[2 * length..], drive].map(|spectrum| {
-                spectrum.iter().zip(&waves).map(|(amount, wave)| amount * wave).sum()
-            });
-            [vgs, vds, equations::current(model.kind(), &parameters, felt, vds)]
+            let volts @ [vgs, vds, felt, _] =
+                [spectra, vds, &drive, corrections.map_or(vds, |own| &own.drain_drive)].map(
+                    |spectrum| {
+                        spectrum.iter().zip(&waves).map(|(amount, wave)| amount * wave).sum()
+                    },
+                );
+            [
+                vgs,
+                vds,
+                corrections.map_or_else(
+                    || equations::current(model.kind(), &parameters, felt, vds),
+                    |own| own.current(volts),
+                ),
+            ]
         };
         (0..count).map(instant).collect()
     }

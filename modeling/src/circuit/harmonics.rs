@@ -3,6 +3,7 @@
 //! A spectrum is a list of real numbers: the mean, then the real and the imaginary part of each
 //! harmonic's peak phasor. With so few harmonics, plain sums beat a fast Fourier transform.
 
+use super::corrections::Corrections;
 use super::reduced::SHUNT_SIEMENS;
 use crate::large_signal::equations::{Controls, apply_memory, branches, slow_places};
 use crate::large_signal::{Kind, Model, Part, drive_factors, seeded};
@@ -17,7 +18,7 @@ use std::ops::Add;
 pub(super) struct Sampling {
     pub(super) harmonics: usize,
     /// The samples of a period, in lanes.
-    blocks: usize,
+    pub(super) blocks: usize,
     /// For each block of samples, the waveform of each number of a spectrum.
     synthesis: Vec<Lanes>,
     /// For each lanes' worth of two-sided coefficients, up to twice the highest harmonic, the
@@ -68,7 +69,7 @@ impl Sampling {
     }
 
     #[inline(always)]
-    fn synthesize(&self, spectrum: &[f64], block: usize) -> Lanes {
+    pub(super) fn synthesize(&self, spectrum: &[f64], block: usize) -> Lanes {
         let mut sum = Lanes::ZERO;
         for (wave, amount) in self.synthesis[block * self.length()..].iter().zip(spectrum) {
             sum = sum + *wave * *amount;
@@ -107,6 +108,9 @@ pub(super) struct PeriodicFet {
     kind: Kind,
     /// The whole model, if it has traps or heat. They move three of `parameters`.
     with_memory: Option<Model>,
+    /// Whether the traps and the heat are set from outside, instead of by the waveform.
+    is_held: bool,
+    pub(super) corrections: Option<Corrections>,
     omega: f64,
     parameters: Vec<Lanes>,
     dual_parameters: Vec<Dual<Lanes, 2>>,
@@ -130,6 +134,8 @@ impl PeriodicFet {
         Self {
             kind: model.kind(),
             with_memory: model.has_memory().then(|| model.clone()),
+            is_held: false,
+            corrections: Corrections::of(model, omega, sampling),
             omega,
             dual_parameters: parameters.iter().map(|value| Dual::fixed(*value)).collect(),
             parameters,
@@ -156,6 +162,11 @@ impl PeriodicFet {
             );
         }
         &self.drive
+    }
+
+    pub(super) fn hold(&mut self, trap_state: f64, rise: f64) {
+        self.is_held = true;
+        self.remember(trap_state, rise);
     }
 
     /// Sets the parameters for this trap state and rise in temperature.
@@ -218,17 +229,22 @@ pub(super) fn currents(
     currents: &mut [f64],
 ) {
     fet.find_drive(voltages);
-    let mut vds = Vec::new();
-    for block in 0..if fet.with_memory.is_some() { sampling.blocks } else { 0 } {
-        vds.push(sampling.synthesize(&voltages[2 * sampling.length()..], block));
-    }
-    let trap_state = fet.fill_traps(&vds);
+    let settles = fet.with_memory.is_some() && !fet.is_held;
+    let drain = |block| sampling.synthesize(&voltages[2 * sampling.length()..], block);
+    let vds: Vec<Lanes> = (0..if settles { sampling.blocks } else { 0 }).map(drain).collect();
+    let trap_state = settles.then(|| fet.fill_traps(&vds));
     for block in 0..sampling.blocks {
         let [gs, gd, ds] =
             branches(fet.kind, &fet.parameters, fet.voltages(sampling, voltages, block));
         fet.values[block] = [gs.current, gd.current, ds.current, gs.charge, gd.charge, ds.charge];
     }
-    fet.heat_up(&vds, trap_state);
+    if let Some(trap_state) = trap_state {
+        fet.heat_up(&vds, trap_state);
+    }
+    if let Some(corrections) = &mut fet.corrections {
+        let corrected = corrections.currents(sampling, voltages, &fet.drive);
+        fet.values.iter_mut().zip(corrected).for_each(|(values, ids)| values[2] = ids);
+    }
     let length = sampling.length();
     sampling.analyze(&fet.values, length, &mut fet.value_spectra);
     for (branch, spectrum) in currents.chunks_exact_mut(length).enumerate() {
@@ -250,7 +266,7 @@ pub(super) fn currents(
 }
 
 /// Writes the derivatives of `currents` by `voltages`, from row and column `first` on.
-/// Traps and heat stand still here; Broyden's updates make up for that.
+/// Traps and heat stand still here, and the corrections are left out; Broyden's updates make up for that.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub(super) fn derivatives(
     fet: &mut PeriodicFet,

@@ -3,7 +3,7 @@
 use super::nodal::{Inside, Nodal, Pair, pair, singular, stamp};
 use super::{Circuit, CircuitError};
 use crate::large_signal::Part;
-use crate::large_signal::equations::{Branch, cell_drift, cell_times, trap_state};
+use crate::large_signal::equations::{Branch, cell_drift, cell_times, power_factor, trap_state};
 use crate::newton::{Jacobian, Newton, System, continuation};
 use crate::numbers::Dual;
 use nalgebra::{DMatrix, DVector, DVectorView, DVectorViewMut};
@@ -41,11 +41,34 @@ impl<'a> Instant<'a> {
     }
 
     fn branches(&self, fet: usize, x: &[f64]) -> [Branch<Dual<f64, 4>>; 3] {
-        let (Inside { branches, surplus, cells, rise }, model) =
+        let (Inside { branches, surplus, cells, rise, corrections }, model) =
             (self.nodal.fets[fet], &self.circuit.fets[fet].model);
         let inner = branches.map(|pair| across(x, pair));
         let slow = [trap_state(model.part(Part::Traps), cells.map(|cell| x[cell])), x[rise]];
-        model.slopes(inner, inner[0] + across(x, surplus), slow)
+        let mut found = model.slopes(inner, inner[0] + across(x, surplus), slow);
+        if corrections[0] != 0 {
+            found[2].current = Dual::fixed(self.corrected(fet, x).0);
+        }
+        found
+    }
+
+    /// The channel's current under the corrections, and its slope by each voltage.
+    fn corrected(&self, fet: usize, x: &[f64]) -> (f64, [(Pair, f64); 5]) {
+        let (Inside { branches: [gs, _, ds], surplus, corrections: [shift, usual], .. }, model) =
+            (self.nodal.fets[fet], &self.circuit.fets[fet].model);
+        let (vgs, vds, corrections) = (across(x, gs), across(x, ds), model.part(Part::Corrections));
+        let [dc, fast] = [(vgs, vds), (vgs + across(x, surplus), vds + x[shift])]
+            .map(|(drive, vds)| model.slopes([vgs, 0.0, vds], drive, [0.0; 2])[2].current);
+        let (factor, by_watt) =
+            (power_factor(corrections, vds * dc.value, x[usual]), corrections[2] * fast.value);
+        let slopes = [
+            (gs, factor * fast.slopes[0] + by_watt * vds * dc.slopes[0]),
+            (surplus, factor * fast.slopes[0]),
+            (ds, factor * fast.slopes[1] + by_watt * (dc.value + vds * dc.slopes[1])),
+            ([shift, 0], factor * fast.slopes[1]),
+            ([usual, 0], -by_watt),
+        ];
+        (factor * fast.value, slopes)
     }
 
     /// What drives each trap cell that there is, beyond its own decay: by itself, and by vds.
@@ -61,7 +84,13 @@ impl<'a> Instant<'a> {
 
     /// Calls `add` with the rows, the voltage, the conductance and the capacitance of each slope.
     fn each_slope(&self, fet: usize, x: &[f64], mut add: impl FnMut(Pair, Pair, f64, f64)) {
-        let Inside { branches: pairs @ [gs, gd, ds], surplus, cells, rise } = self.nodal.fets[fet];
+        let Inside {
+            branches: pairs @ [gs, gd, ds],
+            surplus,
+            cells,
+            rise,
+            corrections: [_, usual],
+        } = self.nodal.fets[fet];
         let (branches, model) = (self.branches(fet, x), &self.circuit.fets[fet].model);
         for ((rows, gate), Branch { current, charge }) in
             pairs.into_iter().zip([gs, gd]).zip(branches)
@@ -89,6 +118,11 @@ impl<'a> Instant<'a> {
         }
         add(ds, ds, 0.0, branches[2].charge.slopes[1]);
         add([0, rise], ds, rth * ids.value, 0.0);
+        add([0, usual], ds, ids.value, 0.0);
+        for (of, slope) in (usual != 0).then(|| self.corrected(fet, x).1).into_iter().flatten() {
+            add(ds, of, slope, 0.0);
+            add([0, usual], of, across(x, ds) * slope, 0.0);
+        }
         for (row, drive) in self.cell_drives(fet, x) {
             add([0, row], [row, 0], drive.slopes[0], 0.0);
             add([0, row], ds, drive.slopes[1], 0.0);
@@ -186,9 +220,13 @@ impl System for Instant<'_> {
             for (rows, Branch { current, charge }) in inside.branches.into_iter().zip(branches) {
                 add_between(residual, rows, current.value + self.rate * charge.value);
             }
-            let heating =
-                self.circuit.fets[fet].model.part(Part::Heat)[0] * across(x, inside.branches[2]);
-            add_between(residual, [0, inside.rise], heating * branches[2].current.value);
+            let watts = across(x, inside.branches[2]) * branches[2].current.value;
+            add_between(
+                residual,
+                [0, inside.rise],
+                self.circuit.fets[fet].model.part(Part::Heat)[0] * watts,
+            );
+            add_between(residual, [0, inside.corrections[1]], watts);
             self.cell_drives(fet, x).for_each(|(row, drive)| residual[row] -= drive.value);
             if jacobian.is_some() {
                 self.each_slope(fet, x, |rows, of, g, c| {

@@ -5,6 +5,7 @@
 
 mod balance;
 mod check;
+mod corrections;
 mod harmonics;
 mod instant;
 mod n_port;

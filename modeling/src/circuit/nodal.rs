@@ -49,6 +49,8 @@ pub(super) struct Inside {
     /// the model lacks.
     pub(super) cells: [usize; 3],
     pub(super) rise: usize,
+    /// Likewise, what the corrections add to the drain drive, and the mean dissipation.
+    pub(super) corrections: [usize; 2],
 }
 
 #[derive(Clone)]
@@ -170,7 +172,18 @@ impl Nodal {
             rise = self.unknown();
             (self.g[(rise, rise)], self.c[(rise, rise)]) = (1.0, rth * cth);
         }
+        let ([by_gate, by_drain, _], mut corrections) =
+            (fet.model.array(Part::Corrections), [0; 2]);
+        if fet.model.has(Part::Corrections) {
+            corrections = [self.unknown(), self.unknown()];
+            corrections
+                .iter()
+                .for_each(|&row| (self.g[(row, row)], self.c[(row, row)]) = (1.0, fading));
+            stamp(&mut self.c, [corrections[0], 0], [gate, behind_cgs], -fading * by_gate);
+            stamp(&mut self.c, [corrections[0], 0], [drain, source], -fading * by_drain);
+        }
         self.fets.push(Inside {
+            corrections,
             cells,
             rise,
             branches: [[gate, behind_cgs], [gate, behind_cgd], [drain, source]],

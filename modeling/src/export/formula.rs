@@ -1,36 +1,38 @@
 //! Evaluates the device equations into text, so that exports need no copy of them.
 
 use crate::large_signal::equations::{
-    Controls, apply_memory, branches, cell_drift, cell_times, trap_state,
+    Controls, apply_memory, branches_with, cell_drift, cell_times, current, power_factor,
+    trap_state,
 };
 use crate::large_signal::{Model, Parameter, Part};
 use crate::numbers::Real;
 use crate::resistor;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-/// What the equations depend on: the [`Controls`], the trap cells, and the rise in temperature.
-pub(super) const VOLTAGES: [&str; 8] =
-    ["vgs", "vgd", "vds", "vdrive", "cell1", "cell2", "cell3", "rise"];
+/// What the equations depend on: the [`Controls`], the trap cells, the rise in temperature,
+/// and for the corrections, the drain drive and the mean dissipation.
+pub(super) const VOLTAGES: [&str; 10] =
+    ["vgs", "vgd", "vds", "vdrive", "cell1", "cell2", "cell3", "rise", "vdrain", "usual_watts"];
 
 /// A value that the equations have named.
 pub(super) struct Definition {
-    pub(super) name: &'static str,
+    pub(super) name: String,
     pub(super) text: String,
     /// Whether it depends on each of [`VOLTAGES`].
-    uses: [bool; 8],
+    uses: [bool; 10],
 }
 
 impl Definition {
     /// The name as a function of those `voltages` that it depends on; a constant stays bare.
-    pub(super) fn call(&self, voltages: [&str; 8]) -> String {
+    pub(super) fn call(&self, voltages: [&str; 10]) -> String {
         let used: Vec<&str> = voltages
             .into_iter()
             .zip(self.uses)
             .filter_map(|(name, used)| used.then_some(name))
             .collect();
         if used.is_empty() {
-            self.name.into()
+            self.name.clone()
         } else {
             format!("{}({})", self.name, used.join(", "))
         }
@@ -47,7 +49,7 @@ impl Definition {
 pub(super) fn definitions(model: &Model, mention: fn(&Definition) -> String) -> Vec<Definition> {
     let (sheet, kind) = (Sheet::new(mention), model.kind());
     let mut parameters = sheet.constants(kind.parameters());
-    let [vgs, vgd, vds, drive, cells @ .., rise] = sheet.voltages();
+    let [vgs, vgd, vds, drive, cells @ .., rise, drain_drive, usual_watts] = sheet.voltages();
     if model.has_memory() {
         let traps = parameters[kind.range_of(Part::Traps)].to_vec();
         apply_memory(kind, &mut parameters, trap_state(&traps, cells), rise);
@@ -55,16 +57,26 @@ pub(super) fn definitions(model: &Model, mention: fn(&Definition) -> String) -> 
             cell_drift(cell_times(&traps, k), cells[k], vds).named(name);
         }
     }
-    branches(kind, &parameters, Controls { vgs, vgd, vds, drive });
+    let channel = |vgs, vds| current(kind, &parameters[kind.range_of(Part::Current)], vgs, vds);
+    let ids = if model.has(Part::Corrections) {
+        sheet.prefix.set("dc_");
+        let watts = (vds * channel(vgs, vds)).named("watts");
+        sheet.prefix.set("");
+        channel(drive, drain_drive)
+            * power_factor(&parameters[kind.range_of(Part::Corrections)], watts, usual_watts)
+    } else {
+        channel(drive, vds)
+    };
+    branches_with(ids, kind, &parameters, Controls { vgs, vgd, vds, drive });
     sheet.definitions.take()
 }
 
 /// Likewise for a resistor. `current` is the last, of `vds` and `rise`.
 pub(super) fn resistor_definitions(mention: fn(&Definition) -> String) -> Vec<Definition> {
     let sheet = Sheet::new(mention);
-    let [_, _, volts, .., rise] = sheet.voltages();
+    let [_, _, volts, .., rise, _, _] = sheet.voltages();
     let above_reference =
-        sheet.atom("Tamb".into(), [false; 8]) + -resistor::REFERENCE_CELSIUS + rise;
+        sheet.atom("Tamb".into(), [false; 10]) + -resistor::REFERENCE_CELSIUS + rise;
     resistor::current(&sheet.constants(resistor::PARAMETERS.iter()), volts, above_reference)
         .named("current");
     sheet.definitions.take()
@@ -86,13 +98,15 @@ enum Binding {
 struct Term {
     text: String,
     binding: Binding,
-    uses: [bool; 8],
+    uses: [bool; 10],
 }
 
 struct Sheet {
     terms: RefCell<Vec<Term>>,
     definitions: RefCell<Vec<Definition>>,
     mention: fn(&Definition) -> String,
+    /// Before each name, for an equation that is evaluated twice.
+    prefix: Cell<&'static str>,
 }
 
 #[derive(Clone, Copy)]
@@ -100,14 +114,19 @@ struct Formula<'a>(&'a Sheet, usize);
 
 impl Sheet {
     fn new(mention: fn(&Definition) -> String) -> Self {
-        Self { terms: RefCell::default(), definitions: RefCell::default(), mention }
+        Self {
+            terms: RefCell::default(),
+            definitions: RefCell::default(),
+            mention,
+            prefix: Cell::default(),
+        }
     }
 
     fn constants(&self, parameters: impl Iterator<Item = &'static Parameter>) -> Vec<Formula<'_>> {
-        parameters.map(|parameter| self.atom(parameter.name.into(), [false; 8])).collect()
+        parameters.map(|parameter| self.atom(parameter.name.into(), [false; 10])).collect()
     }
 
-    fn voltages(&self) -> [Formula<'_>; 8] {
+    fn voltages(&self) -> [Formula<'_>; 10] {
         std::array::from_fn(|k| self.atom(VOLTAGES[k].into(), std::array::from_fn(|l| l == k)))
     }
 
@@ -117,7 +136,7 @@ impl Sheet {
         Formula(self, terms.len() - 1)
     }
 
-    fn atom(&self, text: String, uses: [bool; 8]) -> Formula<'_> {
+    fn atom(&self, text: String, uses: [bool; 10]) -> Formula<'_> {
         self.add(Term { text, binding: Binding::Atom, uses })
     }
 }
@@ -130,7 +149,7 @@ impl Formula<'_> {
     fn constant(self, value: f64) -> Self {
         self.0.atom(
             if value < 0.0 { format!("({})", number(value)) } else { number(value) },
-            [false; 8],
+            [false; 10],
         )
     }
 
@@ -208,7 +227,7 @@ impl Real for Formula<'_> {
 
     fn named(self, name: &'static str) -> Self {
         let Term { text, uses, .. } = self.term();
-        let definition = Definition { name, text, uses };
+        let definition = Definition { name: format!("{}{name}", self.0.prefix.get()), text, uses };
         let mention = (self.0.mention)(&definition);
         self.0.definitions.borrow_mut().push(definition);
         self.0.atom(mention, uses)

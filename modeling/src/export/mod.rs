@@ -65,10 +65,11 @@ fn resistor_heading(notes: &[String], marker: &str) -> String {
 
 /// The parts whose parameters an export has.
 fn parts(model: &Model) -> impl Iterator<Item = Part> {
-    Part::ALL
-        .iter()
-        .copied()
-        .filter(|part| model.has_memory() || !matches!(part, Part::Traps | Part::Heat))
+    Part::ALL.iter().copied().filter(|part| match part {
+        Part::Traps | Part::Heat => model.has_memory(),
+        Part::Corrections => model.has(*part),
+        _ => true,
+    })
 }
 
 fn comments(lines: impl Iterator<Item = String>, notes: &[String], marker: &str) -> String {

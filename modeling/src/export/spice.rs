@@ -20,6 +20,15 @@ Egd u2 u1 di si {disp_gd}
 Cdisp u2 fast {tau_disp / 1e6}
 Rdisp fast 0 1e6";
 
+const CORRECTIONS: &str = "
+* The corrections do the same to the drain drive, and compare the dissipation with its mean.
+Edg w1 0 gi xs {disp_dg}
+Edd w2 w1 di si {disp_dd}
+Cshift w2 shift {tau_disp / 1e6}
+Rshift shift 0 1e6
+Rusual usual 0 1
+Cusual usual 0 {tau_disp}";
+
 /// The subcircuit `name`, with `notes` in its opening comment.
 pub fn spice(model: &Model, name: &str, notes: &[String]) -> Result<String, ModelError> {
     check_name(name)?;
@@ -105,9 +114,18 @@ fn intrinsic(model: &Model, definitions: &[Definition]) -> Vec<String> {
     let drive = format!("({drive})");
     let call = |name: &str| {
         let definition = definitions.iter().find(|definition| definition.name == name);
-        definition
-            .expect("the equations name every branch")
-            .call(["v(gi,xs)", "v(gi,xd)", "v(di,si)", &drive, "v(c1)", "v(c2)", "v(c3)", "v(th)"])
+        definition.expect("the equations name every branch").call([
+            "v(gi,xs)",
+            "v(gi,xd)",
+            "v(di,si)",
+            &drive,
+            "v(c1)",
+            "v(c2)",
+            "v(c3)",
+            "v(th)",
+            "(v(di,si) + v(shift))",
+            "v(usual)",
+        ])
     };
     let branches = [("gs", "gi xs"), ("gd", "gi xd"), ("ds", "di si")];
     lines.push("\n* currents".into());
@@ -128,6 +146,9 @@ fn intrinsic(model: &Model, definitions: &[Definition]) -> Vec<String> {
         };
         lines.extend([1, 2, 3].map(cell));
         lines.push(heating(&format!("v(di,si) * {}", call("ids"))));
+    }
+    if model.has(Part::Corrections) {
+        lines.push(format!("{CORRECTIONS}\nBusual 0 usual I={{v(di,si) * {}}}", call("ids")));
     }
     if model.has(Part::Charges) {
         // `ddt()` in a B source gives no capacitance in ngspice's small-signal analyses.

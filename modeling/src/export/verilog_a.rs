@@ -2,7 +2,7 @@
 
 use super::formula::{Definition, VOLTAGES, definitions, number, resistor_definitions};
 use super::{FUNCTIONS, check_name, heading, parts, resistor_heading};
-use crate::large_signal::{Allowed, Model, ModelError, Parameter};
+use crate::large_signal::{Allowed, Model, ModelError, Parameter, Part};
 use crate::resistor::Resistor;
 
 const INCLUDE: &str = "\n`include \"disciplines.vams\"\n\n";
@@ -43,7 +43,13 @@ const MEMORY: &str = "
         I(th) <+ rise + ddt(Rth * Cth * rise) - Rth * vds * ids;
 ";
 
-const PROBES: [&str; 8] = [
+const CORRECTIONS: &str = "
+        // What the corrections add to the drain drive, and the mean dissipation.
+        I(shift) <+ V(shift) + ddt(tau_disp * (V(shift) - disp_dg * vgs - disp_dd * vds));
+        I(usual) <+ usual_watts + ddt(tau_disp * usual_watts) - vds * ids;
+";
+
+const PROBES: [&str; 10] = [
     "V(gi, xs)",
     "V(gi, xd)",
     "V(di, si)",
@@ -52,15 +58,19 @@ const PROBES: [&str; 8] = [
     "V(c2)",
     "V(c3)",
     "V(th)",
+    "vds + V(shift)",
+    "V(usual)",
 ];
 
 /// The module `name`, with `notes` in its opening comment.
 pub fn verilog_a(model: &Model, name: &str, notes: &[String]) -> Result<String, ModelError> {
     check_name(name)?;
     let (nodes, memory, used) = if model.has_memory() {
-        ("    electrical c1, c2, c3, th;\n", MEMORY, 8)
+        ("    electrical c1, c2, c3, th;\n", MEMORY, 4..8)
+    } else if model.has(Part::Corrections) {
+        ("    electrical shift, usual;\n", CORRECTIONS, 8..10)
     } else {
-        ("", "", 4)
+        ("", "", 0..0)
     };
     let mut text = heading(model, notes, "//")
         + &format!("{INCLUDE}module {name}(d, g, s);\n    {NODES}{nodes}");
@@ -68,8 +78,8 @@ pub fn verilog_a(model: &Model, name: &str, notes: &[String]) -> Result<String, 
         text += &format!("\n    // {}\n", part.name());
         text.extend(model.entries(part).map(declaration));
     }
-    let probes: Vec<_> = VOLTAGES.into_iter().zip(PROBES).take(used).collect();
-    text += &equations(&probes, &definitions(model, |definition| definition.name.into()));
+    let probes: Vec<_> = (0..4).chain(used).map(|k| (VOLTAGES[k], PROBES[k])).collect();
+    text += &equations(&probes, &definitions(model, |definition| definition.name.clone()));
     Ok(text + &format!("\n        {CIRCUIT}{memory}    end\nendmodule\n"))
 }
 
@@ -87,7 +97,7 @@ pub fn resistor_verilog_a(
     text.extend(resistor.entries().map(declaration));
     text += &equations(
         &[("vds", "V(p, n)"), ("rise", "V(th)")],
-        &resistor_definitions(|definition| definition.name.into()),
+        &resistor_definitions(|definition| definition.name.clone()),
     );
     Ok(
         text + "        I(p, n) <+ current;\n        I(th) <+ rise + ddt(Rth * Cth * rise) - Rth * vds * current;\n    end\nendmodule\n"
@@ -114,7 +124,7 @@ fn equations(probes: &[(&str, &str)], definitions: &[Definition]) -> String {
             "\n    analog function real {function};\n        input x;\n        real x;\n        {function} = {body};\n    endfunction\n"
         )
     };
-    let named = definitions.iter().map(|definition| (definition.name, &definition.text[..]));
+    let named = definitions.iter().map(|definition| (&definition.name[..], &definition.text[..]));
     let all: Vec<(&str, &str)> = probes.iter().copied().chain(named).collect();
     let names: Vec<&str> = all.iter().map(|(name, _)| *name).collect();
     let assignments: String =

@@ -112,10 +112,42 @@ impl Sum {
         self.total.cost += residual * residual;
         self.rows += 1;
         let columns = self.total.curvature.as_mut_slice().chunks_exact_mut(size);
-        for (k, (column, slope)) in columns.zip(slopes).enumerate() {
+        for (k, (column, slope)) in
+            columns.zip(slopes).enumerate().filter(|(_, (_, slope))| **slope != 0.0)
+        {
             self.total.gradient[k] += residual * slope;
             column[k..].iter_mut().zip(&slopes[k..]).for_each(|(sum, other)| *sum += slope * other);
         }
+    }
+
+    /// Adds each of `parts` on a core of its own, and then together in their order.
+    pub(crate) fn add_apart<T: Sync>(
+        &mut self,
+        parts: &[T],
+        add: impl Fn(usize, &T, &mut Self) + Sync,
+    ) {
+        let (size, scatter) = (self.total.gradient.len(), self.scatter.is_some());
+        let own = |(index, part)| {
+            let mut sum = Self::empty(size, scatter);
+            add(index, part, &mut sum);
+            sum
+        };
+        for part in parts.par_iter().enumerate().map(own).collect::<Vec<_>>() {
+            self.total.cost += part.total.cost;
+            self.total.gradient += part.total.gradient;
+            self.total.curvature += part.total.curvature;
+            (self.rows, self.groups) = (self.rows + part.rows, self.groups + part.groups);
+            if let Some(((scatter, before), (own, _))) = self.scatter.as_mut().zip(part.scatter) {
+                *scatter += own;
+                before.copy_from(&self.total.gradient);
+            }
+        }
+    }
+
+    fn empty(size: usize, scatter: bool) -> Self {
+        let total = Quadratic::zero(size);
+        let scatter = scatter.then(|| (total.curvature.clone(), total.gradient.clone()));
+        Self { total, rows: 0, groups: 0, scatter }
     }
 
     /// Residuals that are cheaper to difference than to differentiate. `steps` are for each unknown;
@@ -144,6 +176,19 @@ impl Sum {
 
     pub(crate) fn add_gradient(&mut self, residual: Gradient) {
         self.add(residual.value, &residual.slopes);
+    }
+
+    /// As [`Self::add_differenced`], for residuals that err together.
+    pub(crate) fn add_differenced_group(
+        &mut self,
+        values: &[f64],
+        steps: &[f64],
+        residuals: impl Fn(&[f64]) -> Vec<f64> + Sync,
+    ) {
+        let (scatter, groups) = (self.scatter.take(), self.groups);
+        self.add_differenced(values, steps, residuals);
+        (self.scatter, self.groups) = (scatter, groups);
+        self.end_group();
     }
 
     pub(crate) fn end_group(&mut self) {
@@ -201,9 +246,7 @@ impl Search {
     }
 
     pub(crate) fn sum(&self, values: &[f64], residuals: &impl Residuals, scatter: bool) -> Sum {
-        let total = Quadratic::zero(values.len());
-        let scatter = scatter.then(|| (total.curvature.clone(), total.gradient.clone()));
-        let mut sum = Sum { total, rows: 0, groups: 0, scatter };
+        let mut sum = Sum::empty(values.len(), scatter);
         residuals(values, &mut sum);
         sum.total.curvature.fill_upper_triangle_with_lower_triangle();
         sum

@@ -32,6 +32,17 @@ pub(crate) struct Branch<T> {
 #[inline(always)]
 pub(crate) fn branches<T: Real>(kind: Kind, parameters: &[T], at: Controls<T>) -> [Branch<T>; 3] {
     let ids = current(kind, &parameters[kind.range_of(Part::Current)], at.drive, at.vds);
+    branches_with(ids, kind, parameters, at)
+}
+
+/// With a channel current that was found elsewhere.
+#[inline(always)]
+pub(crate) fn branches_with<T: Real>(
+    ids: T,
+    kind: Kind,
+    parameters: &[T],
+    at: Controls<T>,
+) -> [Branch<T>; 3] {
     let [qgs, qgd, qds] = charges(kind, &parameters[kind.range_of(Part::Charges)], at);
     let [igs, igd] = diodes(&parameters[kind.range_of(Part::Diodes)], at);
     [
@@ -136,6 +147,12 @@ fn diodes<T: Real>(parameters: &[T], at: Controls<T>) -> [T; 2] {
         (at.vgs / slope + offset).exp_then_line() * scale - saturation,
         (at.vgd / slope + offset).exp_then_line() * scale - saturation,
     ]
+}
+
+/// Raffo's 1 + Δm: `watts` is what the DC curves would dissipate now, and `usual` the true mean.
+#[inline(always)]
+pub(crate) fn power_factor<T: Real>(corrections: &[T], watts: T, usual: T) -> T {
+    corrections[2] * (watts - usual) + 1.0
 }
 
 /// The trap state vC: the weighted mean of the cells.

@@ -2,6 +2,7 @@
 
 use super::equations::{apply_memory, cell_times, trap_state};
 use super::{Model, Part};
+use crate::statistics::extent;
 
 /// The slow state of a device.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
@@ -22,6 +23,21 @@ impl Model {
     /// The state after a long time at this intrinsic voltage and dissipation.
     pub fn settled(&self, vds: f64, watts: f64) -> Memory {
         Memory { cells: [vds; 3], rise: self.part(Part::Heat)[0] * watts }
+    }
+
+    /// The steady state under a waveform that is too fast to follow, given as (vds, ids) over its period.
+    pub fn periodic(&self, period: &[[f64; 2]]) -> Memory {
+        let mut memory = self.settled(
+            0.0,
+            period.iter().map(|[vds, ids]| vds * ids).sum::<f64>() / period.len() as f64,
+        );
+        for (k, cell) in memory.cells.iter_mut().enumerate().take(self.cell_count()) {
+            *cell = balance_point(
+                period.iter().map(|[vds, _]| *vds),
+                cell_times(self.part(Part::Traps), k),
+            );
+        }
+        memory
     }
 
     /// The trap state vC, in volts.
@@ -74,19 +90,84 @@ impl Model {
     pub(crate) fn periodic_trap_state(&self, vds: impl Iterator<Item = f64> + Clone) -> f64 {
         let mut cells = [0.0; 3];
         for (k, cell) in cells.iter_mut().enumerate().take(self.cell_count()) {
-            let rates = cell_times(self.part(Part::Traps), k).map(f64::recip);
-            *cell = vds.clone().fold(f64::NEG_INFINITY, f64::max);
-            // Newton's method on a broken line ends once it has found the right piece.
-            for _ in 0..50 {
-                let terms = vds.clone().map(|volts| (volts, rates[usize::from(volts <= *cell)]));
-                let (sum, weight) = terms.fold((0.0, 0.0), |(sum, weight), (volts, rate)| {
-                    (sum + rate * volts, weight + rate)
-                });
-                if std::mem::replace(cell, sum / weight) == sum / weight {
-                    break;
-                }
-            }
+            *cell = balance_point(vds.clone(), cell_times(self.part(Part::Traps), k));
         }
         trap_state(self.part(Part::Traps), cells)
     }
+
+    /// The steady course of the memory under an envelope that lasts for `seconds`. Each of
+    /// `periods` is a period of the carrier, as (vgs, vds, ids), at an even instant of that.
+    pub(crate) fn periodic_memory(&self, periods: &[&[[f64; 3]]], seconds: f64) -> Vec<Memory> {
+        let (half, mut course) =
+            (seconds / periods.len() as f64 / 2.0, vec![Memory::default(); periods.len()]);
+        let drain = |k: usize| periods[k].iter().map(|inside| inside[1]);
+        for cell in 0..self.cell_count() {
+            let times = cell_times(self.part(Part::Traps), cell);
+            let balanced: Vec<f64> =
+                (0..periods.len()).map(|k| balance_point(drain(k), times)).collect();
+            let advance = |k: usize, volts: f64| {
+                let (target, rate) = pull(drain(k), times, volts);
+                let next = volts - (target - volts) * (-rate * half).exp_m1();
+                next.clamp(volts.min(balanced[k]), volts.max(balanced[k]))
+            };
+            course
+                .iter_mut()
+                .zip(cycle(&balanced, advance))
+                .for_each(|(memory, volts)| memory.cells[cell] = volts);
+        }
+        let [rth, cth, _] = self.array(Part::Heat);
+        if rth > 0.0 {
+            let held = |period: &&[[f64; 3]]| {
+                rth * period.iter().map(|[_, vds, ids]| vds * ids).sum::<f64>()
+                    / period.len() as f64
+            };
+            let (settled, share): (Vec<f64>, _) =
+                (periods.iter().map(held).collect(), -(-half / (rth * cth)).exp_m1());
+            let rises = cycle(&settled, |k, rise| rise + (settled[k] - rise) * share);
+            course.iter_mut().zip(rises).for_each(|(memory, rise)| memory.rise = rise);
+        }
+        course
+    }
+}
+
+/// Where a waveform draws a cell that stands at `cell`, and at what rate.
+fn pull(vds: impl Iterator<Item = f64>, times: [f64; 2], cell: f64) -> (f64, f64) {
+    let rates = times.map(f64::recip);
+    let (sum, weight, count) = vds.fold((0.0, 0.0, 0.0), |(sum, weight, count), volts| {
+        let rate = rates[usize::from(volts <= cell)];
+        (sum + rate * volts, weight + rate, count + 1.0)
+    });
+    (sum / weight, weight / count)
+}
+
+/// Newton's method on a broken line ends once it has found the right piece.
+fn balance_point(vds: impl Iterator<Item = f64> + Clone, times: [f64; 2]) -> f64 {
+    let mut cell = vds.clone().fold(f64::NEG_INFINITY, f64::max);
+    for _ in 0..50 {
+        let target = pull(vds.clone(), times, cell).0;
+        if std::mem::replace(&mut cell, target) == target {
+            break;
+        }
+    }
+    cell
+}
+
+/// A state that is drawn to each of `targets` in turn, in the middle of each turn, once it repeats.
+/// `advance` takes it through half a turn.
+fn cycle(targets: &[f64], advance: impl Fn(usize, f64) -> f64) -> Vec<f64> {
+    let round = |start: f64| {
+        let mut state = start;
+        let middle = |k: usize| {
+            let middle = advance(k, state);
+            state = advance(k, middle);
+            middle
+        };
+        ((0..targets.len()).map(middle).collect::<Vec<_>>(), state)
+    };
+    let (mut low, mut high) = extent(targets.iter().copied()).unwrap_or_default();
+    while high - low > 1e-6 * (1.0 + high.abs()) {
+        let start = (low + high) / 2.0;
+        if round(start).1 > start { low = start } else { high = start }
+    }
+    round(low).0
 }

@@ -13,7 +13,7 @@ mod parameters;
 use crate::small_signal::Extrinsic;
 pub use memory::Memory;
 pub use operating_point::{Linearized, OperatingPoint};
-pub(crate) use operating_point::{drive_factors, seeded};
+pub(crate) use operating_point::{drive_factors, high_pass, seeded};
 pub(crate) use parameters::{Allowed, parameters};
 pub use parameters::{Parameter, Part};
 
@@ -79,9 +79,15 @@ impl Model {
     pub fn new(kind: Kind, values: &[(&str, f64)]) -> Result<Self, ModelError> {
         let mut model = Self::neutral(kind);
         values.iter().try_for_each(|(name, value)| model.set(name, *value))?;
-        for part in
-            [Part::Current, Part::Charges, Part::Dispersion, Part::Diodes, Part::Traps, Part::Heat]
-        {
+        for part in [
+            Part::Current,
+            Part::Charges,
+            Part::Dispersion,
+            Part::Diodes,
+            Part::Traps,
+            Part::Heat,
+            Part::Corrections,
+        ] {
             let is_given = |name: &str| values.iter().any(|(given, _)| *given == name);
             let names = kind.parameters_of(part).iter().map(|parameter| parameter.name);
             // The later cells of the traps may be left out, each as a whole.
@@ -99,7 +105,10 @@ impl Model {
                 return Err(ModelError(format!("the {part} cannot do without {missing}")));
             }
         }
-        Ok(model)
+        match model.has(Part::Corrections) && (model.has_memory() || !model.has(Part::Dispersion)) {
+  true => Err(ModelError("the corrections need the dispersion, and stand for traps and heat, which a model cannot have too".into())),
+  false => Ok(model),
+}
     }
 
     pub(crate) fn neutral(kind: Kind) -> Self {

@@ -49,6 +49,8 @@ pub struct Linearized {
     pub tau: f64,
     /// `disp_gg`, `disp_gd` and `tau_disp`.
     pub dispersion: [f64; 3],
+    /// What the corrections add to the current's slopes for fast signals, by vgs and by vds.
+    pub correction: [f64; 2],
     /// The conductance of the gate-source diode.
     pub ggs: f64,
     /// The conductance of the gate-drain diode.
@@ -62,8 +64,12 @@ pub struct Linearized {
 pub(crate) fn drive_factors(omega: f64, tau: f64, dispersion: [f64; 3]) -> [Complex; 2] {
     let [by_gate, by_drain, fading] = dispersion;
     let denominator = Complex::new(1.0 - (omega * tau).powi(2) / 12.0, omega * tau / 2.0);
-    let fast = Complex::new(0.0, omega * fading) / Complex::new(1.0, omega * fading);
+    let fast = high_pass(omega, fading);
     [denominator.conj() / denominator + by_gate * fast, by_drain * fast]
+}
+
+pub(crate) fn high_pass(omega: f64, fading: f64) -> Complex {
+    Complex::new(0.0, omega * fading) / Complex::new(1.0, omega * fading)
 }
 
 /// Voltages that carry derivatives: by a branch's own gate voltage, and by vds.
@@ -86,8 +92,9 @@ impl Linearized {
         // The current of each gate branch, by the gate's and by the drain's voltage.
         let gs = (ygs * gs_share, jw * self.cgs_by_vds * gs_share);
         let gd = (ygd * gd_share, (jw * self.cgd_by_vds - ygd) * gd_share);
-        let [ym, fed_back] =
-            drive_factors(jw.im, self.tau, self.dispersion).map(|factor| factor * self.gm);
+        let (factors, fast) =
+            (drive_factors(jw.im, self.tau, self.dispersion), high_pass(jw.im, self.dispersion[2]));
+        let [ym, fed_back] = [0, 1].map(|k| factors[k] * self.gm + fast * self.correction[k]);
         let yds = self.gds + fed_back + jw * self.cds - ym * self.rgs * gs.1;
         Matrix2::new(gs.0 + gd.0, gs.1 + gd.1, ym * gs_share - gd.0, yds - gd.1)
     }
@@ -121,7 +128,13 @@ impl Model {
         let ([cgs, cgs_by_vds, ..], [cgd, cgd_by_vds, ..]) = (gs.charge.slopes, gd.charge.slopes);
         let ([gm, gds, ..], cds) = (ds.current.slopes, ds.charge.slopes[1]);
         let (ggs, ggd) = (gs.current.slopes[0], gd.current.slopes[0]);
-        let dispersion = self.array(Part::Dispersion);
+        let (dispersion, [by_gate, by_drain, by_watt]) =
+            (self.array(Part::Dispersion), self.array(Part::Corrections));
+        let (ids, vds) = (ds.current.value, at.inner[2]);
+        let correction = [
+            gds * by_gate + by_watt * ids * vds * gm,
+            gds * by_drain + by_watt * ids * (ids + vds * gds),
+        ];
         Linearized {
             cgs,
             cgs_by_vds,
@@ -134,6 +147,7 @@ impl Model {
             rgd,
             tau,
             dispersion,
+            correction,
             ggs,
             ggd,
         }

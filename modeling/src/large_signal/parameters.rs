@@ -66,6 +66,8 @@ pub enum Part {
     Traps,
     /// Self-heating, and what it does to the scale of the current.
     Heat,
+    /// What fast signals do to the drain drive and the scale of the current, besides [`Self::Dispersion`].
+    Corrections,
 }
 
 impl Part {
@@ -79,6 +81,7 @@ impl Part {
         Self::Parasitics,
         Self::Traps,
         Self::Heat,
+        Self::Corrections,
     ];
 
     /// The part's heading in a model file.
@@ -92,6 +95,7 @@ impl Part {
             Self::Parasitics => "parasitics",
             Self::Traps => "traps",
             Self::Heat => "heat",
+            Self::Corrections => "corrections",
         }
     }
 }
@@ -223,6 +227,12 @@ const HEAT: &[Parameter] = parameters! {
     "betaTh", "", Any, "change of the current's scale for each kelvin";
 };
 
+const CORRECTIONS: &[Parameter] = parameters! {
+    "disp_dg", "", Any, "share of a fast change of vgs that adds to the drain drive";
+    "disp_dd", "", Any, "share of a fast change of vds that adds to the drain drive";
+    "disp_power", "1/W", Any, "gain of the current for each watt above the mean dissipation";
+};
+
 impl Kind {
     /// The parameters of one part.
     #[inline(always)]
@@ -238,6 +248,7 @@ impl Kind {
             (_, Part::Parasitics) => PARASITICS,
             (_, Part::Traps) => TRAPS,
             (_, Part::Heat) => HEAT,
+            (_, Part::Corrections) => CORRECTIONS,
         }
     }
 

@@ -8,6 +8,7 @@ use crate::dc_iv::DcPoint;
 use crate::fitting::search::Sum;
 use crate::fitting::uncertainty::Estimates;
 use crate::large_signal::{Model, Part};
+use crate::two_tone::TaylorPoint;
 
 /// Fits the drain current, and the gate diodes if the data shows them. An unknown current is NaN.
 ///
@@ -38,14 +39,21 @@ pub fn fit_iv(points: &[DcPoint], options: &Options) -> Result<ModelFit, FitErro
 
     let targets = usable.iter().map(|point| Target::new(point, &model)).collect();
     let fit = CurrentFit::new(options, &shape, targets);
-    let found = fit.solve();
+    let (mut found, shell) = (fit.solve(), model.clone());
+    let residuals = |values: &[f64], sum: &mut Sum| {
+        fit.add(&fit.targets, values, sum);
+        options.add_taylor(&shell, values, fit.search.steps(values), fit.targets.len(), sum);
+    };
+    if !options.taylor.is_empty() {
+        found = fit.search.descend(&found.values, 100, &residuals);
+    }
     model.set_part(Part::Current, &found.values);
     let diodes = diodes::fit(&mut model, points, &options.limits);
     diodes::check_limits_were_used(&diodes, &options.limits)?;
     model.coverage = verdict::coverage(points, &[]);
 
     verdict::compare_currents(points, &model, &shape, &mut result);
-    let residuals = |values: &[f64], sum: &mut Sum| fit.add(&fit.targets, values, sum);
+    TaylorPoint::compare(&options.taylor, &model, &mut result);
     let mut estimates = Estimates::new(&fit.search, &found.values, &residuals);
     verdict::warn_of_reach(&usable, &shape, &fit, &model, &mut estimates, &mut result.warnings);
     verdict::warn_of_convergence(&found, &mut result.warnings);

@@ -11,8 +11,10 @@ pub(crate) mod verdict;
 mod whole;
 
 use crate::Extraction;
+use crate::fitting::search::Sum;
 use crate::large_signal::{Allowed, Kind, Model, Parameter, Part};
 use crate::small_signal::{BiasPoint, ExtractionError};
+use crate::two_tone::TaylorPoint;
 pub use iv::fit_iv;
 use rf::Matrix2;
 pub use whole::{equivalent_circuits, fit_model};
@@ -76,18 +78,52 @@ pub struct Options {
     pub kind: Kind,
     /// At most one limit for each parameter.
     pub limits: Vec<Limit>,
+    /// Derivatives of the current, for the model to have as well.
+    pub taylor: Vec<TaylorPoint>,
 }
 
 impl Options {
+    /// Adds the misses of the Taylor coefficients. `values` are the first of `model`'s parameters, and
+    /// the misses together weigh as much as `count` other residuals.
+    fn add_taylor(
+        &self,
+        model: &Model,
+        values: &[f64],
+        mut steps: Vec<f64>,
+        count: usize,
+        sum: &mut Sum,
+    ) {
+        /// A miss of 10 % of a coefficient's peak counts as one of 2 % in the current.
+        const WEIGHT: f64 = 0.2;
+        if self.taylor.is_empty() {
+            return;
+        }
+        let (kind, weight) =
+            (model.kind(), WEIGHT * (count as f64 / (9 * self.taylor.len()) as f64).sqrt());
+        let unseen = kind.range_of(Part::Charges).start..kind.range_of(Part::Delays).end;
+        steps
+            .iter_mut()
+            .enumerate()
+            .for_each(|(k, step)| *step *= if unseen.contains(&k) { 0.0 } else { 10.0 });
+        sum.add_differenced(values, &steps, |values| {
+            let mut trial = model.clone();
+            trial.values_mut()[..values.len()].copy_from_slice(values);
+            TaylorPoint::misses(&self.taylor, &trial)
+                .into_iter()
+                .map(|miss| weight * miss)
+                .collect()
+        });
+    }
+
     pub(crate) fn check(&self) -> Result<(), FitError> {
         Limit::check_all(&self.limits, |name| {
             let (_, parameter) = self.kind.find(name).map_err(|cause| cause.0)?;
-            match [Part::Traps, Part::Heat]
+            match [Part::Traps, Part::Heat, Part::Corrections]
                 .iter()
                 .any(|part| self.kind.parameters_of(*part).contains(parameter))
             {
                 true => Err(format!(
-                    "{name} belongs to the traps or the heat, and cannot be set in this fit"
+                    "{name} belongs to the traps, the heat or the corrections, and cannot be set in this fit"
                 )),
                 false => Ok(parameter),
             }

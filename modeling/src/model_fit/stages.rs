@@ -78,7 +78,7 @@ pub(super) fn fit<'a>(
     let hot: Vec<_> = hot.iter().map(|(bias, _)| *bias).zip(inner).collect();
     let cold: Vec<_> =
         circuits.biases.iter().map(|bias| &bias.measured).filter(|bias| bias.is_cold()).collect();
-    let together = Together { search, hot, cold, current: &current, peak: shape.peak };
+    let together = Together { search, hot, cold, current: &current, peak: shape.peak, options };
     // The diodes depend on the resistors behind them, and the cold states on the diodes.
     diodes::fit(&mut model, &gate_points, &options.limits);
     together.refine(&mut model, 15);
@@ -96,6 +96,7 @@ struct Together<'a> {
     cold: Vec<&'a BiasPoint>,
     current: &'a CurrentFit<'a>,
     peak: f64,
+    options: &'a Options,
 }
 
 impl Together<'_> {
@@ -124,6 +125,7 @@ impl Together<'_> {
                 );
                 sum.end_group();
             }
+            self.options.add_taylor(model, values, search.steps(values), 4 * self.hot.len(), sum);
             if is_tame {
                 current.add_anchors(&values[of_current.clone()], sum);
             }

@@ -8,6 +8,7 @@ use crate::extraction::{Extraction, TableBuilder};
 use crate::large_signal::{Linearized, Model, Part};
 use crate::small_signal::{self, BiasPoint, Extrinsic, Fit, FittedBias};
 use crate::statistics::{largest, median};
+use crate::two_tone::TaylorPoint;
 use rayon::prelude::*;
 use rf::units::format;
 
@@ -55,6 +56,7 @@ pub fn fit_model(
 
     compare_biases(circuits, &s_errors, &held_out, &model, &mut result);
     verdict::compare_currents(&points, &model, &shape, &mut result);
+    TaylorPoint::compare(&options.taylor, &model, &mut result);
     verdict::warn_of_reach(&usable, &shape, &current, &model, &mut estimates, &mut result.warnings);
     verdict::warn_of_convergence(&found, &mut result.warnings);
     if let Some(share) = model.get("disp_gg").filter(|share| share.abs() > 0.2) {

@@ -44,7 +44,7 @@ pub fn iso_dynamic(
     band: &small_signal::Options,
     limits: &[Limit],
 ) -> Result<ModelFit, FitError> {
-    let options = Options { kind: KIND, limits: limits.into() };
+    let options = Options { kind: KIND, limits: limits.into(), ..Options::default() };
     options.check()?;
     let mut result = Extraction::new("iso-dynamic");
     let preset: Vec<&PulsedPoint> = points.iter().filter(|point| point.preset.is_some()).collect();
@@ -197,18 +197,12 @@ fn fit_states(
         state
     };
     let residuals = |values: &[f64], sum: &mut Sum| {
-        let of_set = |(set, targets): (usize, &Vec<Target>)| {
-            let parameters = variables(&state(values, set));
-            let miss = |at: &Target| {
-                (with_gradient(KIND, &parameters, at.vgs, at.vds) + -at.id) * shape.peak.recip()
-            };
-            targets.iter().map(miss).collect::<Vec<_>>()
-        };
-        for (set, misses) in
-            targets.par_iter().enumerate().map(of_set).collect::<Vec<_>>().into_iter().enumerate()
-        {
-            let mut row = vec![0.0; SHARED + 2 * set];
-            for miss in misses {
+        sum.add_apart(&targets, |set, targets, sum| {
+            let (parameters, mut row) =
+                (variables(&state(values, set)), vec![0.0; SHARED + 2 * set]);
+            for at in targets {
+                let miss = (with_gradient(KIND, &parameters, at.vgs, at.vds) + -at.id)
+                    * shape.peak.recip();
                 row[..SHARED].copy_from_slice(&miss.slopes[..SHARED]);
                 if let [.., shift, ratio] = &mut row[SHARED..] {
                     (*shift, *ratio) = (miss.slopes[threshold], miss.slopes[knee] * values[knee]);
@@ -217,7 +211,7 @@ fn fit_states(
                 sum.add(miss.value, &row);
                 sum.end_group();
             }
-        }
+        });
     };
     let start = [alone.solve_from(4).values, search.guesses()[SHARED..].to_vec()].concat();
     let found = search.descend(&start, 200, &residuals);

@@ -87,7 +87,26 @@ pub fn pulsed_iv(
             .collect();
         family.top.sort_by(|a, b| a.0.total_cmp(&b.0));
     }
+    // A limit may have cut one curve short, and its peak must not be compared with a whole one's.
+    let reach = families
+        .iter()
+        .map(|family| largest(family.top.iter().map(|(vds, _)| *vds)))
+        .fold(f64::INFINITY, f64::min);
+    for family in &mut families {
+        let end = (reach, family.id_at(reach));
+        family.top.retain(|(vds, _)| *vds < reach);
+        family.top.push(end);
+    }
+    if families.iter().any(|family| family.peak() <= 0.0) {
+        return Err(FitError::Implausible(
+            "no current flows into the drain: is its sign reversed, or the device not contacted?"
+                .into(),
+        ));
+    }
     let mut result = Extraction::new("pulsed-iv");
+    if families.iter().any(|family| family.vds_at(0.8) > 0.6 * reach) {
+        result.warnings.push(format!("the curves end at {}, before they saturate: the knees are too low, and the lags are those of the linear region", rf::units::format(reach, "V")));
+    }
     compare(&families, &mut result);
     result.set_parameter("vgs_compared", vgs, "V", f64::NAN);
 

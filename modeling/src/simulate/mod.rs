@@ -3,6 +3,7 @@
 //! Every table has a column `converged`. Where it is 0, all that was to be computed is NaN.
 
 mod dc;
+pub(crate) mod envelope;
 mod power_sweep;
 mod s_parameters;
 mod transient;
@@ -13,6 +14,7 @@ use crate::large_signal::{Model, Part};
 use crate::statistics::extent;
 use crate::wording::list;
 pub use dc::{Sweep, dc, gate_voltage_for};
+pub use envelope::{TwoTones, envelope};
 pub use power_sweep::{PowerSweep, power_sweep};
 use rf::units::format;
 pub use s_parameters::{BiasedNetwork, Scattering, s_parameters, table_s_parameters};

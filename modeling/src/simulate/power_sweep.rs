@@ -19,7 +19,7 @@ const MOST_HARMONICS: usize = 64;
 /// The Jacobian is dense.
 const MOST_UNKNOWNS: usize = 3000;
 /// So weak that every amplifier is linear.
-const SMALL_SIGNAL_WATTS: f64 = 1e-11;
+pub(super) const SMALL_SIGNAL_WATTS: f64 = 1e-11;
 const WAVEFORM_SAMPLES: usize = 64;
 const LONGEST_STEP_DB: f64 = 2.001;
 
@@ -44,7 +44,8 @@ impl PowerSweep {
         Self { frequency, harmonics: 5, powers, loads: Vec::new() }
     }
 
-    fn check(&self, circuit: &Circuit) -> Result<usize, CircuitError> {
+    /// Returns the output port.
+    pub(super) fn check(&self, circuit: &Circuit) -> Result<usize, CircuitError> {
         check_rows([self.powers.len(), self.loads.len().max(1)])?;
         check_drive(circuit.ports.iter().any(|port| port.drive != Complex::ZERO), self.frequency)?;
         let unknowns = 3 * circuit.fets.len() * (2 * self.harmonics.min(MOST_HARMONICS) + 1);

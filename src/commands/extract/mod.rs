@@ -1,5 +1,6 @@
 //! `fetbench extract`
 
+mod driven;
 mod pulsed;
 
 use super::{DataFolder, Output};
@@ -57,6 +58,8 @@ pub enum Arguments {
     DcIv(Common),
     #[command(flatten)]
     Pulsed(pulsed::Arguments),
+    #[command(flatten)]
+    Driven(driven::Arguments),
 }
 
 #[derive(clap::Args)]
@@ -114,6 +117,9 @@ pub struct Fitting {
     /// The columns of an I/V table, by number or heading, such as vgs=1,ig=2,vds=3,id=4
     #[arg(long, value_name = "NAME=COLUMN", value_delimiter = ',')]
     columns: Vec<String>,
+    /// A two-tone run or table, whose Taylor coefficients the model is to have too; may be repeated
+    #[arg(long, value_name = "INPUT")]
+    taylor: Vec<PathBuf>,
 }
 
 #[derive(clap::Args)]
@@ -163,9 +169,15 @@ impl Labels {
 }
 
 impl Fitting {
-    fn with(self, labels: Labels) -> Result<(model_fit::Options, Hints)> {
+    fn with(
+        self,
+        labels: Labels,
+        data: &Path,
+        warnings: &mut Vec<String>,
+    ) -> Result<(model_fit::Options, Hints)> {
         let mut options = model_fit::Options::default();
         (options.kind, options.limits) = (self.model, self.constraints.of(self.model)?);
+        (options.taylor, *warnings) = driven::taylor_targets(&self.taylor, data)?;
         Ok((options, Hints { tables: Tables::Curves, columns: self.columns, ..labels.hints() }))
     }
 }
@@ -178,13 +190,16 @@ impl Arguments {
             | Self::Iv { common, .. }
             | Self::DcIv(common) => &common.folder,
             Self::Pulsed(given) => &given.common().folder,
+            Self::Driven(given) => &given.common().folder,
         }
     }
 }
 
 pub fn execute(arguments: Arguments, data: &Path) -> Result<()> {
+    let mut warnings = Vec::new();
     let (common, method, hints) = match arguments {
         Arguments::Pulsed(given) => return given.execute(data),
+        Arguments::Driven(given) => return given.execute(data),
         Arguments::DcIv(common) => (common, Method::DcIv, Hints::default()),
         Arguments::SmallSignal { common, band, fix, k_frequency, cold, labels } => {
             let mut band = band.options(&fix)?;
@@ -196,15 +211,17 @@ pub fn execute(arguments: Arguments, data: &Path) -> Result<()> {
             )
         }
         Arguments::Model { common, fitting, band, labels } => {
-            let (fit, hints) = fitting.with(labels)?;
+            let (fit, hints) = fitting.with(labels, data, &mut warnings)?;
             (common, Method::Model { band: band.options(&[])?, fit }, hints)
         }
         Arguments::Iv { common, fitting, labels } => {
-            let (fit, hints) = fitting.with(labels)?;
+            let (fit, hints) = fitting.with(labels, data, &mut warnings)?;
             (common, Method::Iv(fit), hints)
         }
     };
     common.output.check()?;
-    let analysis = method.run(inputs::load(&common.inputs, data, &hints)?)?;
+    let mut measurements = inputs::load(&common.inputs, data, &hints)?;
+    measurements.warnings.extend(warnings);
+    let analysis = method.run(measurements)?;
     common.output.give(&analysis, &["intrinsic"])
 }

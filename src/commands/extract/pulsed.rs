@@ -92,11 +92,7 @@ impl Arguments {
     }
 
     pub(super) fn execute(&self, data: &Path) -> Result<()> {
-        let base = |path: &Option<PathBuf>| {
-            path.as_ref()
-                .map(|path| model_file::read_nonlinear(&model_file::locate(path, data)?))
-                .transpose()
-        };
+        let base = |path| model_file::read_given(path, data);
         let (method, tables) = match self {
             Self::PulsedIv { band, .. } => {
                 (Pulsed::Lag { band: *band.options(&[])? }, Tables::Quiescents)

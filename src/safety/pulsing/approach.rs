@@ -4,6 +4,7 @@
 //! rises. A FET's current grows no faster than its drain voltage, which bounds each step's.
 
 use super::Shot;
+use crate::profiles::device::Device;
 use crate::pulse::Pulse;
 use crate::safety::envelope::{self, Overload};
 use crate::safety::{Gatekeeper, Halt, Step};
@@ -19,6 +20,8 @@ const TRIAL_LEAD_IN: f64 = 0.01;
 const GATE_STEPS: (f64, f64) = (1.0, 0.1);
 /// The drain's least and largest step, as shares of `vds_max`.
 const DRAIN_STEPS: (f64, f64) = (0.02, 0.15);
+/// The same behind a closed gate.
+const CLOSED_STEPS: (f64, f64) = (0.01, 0.05);
 /// How far the bound on a step's current may pass the limit, unless the step is the least.
 const MOST_OVERSHOOT: f64 = 1.25;
 /// The first pulses are this small, in volts, in case the bench's gains are wrong.
@@ -31,6 +34,8 @@ pub(super) struct Explored {
     gates: (f64, f64),
     /// The highest drain voltage behind a closed gate.
     closed: f64,
+    /// Whether a current had begun to flow there.
+    is_leaking: bool,
     /// The last voltages that were asked for, and the drain's voltage and current there.
     last: Option<([f64; 2], f64, f64)>,
     /// The last resting point, and its drain current.
@@ -48,11 +53,20 @@ impl Gatekeeper {
     pub(in crate::safety) async fn check_pulser(&mut self) -> Step<()> {
         let (pinch_off, pulsed) = (self.device.pinch_off, self.pulsed()?);
         pulsed.explored = Explored::default();
-        let width = TRIAL_EDGES * pulsed.pulser.edge;
-        let like = Pulse::single([0.0; 2], width, width / TRIAL_DUTY);
+        let like = self.longest_trial()?;
         let tried = async {
             self.try_pulse([0.0; 2], [pinch_off.clamp(-FIRST_VOLTS, 0.0), 0.0], &like).await?;
-            self.explore_gate(pinch_off, &like).await?;
+            self.explore_gate(pinch_off, &like).await
+        }
+        .await;
+        self.check_closing(tried).await
+    }
+
+    /// Tells a device that has run into a limit from one that has died there. `before` is how any earlier trials went.
+    pub(in crate::safety) async fn check_closing(&mut self, before: Step<()>) -> Step<()> {
+        let (pinch_off, like) = (self.device.pinch_off, self.longest_trial()?);
+        let tried = async {
+            before?;
             self.try_pulse(
                 [pinch_off, 0.0],
                 [pinch_off, FIRST_VOLTS.min(self.device.vds_max)],
@@ -74,7 +88,15 @@ impl Gatekeeper {
         let (pulse, [rest, _, top]) = (&shot.pulse, shot.asked);
         self.explore_gate(rest[0], pulse).await?;
         self.explore_gate(top[0], pulse).await?;
-        self.explore_closed(pulse).await?;
+        // A gate below pinch-off adds to the voltage that breaks it down.
+        let strain = |[vgs, vds]: [f64; 2]| {
+            if vds > 0.0 { vds + (self.device.pinch_off - vgs).max(0.0) } else { 0.0 }
+        };
+        self.explore_closed(
+            shot.asked.map(strain).into_iter().fold(0.0, f64::max).min(self.device.vds_max),
+            pulse,
+        )
+        .await?;
         let resting = match self.pulsed()?.explored.rest {
             Some((known, id)) if known == rest => id,
             _ => self.explore_drain(rest, pulse, None).await.map_err(|halt| match halt {
@@ -110,13 +132,17 @@ impl Gatekeeper {
         }
     }
 
-    /// Breakdown must not first be met in a long preset.
-    async fn explore_closed(&mut self, like: &Pulse) -> Step<()> {
-        let (pinch_off, step) = (self.device.pinch_off, DRAIN_STEPS.1 / 3.0 * self.device.vds_max);
-        while self.pulsed()?.explored.closed < like.highest_vds() {
-            let next = like.highest_vds().min(self.pulsed()?.explored.closed + step);
-            self.try_pulse([pinch_off, 0.0], [pinch_off, next], like).await?;
-            self.pulsed()?.explored.closed = next;
+    /// Breakdown grows e-fold with a volt, and must not first be met in a large step or a long pulse.
+    async fn explore_closed(&mut self, vds: f64, like: &Pulse) -> Step<()> {
+        let Device { pinch_off, vds_max, ig_max, id_off_max, .. } = self.device;
+        while self.pulsed()?.explored.closed < vds {
+            let Explored { closed, is_leaking, .. } = self.pulsed()?.explored;
+            let next = vds
+                .min(closed + vds_max * if is_leaking { CLOSED_STEPS.0 } else { CLOSED_STEPS.1 });
+            let [ig, id] = self.try_pulse([pinch_off, 0.0], [pinch_off, next], like).await?.amperes;
+            let explored = &mut self.pulsed()?.explored;
+            (explored.closed, explored.is_leaking) =
+                (next, ig.abs() > 0.01 * ig_max || id > 0.3 * id_off_max);
         }
         Ok(())
     }
@@ -130,12 +156,12 @@ impl Gatekeeper {
         judged_as: Option<&Pulse>,
     ) -> Step<f64> {
         let ([vgs, vds], pinch_off, vds_max) = (target, self.device.pinch_off, self.device.vds_max);
-        let edge = self.pulsed()?.pulser.edge;
+        let (edge, longest) = (self.pulsed()?.pulser.edge, self.longest_trial()?);
         // A long pulse is never its own trial.
         let is_own_trial = judged_as.is_some()
             && !like.is_recorded
             && like.rest != target
-            && like.width <= TRIAL_EDGES * edge * 1.001;
+            && like.width <= longest.width * 1.001;
         if vds == 0.0
             || (vgs <= pinch_off && vds <= self.pulsed()?.explored.closed && judged_as.is_none())
         {
@@ -160,7 +186,7 @@ impl Gatekeeper {
                 return Ok(at_least(vds));
             }
             let shot = Shot::new(
-                trial([pinch_off, like.highest_vds()], like, edge),
+                trial([pinch_off, like.highest_vds()], like, longest),
                 [vgs, next],
                 pinch_off,
                 edge,
@@ -176,10 +202,18 @@ impl Gatekeeper {
         }
     }
 
-    async fn try_pulse(&mut self, rest: [f64; 2], top: [f64; 2], like: &Pulse) -> Step<Spot> {
+    fn longest_trial(&mut self) -> Step<Pulse> {
         let edge = self.pulsed()?.pulser.edge;
+        let allowed =
+            self.device.pulse.map_or(TRIAL_EDGES, |limits| (limits.width_max / edge).floor());
+        let width = edge * allowed.clamp(3.0, TRIAL_EDGES);
+        Ok(Pulse::single([0.0; 2], width, width / TRIAL_DUTY))
+    }
+
+    async fn try_pulse(&mut self, rest: [f64; 2], top: [f64; 2], like: &Pulse) -> Step<Spot> {
+        let (edge, longest) = (self.pulsed()?.pulser.edge, self.longest_trial()?);
         self.try_shot(
-            &Shot::new(trial(rest, like, edge), top, self.device.pinch_off, edge),
+            &Shot::new(trial(rest, like, longest), top, self.device.pinch_off, edge),
             0.0,
             None,
         )
@@ -206,7 +240,7 @@ impl Gatekeeper {
     }
 }
 
-fn trial(rest: [f64; 2], like: &Pulse, edge: f64) -> Pulse {
-    let width = like.width.min(TRIAL_EDGES * edge);
+fn trial(rest: [f64; 2], like: &Pulse, longest: Pulse) -> Pulse {
+    let width = like.width.min(longest.width);
     Pulse::single(rest, width, width / TRIAL_DUTY)
 }

@@ -227,6 +227,16 @@ impl Gatekeeper {
         let resting_watts = resting.map_or(0.0, |(_, spot)| spot.volts[1] * spot.amperes[1]);
         let ohms = self.pulsed()?.pulser.ohms;
         for ((level, spot), window) in shot.by_level(spots).zip(&train.windows) {
+            if (0..2).any(|k| {
+                spot.is_clipped[k] && spot.amperes[k].abs() < 0.05 * train.current_ranges[k]
+            }) {
+                return Err(Error::new(
+                    Kind::Transient,
+                    "a reading of the pulses is clipped, though its current is small",
+                )
+                .help("check the probes' factors, and the gains in [pulser]")
+                .into());
+            }
             let most = envelope::most_current(
                 &self.device,
                 pulse.filter(|_| level == 2),

@@ -2,6 +2,7 @@
 
 mod parse;
 mod pulses;
+mod signals;
 
 use super::hdf5::{self, Data, Group, Variable};
 use super::record::{Header, Point, Run, name_of};
@@ -132,6 +133,7 @@ fn layout(run: &Run, s: SArray, results: &[&Extraction]) -> Group {
     );
     add_points(&mut root, &run.points);
     pulses::add(&mut root, &run.points);
+    signals::add(&mut root, &run.points);
     if !header.frequencies.is_empty() {
         add_s_parameters(&mut root, &header.frequencies, s);
     }

@@ -90,19 +90,21 @@ fn parse_points(root: &Group, frequencies: usize) -> Parsed<Vec<Point>> {
         let own =
             if reading.is_some() { &s[row * frequencies * 4..][..frequencies * 4] } else { &[] };
         Ok(Point {
-            index: indices[row] as usize,
-            time: cell("time")?,
-            bias: Bias::steady(gate, cell("vds_set")?),
-            waveform: Vec::new(),
-            reading,
             temperature: given("temperature"),
             flags: root.texts("flags", count)?[row]
                 .split_whitespace()
                 .map(from_name)
                 .collect::<Parsed<_>>()?,
             s: own.chunks_exact(4).map(|s| Matrix2::new(s[0], s[1], s[2], s[3])).collect(),
+            ..Point::new(
+                indices[row] as usize,
+                cell("time")?,
+                Bias::steady(gate, cell("vds_set")?),
+                reading,
+            )
         })
     };
     let mut points: Vec<Point> = (0..count).map(point).collect::<Parsed<_>>()?;
+    super::signals::restore(root, &mut points)?;
     super::pulses::restore(root, &mut points).map(|()| points)
 }

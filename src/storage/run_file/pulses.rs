@@ -1,4 +1,4 @@
-//! What a run of pulsed points has besides: each point's pulse, and its waveform.
+//! Each point's pulse, and the waveforms of pulses and load lines.
 
 use super::parse::{Parsed, misshapen};
 use crate::pulse::{Preset, Pulse};
@@ -8,9 +8,16 @@ use crate::storage::record::{Point, Reading};
 const WAVEFORMS: &str = "waveforms";
 
 pub(super) fn add(root: &mut Group, points: &[Point]) {
-    if points.iter().all(|point| point.bias.pulse.is_none()) {
-        return;
+    let has_pulses = points.iter().any(|point| point.bias.pulse.is_some());
+    if has_pulses {
+        add_pulses(root, points);
     }
+    if has_pulses || points.iter().any(|point| !point.waveform.is_empty()) {
+        add_waveforms(root, points);
+    }
+}
+
+fn add_pulses(root: &mut Group, points: &[Point]) {
     let mut column = |name, unit, description, cell: fn(Pulse) -> Option<f64>| {
         let values = points.iter().map(|point| point.bias.pulse.and_then(cell).unwrap_or(f64::NAN));
         root.add(name, &["point"], Data::Real(values.collect()), unit, description);
@@ -22,7 +29,9 @@ pub(super) fn add(root: &mut Group, points: &[Point]) {
     column("pulse_width", "s", "width of the pulse", |p| Some(p.width));
     column("pulse_period", "s", "time from pulse to pulse", |p| Some(p.period));
     column("is_step", "1", "1 if the whole pulse is recorded", |p| Some(p.is_recorded.into()));
+}
 
+fn add_waveforms(root: &mut Group, points: &[Point]) {
     let samples = || {
         points.iter().flat_map(|point| point.waveform.iter().map(|sample| (point.index, sample)))
     };
@@ -34,7 +43,7 @@ pub(super) fn add(root: &mut Group, points: &[Point]) {
         let values = samples().map(|(_, sample)| cell(sample)).collect();
         group.add(name, &["sample"], Data::Real(values), unit, description);
     };
-    column("time", "s", "time since the pulse's start", |(time, _)| *time);
+    column("time", "s", "time since the start of the pulse or the period", |(time, _)| *time);
     column("vgs", "V", "gate voltage", |(_, reading)| reading.vgs);
     column("vds", "V", "drain voltage", |(_, reading)| reading.vds);
     column("ig", "A", "gate current", |(_, reading)| reading.ig);
@@ -45,7 +54,9 @@ pub(super) fn add(root: &mut Group, points: &[Point]) {
 pub(super) fn restore(root: &Group, points: &mut [Point]) -> Parsed<()> {
     let Some(group) = root.groups.get(WAVEFORMS) else { return Ok(()) };
     let count = points.len();
-    for (row, point) in points.iter_mut().enumerate() {
+    for (row, point) in
+        points.iter_mut().enumerate().filter(|_| root.variables.contains_key("pulse_width"))
+    {
         let cell = |name: &str| root.reals(name, Some(count)).map(|values| values[row]);
         let preset = Preset { vds: cell("preset")?, width: cell("preset_width")? };
         let pulse = Pulse {
