@@ -4,6 +4,7 @@ mod api;
 mod bad_input;
 mod campaigns;
 mod daemon;
+mod driven;
 mod files;
 mod health;
 mod measuring;

@@ -172,7 +172,10 @@ impl<'a> Reading<'a> {
                 .map_or(f64::NAN, |level| level.amperes / self.bias.amplitudes[k])
         });
         // The drain's own conductance takes a little of the gate's line.
-        let feedback = 1.0 + (drain / gate * self.bias.gm).max(0.0) * self.impedances[0];
+        let apparent = (drain / gate * self.bias.gm).max(0.0);
+        let feedback = (0..20).fold(Complex::ONE, |feedback, _| {
+            1.0 + apparent / feedback.norm() * self.impedances[0]
+        });
         Some(gate * feedback.norm() / self.bias.gm).filter(|gain| *gain > 0.0).unwrap_or(f64::NAN)
     }
 
@@ -229,22 +232,28 @@ impl<'a> Reading<'a> {
 
 /// The scatter of a level as a share of it, and the floor, from how sum and difference lines disagree.
 fn noise_of(readings: &[Reading]) -> (f64, f64) {
-    let is_shorted =
-        |reading: &&Reading| reading.impedances.iter().all(|ohms| *ohms == Complex::ZERO);
-    let twins = readings.iter().filter(is_shorted).flat_map(|reading| {
-        [3, 7, 9].map(|k| Some((reading.levels[k]?.amperes, reading.levels[k + 1]?.amperes)))
-    });
-    let mut twins: Vec<(f64, f64)> =
-        twins.flatten().map(|(a, b)| ((a + b) / 2.0, (a - b).abs())).collect();
-    twins.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (weak, strong) = (&twins[..twins.len().div_ceil(5)], &twins[twins.len() / 2..]);
+    let twins = |is_wanted: fn(&&Reading) -> bool| {
+        let pairs = readings.iter().filter(is_wanted).flat_map(|reading| {
+            [3, 7, 9].map(|k| Some((reading.levels[k]?.amperes, reading.levels[k + 1]?.amperes)))
+        });
+        let mut twins: Vec<(f64, f64)> =
+            pairs.flatten().map(|(a, b)| ((a + b) / 2.0, (a - b).abs())).collect();
+        twins.sort_by(|a, b| a.0.total_cmp(&b.0));
+        twins
+    };
+    // An impedance parts strong twins, but in weak ones the floor outweighs it.
+    let (all, shorted) = (
+        twins(|_| true),
+        twins(|reading| reading.impedances.iter().all(|ohms| *ohms == Complex::ZERO)),
+    );
+    let (weak, strong) = (&all[..all.len().div_ceil(5)], &shorted[shorted.len() / 2..]);
     // The median size of a difference is 0.95 of each one's RMS.
     let (scatter, floor) = (
         median(strong.iter().map(|(size, miss)| miss / size)),
         median(weak.iter().map(|(_, miss)| *miss)),
     );
     (
-        (scatter / 0.95).max(if twins.is_empty() { 0.005 } else { LEAST_SCATTER }),
+        (scatter / 0.95).max(if shorted.is_empty() { 0.005 } else { LEAST_SCATTER }),
         (floor / 0.95).max(0.0),
     )
 }

@@ -81,6 +81,9 @@ pub(super) fn choose(
         for ((row, own), margin) in curve.iter().zip(own).zip(margins) {
             let (gap, is_sure) =
                 (own.values[0] - own.values[1], margin.abs() >= DECISIVE && !own.is_bound);
+            // A value that its own error cannot tell from zero needs no sign either.
+            let is_slight =
+                gap <= 2.0 * SLIGHT * peak || (!own.is_bound && gap <= 4.0 * own.stderr);
             let likeliest = if own.is_bound {
                 own.values[0] - gap / 2.0
             } else {
@@ -89,8 +92,7 @@ pub(super) fn choose(
             chosen[*row] = Coefficient {
                 likeliest,
                 stderr: if is_sure { own.stderr } else { own.stderr.hypot(gap / 2.0) },
-                is_decided: is_sure
-                    || (gap <= 2.0 * SLIGHT * peak && (own.is_bound || margin != 0.0)),
+                is_decided: is_sure || (is_slight && (own.is_bound || margin != 0.0)),
                 bound: own.is_bound.then(|| size(&own)),
             };
         }
@@ -112,9 +114,15 @@ fn margins(
     let kink = |k: usize, [a, b, c]: [f64; 3]| {
         b - a - (c - a) * ((vgs[k] - vgs[k - 1]) / (vgs[k + 1] - vgs[k - 1])).max(0.0)
     };
-    let kinks: Vec<f64> = (1..count.max(1) - 1)
-        .map(|k| kink(k, [k - 1, k, k + 1].map(|k| own[k].values[0])).abs())
-        .collect();
+    // With the best signs, since sizes alone have a corner at each null.
+    let least_kink = |k: usize| {
+        (0..8)
+            .map(|signs: usize| {
+                kink(k, [0, 1, 2].map(|l| own[k - 1 + l].values[signs >> l & 1])).abs()
+            })
+            .fold(f64::MAX, f64::min)
+    };
+    let kinks: Vec<f64> = (1..count.max(1) - 1).map(least_kink).collect();
     let usual = |k: usize| {
         median(
             kinks[k.saturating_sub(3).min(kinks.len())..(k + 2).min(kinks.len())].iter().copied(),
@@ -123,9 +131,9 @@ fn margins(
     };
     let misfits: Vec<[f64; 2]> = (0..count)
         .map(|k| {
-            // A slope from a grid is only so good, and traps move it too.
+            // A slope from a grid is off by part of the kink, and traps move it too.
             let slack =
-                (0.1 * (own[k].values[0] - own[k].values[1])).hypot(2.0 * usual(k)).hypot(noise(k));
+                (0.1 * (own[k].values[0] - own[k].values[1])).hypot(1.3 * usual(k)).hypot(noise(k));
             own[k].values.map(|value| {
                 evidence(k)
                     .iter()

@@ -212,12 +212,8 @@ impl Gatekeeper {
 
     async fn try_pulse(&mut self, rest: [f64; 2], top: [f64; 2], like: &Pulse) -> Step<Spot> {
         let (edge, longest) = (self.pulsed()?.pulser.edge, self.longest_trial()?);
-        self.try_shot(
-            &Shot::new(trial(rest, like, longest), top, self.device.pinch_off, edge),
-            0.0,
-            None,
-        )
-        .await
+        let pulse = trial(rest, like, longest);
+        self.try_shot(&Shot::new(pulse, top, self.device.pinch_off, edge), 0.0, Some(&pulse)).await
     }
 
     /// Returns the spot in the pulse, where the drain carries at least `amperes`.

@@ -43,6 +43,10 @@ const AMPLIFIERS: &str = r#"gate = { gain = 2, resistance = "10 ohm", current_pr
 drain = { gain = 20, resistance = "0.5 ohm", current_probe = "1 V/A" }
 "#;
 
+fn quoted_address(simulator: &Simulator, role: Role) -> String {
+    format!("\"TCPIP::127.0.0.1::{}::SOCKET\"", simulator.address(role).port())
+}
+
 impl Lab {
     pub fn new() -> Self {
         Self::with_flaws(&[])
@@ -55,8 +59,7 @@ impl Lab {
     /// With `Role::Pmu` or `Role::Generator` for its pulser, and every built-in profile.
     pub fn pulsed(device: &str, pulser: Role, flaws: &[(Option<Die>, Flaw)]) -> Self {
         let lab = Self::with_device(device, Device::named(device).unwrap(), flaws);
-        let address =
-            |role| format!("\"TCPIP::127.0.0.1::{}::SOCKET\"", lab.simulator.address(role).port());
+        let address = |role| quoted_address(&lab.simulator, role);
         let driver = match pulser {
             Role::Pmu => "driver = \"keithley-4225-pmu\"\n".into(),
             _ => format!(
@@ -65,6 +68,47 @@ impl Lab {
             ),
         };
         lab.add_to_bench(&format!("[pulser]\naddress = {}\n{driver}", address(pulser)));
+        lab.files.fetbench("init").ok();
+        lab
+    }
+
+    /// With the function generator, both RF sources and the analyzer, and every built-in profile.
+    pub fn driven(device: &str, flaws: &[(Option<Die>, Flaw)]) -> Self {
+        let lab = Self::with_device(device, Device::named(device).unwrap(), flaws);
+        let [generator, scope, first, second, analyzer] = [
+            Role::FunctionGenerator,
+            Role::Scope,
+            Role::RfSource,
+            Role::SecondRfSource,
+            Role::Analyzer,
+        ]
+        .map(|role| quoted_address(&lab.simulator, role));
+        let entry = |megahertz: u8| {
+            let ohms = mock_instruments::drain_impedance(1e6 * f64::from(megahertz));
+            format!("['{megahertz} MHz', '{}{:+}j'],", ohms.re, ohms.im)
+        };
+        let impedances: String = (1..=80).map(entry).collect();
+        lab.add_to_bench(&format!(
+            r#"[generator]
+driver = "keysight-33500"
+address = {generator}
+scope = {scope}
+gate_gain = 2
+drain_gain = 20
+current_probe = "1 V/A"
+drain_impedance = [{impedances}]
+[rf_source]
+driver = "keysight-mxg"
+address = {first}
+second = {second}
+gain = "20 dB"
+[analyzer]
+driver = "keysight-x-series"
+address = {analyzer}
+coupling = "dc"
+rf_loss = "40 dB"
+"#
+        ));
         lab.files.fetbench("init").ok();
         lab
     }
@@ -91,8 +135,7 @@ impl Lab {
         (settings.device, settings.flaws) = (device, flaws.into());
         let simulator = Simulator::start(settings, observer).unwrap();
         history.lock().unwrap().stopwatch = simulator.stopwatch();
-        let address =
-            |role| format!("\"TCPIP::127.0.0.1::{}::SOCKET\"", simulator.address(role).port());
+        let address = |role| quoted_address(&simulator, role);
         let section = |name: &str, driver: &str, role| {
             format!("[{name}]\ndriver = \"{driver}\"\naddress = {}\n", address(role))
         };
