@@ -165,11 +165,10 @@ fn the_drains_impedance_matters_and_is_corrected_for() {
         .for_each(|line| line.impedance = Complex::ZERO);
     let naive = two_tone(&biases, &Options::default()).unwrap();
     // What is taken off is several times what is left, and so multiplies the scatter.
-    for term in 5..8 {
+    for (term, (name, ..)) in TERMS.iter().enumerate().take(8).skip(5) {
         assert!(
             fet.miss(term, &biases, &corrected) < 0.08 && fet.miss(term, &biases, &naive) > 0.2,
-            "{}",
-            TERMS[term].0
+            "{name}"
         );
     }
 }

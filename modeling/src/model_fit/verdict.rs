@@ -52,9 +52,10 @@ pub(crate) fn usable(
 
 fn check_signs(points: &[DcPoint]) -> Result<(), FitError> {
     let peak = largest(points.iter().map(|point| point.id.abs()));
-    let at_zero = median(
-        points.iter().filter(|point| point.vds.abs() <= SAME_VOLTAGE).map(|point| point.id.abs()),
-    );
+    // With its sign, so that noise does not count.
+    let at_zero =
+        median(points.iter().filter(|point| point.vds.abs() <= SAME_VOLTAGE).map(|point| point.id))
+            .abs();
     let widest = largest(points.iter().map(|point| point.vgs.abs()));
     let why = if 3 * points.iter().filter(|point| point.vds < -SAME_VOLTAGE).count()
         > 2 * points.len()
