@@ -23,6 +23,8 @@ impl PointWriter {
             bias: Bias::steady(Gate::Voltage(-2.25), 28.0),
             waveform: Vec::new(),
             tones: None,
+            tuning: None,
+            powers: Vec::new(),
             spectrum: Vec::new(),
             reading: Some(Reading { vgs: -2.250013, vds: 28.000412, ig: -1.2e-10, id: 0.1234567 }),
             temperature: None,

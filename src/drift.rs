@@ -17,12 +17,15 @@ const LIMIT_SHARE: f64 = 0.005;
 const VGS_CHANGE: f64 = 0.03;
 /// The RMS change of an S-parameter, relative to its size where that is above 1.
 const S_CHANGE: f64 = 0.03;
+/// In dB, at the end of a power sweep.
+const GAIN_CHANGE: f64 = 0.2;
 
 /// The point that says most about the device: the one with the highest drain current, or if
 /// all are cold, the last.
 pub fn best_reference(points: impl IntoIterator<Item = Point>) -> Option<Point> {
     let current = |point: &Point| {
-        point.reading.filter(|_| point.bias.vds > 0.0).map_or(0.0, |reading| reading.id.max(0.0))
+        let driven = point.powers.last().map_or(0.0, |step| step.id);
+        point.reading.filter(|_| point.bias.vds > 0.0).map_or(0.0, |reading| reading.id.max(driven))
     };
     points
         .into_iter()
@@ -44,6 +47,12 @@ pub fn between(before: &Point, after: &Point, device: &Device) -> Option<String>
     }
     if matches!(before.bias.gate, Gate::DrainCurrent(_)) && (new.vgs - old.vgs).abs() > VGS_CHANGE {
         return Some(format!("vgs was {}, and is {}", format(old.vgs, "V"), format(new.vgs, "V")));
+    }
+    let mut gains = before.powers.iter().zip(&after.powers).filter_map(|(old, new)| {
+        Some(new.pout_dbm? - new.pavs_dbm - (old.pout_dbm? - old.pavs_dbm))
+    });
+    if let Some(change) = gains.next_back().filter(|change| change.abs() > GAIN_CHANGE) {
+        return Some(format!("the gain has changed by {change:.2} dB"));
     }
     ["S11", "S12", "S21", "S22"].into_iter().enumerate().find_map(|(k, name)| {
         let pairs =

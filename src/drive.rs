@@ -14,6 +14,25 @@ pub enum Drive {
     RfTones { frequency: f64, spacing: f64, pavs_dbm: f64 },
     /// A sine on the gate, and the waveform of a class of amplifier on the drain.
     LoadLine { class: Class, frequency: f64, vgs_peak: f64, vds_min: f64 },
+    /// A power sweep into this reflection, until the gain has fallen by any `compression_db`.
+    Load { frequency: f64, gamma_re: f64, gamma_im: f64, compression_db: Option<f64> },
+    /// The same, into the load that the points before suggest.
+    LoadSearch { frequency: f64, compression_db: Option<f64> },
+}
+
+impl Drive {
+    pub fn is_tuned(self) -> bool {
+        matches!(self, Self::Load { .. } | Self::LoadSearch { .. })
+    }
+
+    pub fn compression(self) -> Option<f64> {
+        match self {
+            Self::Load { compression_db, .. } | Self::LoadSearch { compression_db, .. } => {
+                compression_db
+            }
+            _ => None,
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -47,6 +66,10 @@ impl std::fmt::Display for Drive {
             Self::RfTones { spacing, pavs_dbm, .. } => {
                 write!(f, "with tones of {pavs_dbm} dBm, {} apart", format(spacing, "Hz"))
             }
+            Self::Load { gamma_re, gamma_im, .. } => {
+                write!(f, "into Γ = {gamma_re:.3}{gamma_im:+.3}j")
+            }
+            Self::LoadSearch { .. } => f.write_str("into the search's next load"),
             Self::LoadLine { class, .. } => {
                 write!(f, "in class {}", crate::storage::name_of(&class))
             }

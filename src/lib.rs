@@ -21,6 +21,7 @@ mod notify;
 mod order;
 mod plan;
 mod profiles;
+mod pull;
 mod pulse;
 mod recipes;
 mod report;

@@ -50,7 +50,8 @@ pub fn aligned(rows: &[Vec<String>], to_the_right: bool) -> String {
 }
 
 /// The short tables that are the point of their results.
-pub const HEADLINES: [&str; 9] = [
+pub const HEADLINES: [&str; 10] = [
+    "optima",
     "quiescent",
     "trap_states",
     "capture",
@@ -88,17 +89,15 @@ pub fn table(table: &Table) -> String {
     let shown = table.iter().filter(|(name, column)| {
         !name.ends_with("_stderr") && column.values.iter().any(|v| v.is_finite())
     });
-    let columns: Vec<_> = shown
-        .map(|(name, column)| (name, Scale::of_column(name, column), &column.values))
-        .collect();
+    let columns: Vec<_> =
+        shown.map(|(name, column)| (name, Scale::of_column(name, column))).collect();
     let mut rows = vec![
-        columns.iter().map(|(name, ..)| name.to_string()).collect(),
-        columns.iter().map(|(_, scale, _)| scale.unit.clone()).collect(),
+        columns.iter().map(|(name, _)| name.to_string()).collect(),
+        columns.iter().map(|(_, scale)| scale.unit.clone()).collect(),
     ];
-    rows.extend(
-        (0..modeling::row_count(table))
-            .map(|row| columns.iter().map(|(_, scale, values)| scale.cell(values[row])).collect()),
-    );
+    rows.extend((0..modeling::row_count(table)).map(|row| {
+        columns.iter().map(|(name, scale)| wording::cell(table, name, scale, row)).collect()
+    }));
     aligned(&rows, true)
 }
 

@@ -1,7 +1,7 @@
 //! How results read, in the terminal and in reports alike.
 
 use crate::analysis::metric_unit;
-use modeling::{Column, Estimate};
+use modeling::{Column, Estimate, Table};
 use rf::units::{format, prefix_for, scale, significant};
 use std::time::Duration;
 
@@ -38,8 +38,33 @@ pub fn shown_unit<'a>(name: &str, unit: &'a str) -> &'a str {
     let is_share = ["s_error", "id_error", "i_error", "integration_error", "taylor_error"]
         .iter()
         .any(|error| name.contains(error))
-        || ["efficiency", "pae", "pae_max", "slump"].contains(&name);
+        || name.split('_').any(|word| ["efficiency", "pae", "slump"].contains(&word));
     if is_share && unit.is_empty() { "%" } else { unit }
+}
+
+/// Of a load-pull's quantity, by its name.
+pub fn unit_of_quantity(name: &str) -> &'static str {
+    match name.rsplit('_').next() {
+        Some("dbm") => "dBm",
+        Some("db") => "dB",
+        _ => "%",
+    }
+}
+
+/// A cell as people read it. In a table of several quantities, each row's values have their own unit.
+pub fn cell(table: &Table, name: &str, scale: &Scale, row: usize) -> String {
+    let value = table[name].values[row];
+    match table.get("quantity").and_then(|column| column.word(row)) {
+        Some(quantity) if name.starts_with("value") || name == "level" => {
+            quantity_value(quantity, value)
+        }
+        _ => table[name].word(row).map_or_else(|| scale.cell(value), String::from),
+    }
+}
+
+pub fn quantity_value(quantity: &str, value: f64) -> String {
+    let scale = Scale::of(unit_of_quantity(quantity), &[]);
+    format!("{} {}", scale.cell(value), scale.unit)
 }
 
 pub fn metric(name: &str, value: f64) -> String {
@@ -47,6 +72,9 @@ pub fn metric(name: &str, value: f64) -> String {
         _ if value.is_nan() => UNDETERMINED.into(),
         Some(unit) => format(value, unit),
         None if shown_unit(name, "") == "%" => format!("{:.2} %", 100.0 * value),
+        None if name.ends_with("_db") || name.ends_with("_dbm") || name.ends_with("_deg") => {
+            significant(value, 4)
+        }
         None => significant(value, 7),
     }
 }

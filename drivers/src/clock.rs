@@ -1,6 +1,6 @@
 //! Waiting, on a real bench or a simulated one.
 
-use crate::{Address, Scpi};
+use crate::{Address, DriverError, Scpi};
 use std::time::Duration;
 
 /// Long waits go to the simulator in slices, so that no slice outlasts the link's time-out.
@@ -16,6 +16,12 @@ impl Clock {
     /// The simulated time served at `simulator`, or without one, real time.
     pub fn new(simulator: Option<Address>) -> Self {
         Self { simulator: simulator.map(|address| Scpi::new(address, TIMEOUT)) }
+    }
+
+    /// Has a simulated bench connect `what`, as an operator would. False on a real bench.
+    pub async fn connect(&mut self, what: &str) -> Result<bool, DriverError> {
+        let Some(simulator) = &mut self.simulator else { return Ok(false) };
+        simulator.command(&format!("CONNECT {what}")).await.map(|()| true)
     }
 
     /// Lets `duration` pass. If the simulator fails, it passes in real time: a ramp-down must

@@ -6,9 +6,13 @@
 mod address;
 mod clock;
 mod error;
+mod focus;
 mod keithley_pmu;
 mod keysight;
 mod lake_shore;
+mod load_pull;
+mod maury;
+mod power_meters;
 mod pulser;
 mod registry;
 mod roles;
@@ -20,14 +24,15 @@ mod socket;
 pub use address::{Address, AddressError};
 pub use clock::Clock;
 pub use error::DriverError;
+pub use load_pull::{Destination, Motion, PowerMeter, Side, Tuner, TunerDriver, TunerSetup};
 pub use pulser::{Level, PULSE_GRID, Pulser, PulserDriver, PulserSetup, Spot, Train};
 pub use registry::{
-    ANALYZERS, Connection, DC_SOURCES, DcDriver, Driver, GENERATORS, PROBERS, PULSERS, RF_SOURCES,
-    THERMOSTATS, VNAS,
+    ANALYZERS, Connection, DC_SOURCES, DcDriver, Driver, GENERATORS, POWER_METERS, PROBERS,
+    PULSERS, RF_SOURCES, THERMOSTATS, TUNERS, VNAS,
 };
 pub use roles::{
     DcReading, DcSetup, DcSource, HeaterRange, OutputState, Prober, Site, SweepGate, SweepGrid,
-    SweepSetup, Thermostat, Vna,
+    SweepSetup, Thermostat, Vna, Waves,
 };
 pub use scpi::{Scpi, TRAFFIC};
 pub use signals::{

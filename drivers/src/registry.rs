@@ -2,8 +2,8 @@
 
 use crate::keysight::{b2900, generator, generator_pulser, mxg, n6700, pna, x_series};
 use crate::{
-    Address, Analyzer, DcSource, GeneratorDriver, Prober, PulserDriver, RfSource, Scpi, Thermostat,
-    Vna, keithley_pmu, lake_shore, sentio,
+    Address, Analyzer, DcSource, GeneratorDriver, PowerMeter, Prober, PulserDriver, RfSource, Scpi,
+    Thermostat, TunerDriver, Vna, focus, keithley_pmu, lake_shore, maury, power_meters, sentio,
 };
 use std::time::Duration;
 
@@ -34,6 +34,15 @@ pub const RF_SOURCES: &[Driver<dyn RfSource>] = &[Driver { name: "keysight-mxg",
 /// The drivers for spectrum analyzers.
 pub const ANALYZERS: &[Driver<dyn Analyzer>] =
     &[Driver { name: "keysight-x-series", open: x_series::open }];
+
+/// The drivers for tuners.
+pub const TUNERS: &[TunerDriver] = &[focus::DRIVER, maury::xt::DRIVER, maury::mtune::DRIVER];
+
+/// The drivers for power meters.
+pub const POWER_METERS: &[Driver<dyn PowerMeter>] = &[
+    Driver { name: "keysight-n191x", open: power_meters::open_keysight },
+    Driver { name: "rs-nrp", open: power_meters::open_nrp },
+];
 
 /// The drivers for temperature controllers.
 pub const THERMOSTATS: &[Driver<dyn Thermostat>] =

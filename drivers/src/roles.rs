@@ -159,6 +159,19 @@ pub struct SweepGrid {
     pub calibration: Option<String>,
 }
 
+/// The waves at a two-port that another source drives, in the root of watts. Their phases count from `a1`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Waves {
+    /// Into port 1.
+    pub a1: f64,
+    /// Out of port 1.
+    pub b1: rf::Complex,
+    /// Into port 2.
+    pub a2: rf::Complex,
+    /// Out of port 2.
+    pub b2: rf::Complex,
+}
+
 /// A two-port vector network analyzer.
 #[async_trait]
 pub trait Vna: Send {
@@ -180,6 +193,16 @@ pub trait Vna: Send {
 
     /// The S matrices of the last sweep. Fails if the calibration has gone since `configure`.
     async fn read_sweep(&mut self) -> Result<Vec<Matrix2>, DriverError>;
+
+    /// With RF off: tunes the receivers to another source's tone. A sweep then measures its waves.
+    async fn tune_receivers(
+        &mut self,
+        frequency: f64,
+        cal_set: Option<&str>,
+    ) -> Result<(), DriverError>;
+
+    /// Of the last such sweep.
+    async fn read_waves(&mut self) -> Result<Waves, DriverError>;
 }
 
 /// How hard a heater may work.

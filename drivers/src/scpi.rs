@@ -14,6 +14,9 @@ const NOT_A_NUMBER: f64 = 9e37;
 /// An instrument that keeps reporting errors must not hold the program for ever.
 const MOST_ERRORS: usize = 32;
 
+/// How long to look for a reply that may be minutes away.
+const GLANCE: Duration = Duration::from_millis(20);
+
 /// A link to one instrument.
 ///
 /// After any failure of the link, and after a call that was dropped half-way, the next call
@@ -25,22 +28,38 @@ pub struct Scpi {
     greeting: &'static str,
     socket: Option<Socket>,
     terminator: u8,
+    /// What ends a message to the instrument.
+    line_ending: &'static str,
+    /// A query whose reply has not been read yet.
+    pending: Option<&'static str>,
 }
 
 impl Scpi {
     /// A link that connects at its first use, and waits `timeout` for each reply.
     pub fn new(address: Address, timeout: Duration) -> Self {
         // Errors left by an earlier client would be blamed on our first command.
-        Self { address, timeout, greeting: "*CLS", socket: None, terminator: b'\n' }
+        Self {
+            address,
+            timeout,
+            greeting: "*CLS",
+            socket: None,
+            terminator: b'\n',
+            line_ending: "\n",
+            pending: None,
+        }
     }
 
     pub(crate) fn with_greeting(self, greeting: &'static str) -> Self {
         Self { greeting, ..self }
     }
 
+    pub(crate) fn with_line_ending(self, line_ending: &'static str) -> Self {
+        Self { line_ending, terminator: line_ending.bytes().last().unwrap_or(b'\n'), ..self }
+    }
+
     /// For Keithley's KXCI, whose messages end in NUL, and are all answered.
     pub(crate) fn for_kxci(self) -> Self {
-        Self { greeting: "", terminator: 0, ..self }
+        Self { greeting: "", terminator: 0, line_ending: "\0", ..self }
     }
 
     /// Sends a command, and returns once the instrument has accepted it.
@@ -49,9 +68,19 @@ impl Scpi {
             socket.send("SYST:ERR?").await?;
             socket.read_line().await
         };
-        let mut entry = self.exchange(command, asking).await?;
+        let entry = self.exchange(command, asking).await?;
         self.log('>', "SYST:ERR?");
         self.log('<', &entry);
+        self.drain_errors(command, entry).await
+    }
+
+    /// Fails if the error queue holds anything, which is blamed on `command`.
+    pub(crate) async fn check(&mut self, command: &str) -> Result<(), DriverError> {
+        let entry = self.query("SYST:ERR?").await?;
+        self.drain_errors(command, entry).await
+    }
+
+    async fn drain_errors(&mut self, command: &str, mut entry: String) -> Result<(), DriverError> {
         let mut errors = Vec::new();
         while errors.len() < MOST_ERRORS {
             match entry.split(',').next().and_then(|code| code.trim().parse::<i32>().ok()) {
@@ -67,6 +96,61 @@ impl Scpi {
                 Err(DriverError::Refused { command: brief(command), errors: errors.join("; ") })
             }
         }
+    }
+
+    /// Sends a message, and awaits nothing.
+    pub(crate) async fn send(&mut self, message: &str) -> Result<(), DriverError> {
+        self.exchange(message, async |_: &mut Socket| Ok(())).await
+    }
+
+    /// Sends a query that is answered with 1 once slow work has ended. Any other message gives it up.
+    pub(crate) async fn start_query(&mut self, query: &'static str) -> Result<(), DriverError> {
+        self.send(query).await.map(|()| self.pending = Some(query))
+    }
+
+    /// Whether that answer has come, now or before.
+    pub(crate) async fn has_completed(&mut self) -> Result<bool, DriverError> {
+        let (Some(query), Some(socket)) = (self.pending, &mut self.socket) else { return Ok(true) };
+        if timeout(GLANCE, socket.skip_terminators()).await.is_err() {
+            return Ok(false);
+        }
+        let reply =
+            timeout(self.timeout, socket.read_line()).await.unwrap_or_else(|late| Err(late.into()));
+        self.pending = None;
+        match reply {
+            Ok(reply) if reply.trim_start_matches('+') == "1" => {
+                self.log('<', &reply);
+                Ok(true)
+            }
+            Ok(reply) => Err(self.out_of_step(query, &reply, "1")),
+            Err(source) => {
+                self.hang_up();
+                Err(self.failed(DriverError::Link { command: query.into(), source }))
+            }
+        }
+    }
+
+    /// For an instrument that ends each block of text with a prompt: returns the first block that `is_wanted`.
+    pub(crate) async fn converse(
+        &mut self,
+        message: &str,
+        prompt: &str,
+        is_wanted: impl Fn(&str) -> bool,
+    ) -> Result<String, DriverError> {
+        let read = async |socket: &mut Socket| loop {
+            let block = socket.read_up_to(prompt).await?;
+            if is_wanted(&block) {
+                return Ok(block);
+            }
+        };
+        let block = self.exchange(message, read).await?;
+        self.log('<', &block);
+        Ok(block)
+    }
+
+    /// The next call connects anew.
+    pub(crate) fn hang_up(&mut self) {
+        self.socket = None;
     }
 
     /// Sends each command in turn, and stops at the first that fails.
@@ -174,7 +258,7 @@ impl Scpi {
         reply: &str,
         expected: &'static str,
     ) -> DriverError {
-        self.socket = None;
+        self.hang_up();
         DriverError::bad_reply(query, reply, expected)
     }
 
@@ -183,6 +267,9 @@ impl Scpi {
         message: &str,
         read: impl AsyncFnOnce(&mut Socket) -> io::Result<T>,
     ) -> Result<T, DriverError> {
+        if self.pending.take().is_some() {
+            self.hang_up();
+        }
         let mut socket = match self.socket.take() {
             Some(socket) => socket,
             None => self
@@ -218,8 +305,11 @@ impl Scpi {
     }
 
     async fn connect(&self) -> io::Result<Socket> {
-        let mut socket =
-            timeout(self.timeout, Socket::connect(&self.address, self.terminator)).await??;
+        let mut socket = timeout(
+            self.timeout,
+            Socket::connect(&self.address, self.terminator, self.line_ending),
+        )
+        .await??;
         if !self.greeting.is_empty() {
             self.log('>', self.greeting);
             socket.send(self.greeting).await?;

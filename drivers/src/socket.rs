@@ -8,15 +8,19 @@ use tokio::net::TcpStream;
 /// The longest line or block that is accepted, in bytes.
 const MAX_REPLY: usize = 64 << 20;
 
-/// With the byte that ends each message.
-pub(crate) struct Socket(BufReader<TcpStream>, u8);
+/// With the byte that ends each reply, and what ends each message to the instrument.
+pub(crate) struct Socket(BufReader<TcpStream>, u8, &'static str);
 
 impl Socket {
-    pub(crate) async fn connect(address: &Address, terminator: u8) -> io::Result<Self> {
+    pub(crate) async fn connect(
+        address: &Address,
+        terminator: u8,
+        line_ending: &'static str,
+    ) -> io::Result<Self> {
         let stream = TcpStream::connect((address.host.as_str(), address.port)).await?;
         // Otherwise a write followed by a query waits for a delayed acknowledgement.
         stream.set_nodelay(true)?;
-        Ok(Self(BufReader::new(stream), terminator))
+        Ok(Self(BufReader::new(stream), terminator, line_ending))
     }
 
     /// Closes, and discards what has not been delivered. After a plain close the system goes on
@@ -26,7 +30,7 @@ impl Socket {
     }
 
     pub(crate) async fn send(&mut self, message: &str) -> io::Result<()> {
-        self.0.write_all(&[message.as_bytes(), &[self.1]].concat()).await
+        self.0.write_all(&[message.as_bytes(), self.2.as_bytes()].concat()).await
     }
 
     pub(crate) async fn read_line(&mut self) -> io::Result<String> {
@@ -40,6 +44,18 @@ impl Socket {
             _ if line.len() >= MAX_REPLY => Err(malformed("the reply has no end".into())),
             _ => Err(io::ErrorKind::UnexpectedEof.into()),
         }
+    }
+
+    /// Reads up to the next `prompt`, and returns what came before it.
+    pub(crate) async fn read_up_to(&mut self, prompt: &str) -> io::Result<String> {
+        let mut block = Vec::new();
+        while !block.ends_with(prompt.as_bytes()) {
+            if block.len() >= MAX_REPLY {
+                return Err(malformed("the reply has no end".into()));
+            }
+            block.push(self.0.read_u8().await?);
+        }
+        Ok(String::from_utf8_lossy(&block[..block.len() - prompt.len()]).into())
     }
 
     /// Reads a block that must hold `length` bytes. A socket has no end flag, so knowing the
@@ -64,7 +80,7 @@ impl Socket {
     }
 
     /// A block may or may not have a terminator after it, so the next read drops it.
-    async fn skip_terminators(&mut self) -> io::Result<()> {
+    pub(crate) async fn skip_terminators(&mut self) -> io::Result<()> {
         loop {
             match self.0.fill_buf().await?.first() {
                 Some(b'\n' | b'\r') => self.0.consume(1),

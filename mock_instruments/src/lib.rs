@@ -7,6 +7,7 @@ mod device;
 mod fault;
 mod instruments;
 mod pulses;
+mod rf_path;
 mod scpi;
 mod server;
 mod signals;
@@ -16,6 +17,8 @@ mod world;
 
 pub use device::Device;
 pub use fault::Fault;
+pub use instruments::{TUNER_FREQUENCIES, tuner_calibration};
+pub use rf_path::{Fixture, Losses, TunerKind};
 pub use server::{Role, Settings, Simulator};
 pub use signals::drain_impedance;
 pub use specimen::Flaw;

@@ -2,11 +2,11 @@
 
 use crate::fault::{Fault, Faults};
 use crate::instruments::{
-    Analyzer, B2900, Clock, Endpoint, Generator, LakeShore, Mainframe, Mxg, N6700, Pmu, Pna, Scope,
-    Sentio,
+    Analyzer, B2900, Clock, Endpoint, Focus, Generator, LakeShore, MTune, Mainframe, Mxg, N6700,
+    Pmu, Pna, PowerMeter, Scope, Sentio, Xt,
 };
 use crate::world::{Die, Event, World};
-use crate::{Device, Flaw, Stopwatch};
+use crate::{Device, Flaw, Stopwatch, TunerKind};
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -25,7 +25,7 @@ pub enum Role {
     Gate,
     /// An N6700C with a 100 V, 3 A module on the drain.
     Drain,
-    /// No real instrument: `WAIT <seconds>` lets simulated time pass.
+    /// No real instrument: `WAIT <seconds>` lets simulated time pass, and `CONNECT` changes the cables.
     Clock,
     /// A Lake Shore 336 that holds the chuck's temperature.
     Chuck,
@@ -45,10 +45,19 @@ pub enum Role {
     SecondRfSource,
     /// An N9020B, on the drain's current probe and 40 dB behind the RF output.
     Analyzer,
+    /// The tuner before the gate.
+    SourceTuner,
+    /// The tuner behind the drain.
+    LoadTuner,
+    /// An N1913A, on a coupler before the source tuner.
+    InputMeter,
+    /// An NRP18S, on an attenuator behind the load tuner.
+    OutputMeter,
 }
 
 impl Role {
-    const ALL: [Self; 13] = [
+    /// Every instrument.
+    pub const ALL: &[Self] = &[
         Self::Vna,
         Self::Gate,
         Self::Drain,
@@ -62,6 +71,10 @@ impl Role {
         Self::RfSource,
         Self::SecondRfSource,
         Self::Analyzer,
+        Self::SourceTuner,
+        Self::LoadTuner,
+        Self::InputMeter,
+        Self::OutputMeter,
     ];
 
     /// The byte that ends a message, and the most bytes of one. A PNA's input queue is that short.
@@ -73,7 +86,14 @@ impl Role {
         }
     }
 
-    fn instrument(self) -> Box<dyn Endpoint> {
+    fn instrument(self, tuners: [TunerKind; 2]) -> Box<dyn Endpoint> {
+        let tuner = |side: usize| -> Box<dyn Endpoint> {
+            match tuners[side] {
+                TunerKind::Focus => Box::new(Focus::new(side)),
+                TunerKind::MauryXt => Box::new(Xt::new(side)),
+                TunerKind::MauryMtune => Box::new(MTune::new(side)),
+            }
+        };
         match self {
             Self::Vna => Box::new(Mainframe::new(Pna::calibrated())),
             Self::Gate => Box::new(Mainframe::new(B2900::default())),
@@ -88,6 +108,10 @@ impl Role {
             Self::RfSource => Box::new(Mainframe::new(Mxg::new(0))),
             Self::SecondRfSource => Box::new(Mainframe::new(Mxg::new(1))),
             Self::Analyzer => Box::new(Mainframe::new(Analyzer::default())),
+            Self::SourceTuner => tuner(0),
+            Self::LoadTuner => tuner(1),
+            Self::InputMeter => Box::new(Mainframe::new(PowerMeter::new(false))),
+            Self::OutputMeter => Box::new(Mainframe::new(PowerMeter::new(true))),
         }
     }
 }
@@ -104,11 +128,19 @@ pub struct Settings {
     pub seed: u64,
     /// What is wrong with one die, or with `None`, with all.
     pub flaws: Vec<(Option<Die>, Flaw)>,
+    /// The source's tuner, and the load's.
+    pub tuners: [TunerKind; 2],
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { device: Device::gan_3mm(), speed: None, seed: 1, flaws: Vec::new() }
+        Self {
+            device: Device::gan_3mm(),
+            speed: None,
+            seed: 1,
+            flaws: Vec::new(),
+            tuners: [TunerKind::MauryXt, TunerKind::Focus],
+        }
     }
 }
 
@@ -142,14 +174,15 @@ impl Simulator {
                 "the speed must be above zero",
             ));
         }
-        let seed = settings.seed;
+        let (seed, tuners) = (settings.seed, settings.tuners);
         let world = World::new(settings, Box::new(observer));
-        let instruments = Role::ALL.map(|role| (role.instrument(), Faults::default())).into();
+        let instruments =
+            Role::ALL.iter().map(|role| (role.instrument(tuners), Faults::default())).collect();
         let bench = Shared(Arc::new(Mutex::new(Bench { world, instruments })));
 
         let mut addresses = Vec::new();
         let mut listeners = Vec::new();
-        for role in Role::ALL {
+        for &role in Role::ALL {
             let listener = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
             listener.set_nonblocking(true)?;
             addresses.push(listener.local_addr()?);
@@ -238,6 +271,8 @@ type Parser = Arc<tokio::sync::Mutex<()>>;
 async fn converse(stream: TcpStream, role: Role, bench: Shared, parser: Parser) -> io::Result<()> {
     stream.set_nodelay(true)?;
     let (mut stream, (terminator, longest)) = (BufReader::new(stream), role.framing());
+    let welcome = bench.lock().instruments[role as usize].0.welcome();
+    stream.write_all(welcome.as_bytes()).await?;
     loop {
         let mut line = Vec::new();
         (&mut stream).take(longest).read_until(terminator, &mut line).await?;

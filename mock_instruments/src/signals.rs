@@ -1,6 +1,7 @@
 //! What the device makes of the function generator's waves and the RF sources' tones.
 
 use crate::device::OperatingPoint;
+use crate::rf_path::{RfPath, Tone};
 use modeling::circuit::Circuit;
 use modeling::large_signal::Model;
 use modeling::simulate::{TwoTones, envelope};
@@ -38,8 +39,10 @@ pub(crate) enum Wave {
 pub(crate) struct Stimulus {
     /// At the gate and the drain.
     pub(crate) waves: [Option<Wave>; 2],
-    /// The frequency of each RF source, and its available power at the gate in dBm.
+    /// The frequency of each RF source, and its power behind the amplifier in dBm.
     pub(crate) tones: [Option<(f64, f64)>; 2],
+    /// One tone alone takes this way. Two are cabled straight to the device.
+    pub(crate) path: RfPath,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -50,6 +53,7 @@ pub(crate) struct Response {
     pub(crate) lines: Vec<(f64, [Complex; 4])>,
     /// The RF lines in the load, in dBm.
     pub(crate) output: Vec<(f64, f64)>,
+    pub(crate) tone: Option<Tone>,
     /// The extremes of the voltages, with the mean currents; and the mean dissipation.
     pub(crate) stress: (OperatingPoint, f64),
 }
@@ -105,26 +109,25 @@ fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
 
 impl Stimulus {
     pub(crate) fn is_on(&self) -> bool {
-        *self != Self::default()
+        self.waves != [None, None] || self.tones != [None, None]
     }
 
-    /// `None` if nothing drives the device. One RF tone alone is not simulated.
+    /// `None` if nothing is driven.
     pub(crate) fn respond(
         &self,
-        model: &Model,
+        fet: Option<&Model>,
         bias: [f64; 2],
         is_detuned: bool,
     ) -> Option<Response> {
         match self.tones {
             [Some(lower), Some(upper)] if lower.0 != upper.0 => {
-                rf_response(model, bias, [lower, upper])
+                rf_response(fet?, bias, [lower, upper])
             }
+            [Some(only), _] => self.path.respond(fet, bias, only),
             _ if self.waves == [None, None] => None,
-            _ => self.slow_response(
-                model,
-                bias,
-                if is_detuned { 0.8 * RESONANCE } else { RESONANCE },
-            ),
+            _ => {
+                self.slow_response(fet?, bias, if is_detuned { 0.8 * RESONANCE } else { RESONANCE })
+            }
         }
     }
 
@@ -207,6 +210,7 @@ impl Stimulus {
                 .map(|(line, hertz)| (*hertz, [0, 1, 2, 3].map(|channel| spectra[channel][line])))
                 .collect(),
             output: Vec::new(),
+            tone: None,
             stress: (extremes, mean(points.iter().map(|(volts, at)| volts[1] * at.id))),
         })
     }
@@ -234,5 +238,5 @@ fn rf_response(model: &Model, [vgs, vds]: [f64; 2], [a, b]: [(f64, f64); 2]) -> 
         OperatingPoint::at(vgs, cell("fet_vds_peak"), means[0], means[1]),
         vds * means[1] - delivered,
     );
-    Some(Response { means, lines: Vec::new(), output, stress })
+    Some(Response { means, lines: Vec::new(), output, tone: None, stress })
 }

@@ -41,6 +41,10 @@ pub enum Flaw {
     DetunedResonator,
     /// The analyzer distorts ahead of its attenuator, as a saturated preamplifier does.
     OverdrivenAnalyzer,
+    /// The load tuner's carriage sticks half-way through its fourth move.
+    StalledMotor,
+    /// It meets a limit switch there instead.
+    LimitSwitch,
 }
 
 pub(crate) struct Specimen {
@@ -127,7 +131,7 @@ impl Specimen {
             arriving.tones[1] = None;
         }
         arriving.respond(
-            self.device.model().filter(|_| !self.destroyed)?,
+            self.device.model().filter(|_| !self.destroyed),
             bias,
             self.has(Flaw::DetunedResonator),
         )

@@ -67,11 +67,23 @@ pub struct Column {
     pub unit: &'static str,
     /// A value for each row.
     pub values: Vec<f64>,
+    /// If there are any, the column is one of words, and each value is a place among them.
+    pub words: &'static [&'static str],
+}
+
+impl Column {
+    /// What a column of words has in that row.
+    pub fn word(&self, row: usize) -> Option<&'static str> {
+        self.words.get(*self.values.get(row)? as usize).copied()
+    }
 }
 
 impl Serialize for Column {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.values.serialize(serializer)
+        match self.words {
+            [] => self.values.serialize(serializer),
+            _ => serializer.collect_seq((0..self.values.len()).map(|row| self.word(row))),
+        }
     }
 }
 
@@ -87,7 +99,17 @@ impl<'a, Row> TableBuilder<'a, Row> {
     }
 
     pub(crate) fn column(&mut self, name: &str, unit: &'static str, cell: impl Fn(&Row) -> f64) {
-        self.table
-            .insert(name.into(), Column { unit, values: self.rows.iter().map(cell).collect() });
+        let values = self.rows.iter().map(cell).collect();
+        self.table.insert(name.into(), Column { unit, values, words: &[] });
+    }
+
+    pub(crate) fn words(
+        &mut self,
+        name: &str,
+        words: &'static [&'static str],
+        place: impl Fn(&Row) -> usize,
+    ) {
+        self.column(name, "", |row| place(row) as f64);
+        self.table[name].words = words;
     }
 }

@@ -8,6 +8,7 @@ mod extraction;
 mod fitting;
 pub mod large_signal;
 mod least_squares;
+pub mod load_pull;
 pub mod model_fit;
 mod newton;
 mod numbers;

@@ -8,6 +8,7 @@ mod network;
 mod option_line;
 pub mod text;
 pub mod touchstone;
+pub mod tuner;
 pub mod units;
 
 pub use matrix2::Matrix2;

@@ -105,6 +105,37 @@ impl Matrix2 {
             * (a + b + c + d).inv()
     }
 
+    /// The S matrix of a matched line of no length.
+    pub const THRU: Self = Self::new(Complex::ZERO, ONE, ONE, Complex::ZERO);
+
+    /// Of S matrices: this one with `next` on its port 2.
+    pub fn cascaded(self, next: Self) -> Self {
+        let echoes = (ONE - self.m22 * next.m11).inv();
+        Self::new(
+            self.input_reflection(next.m11),
+            self.m12 * next.m12 * echoes,
+            self.m21 * next.m21 * echoes,
+            next.flipped().input_reflection(self.m22),
+        )
+    }
+
+    /// Of an S matrix: the reflection at port 1, with `load` on port 2.
+    pub fn input_reflection(self, load: Complex) -> Complex {
+        self.m11 + self.m12 * self.m21 * load / (ONE - self.m22 * load)
+    }
+
+    /// Of an S matrix: the load on port 2 that gives `input` at port 1.
+    pub fn load_behind(self, input: Complex) -> Complex {
+        (input - self.m11) / (self.m22 * input - self.determinant())
+    }
+
+    /// Of an S matrix: the share of the power into port 1 that `load` takes from port 2. If the
+    /// two-port is reciprocal, it is also the available gain the other way.
+    pub fn power_gain(self, load: Complex) -> f64 {
+        self.m21.norm_sqr() * (1.0 - load.norm_sqr())
+            / ((ONE - self.m22 * load).norm_sqr() * (1.0 - self.input_reflection(load).norm_sqr()))
+    }
+
     /// Rollett's stability factor K of an S matrix.
     pub fn stability_factor(self) -> f64 {
         (1.0 - self.m11.norm_sqr() - self.m22.norm_sqr() + self.determinant().norm_sqr())

@@ -1,7 +1,7 @@
 //! The extractions from points that had signals on their bias.
 
 use super::method::explain_fit;
-use super::{Analysis, Base, Subject};
+use super::{Analysis, Base, LoadPull, Subject};
 use crate::error::{Error, Result};
 use crate::inputs::Measurements;
 use modeling::dispersion::fit_dispersion;
@@ -10,6 +10,7 @@ use modeling::{model_fit, two_tone};
 
 #[derive(Clone)]
 pub enum Driven {
+    LoadPull(Box<LoadPull>),
     TwoTone(two_tone::Options),
     ToneSpacing {
         model: Base,
@@ -23,6 +24,7 @@ pub enum Driven {
 impl Driven {
     pub(super) fn run(&self, data: &Measurements) -> Result<Analysis> {
         let (result, model) = match self {
+            Self::LoadPull(method) => return Ok(Analysis::new(method.run(data)?, Subject::Loads)),
             Self::TwoTone(_) if data.tones.is_empty() => {
                 return Err(Error::input("no input has a two-tone spectrum"));
             }

@@ -78,7 +78,7 @@ impl Method {
 
 impl Analysis {
     /// Puts what is known of the data before what the extraction has to say.
-    fn of(mut self, data: &Measurements) -> Self {
+    pub fn of(mut self, data: &Measurements) -> Self {
         self.facts.splice(..0, data.facts.iter().cloned());
         self.result.warnings.splice(..0, data.warnings.iter().cloned());
         self

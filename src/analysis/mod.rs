@@ -1,6 +1,7 @@
 //! The result of an extraction or a simulation, and the files that are made of it.
 
 mod driven;
+mod load_pull;
 mod method;
 mod pulsed;
 
@@ -9,11 +10,12 @@ use crate::model_file::{self, MODEL_FILE, TABLE_FILE};
 use crate::storage::write_whole;
 use crate::{report, terminal, wording};
 pub use driven::Driven;
+pub use load_pull::LoadPull;
 pub use method::Method;
 use modeling::large_signal::Model;
 use modeling::resistor::Resistor;
 use modeling::small_signal::Fit;
-use modeling::{Extraction, Table};
+use modeling::{Column, Extraction, Table};
 pub use pulsed::{Base, Pulsed};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -35,6 +37,7 @@ pub enum Subject {
     /// With any model, and the notes that it had before.
     Tables(Base),
     Resistor(Resistor),
+    Loads,
     Simulation,
 }
 
@@ -142,6 +145,12 @@ impl Analysis {
                 write(MODEL_FILE, model_file::resistor_text(resistor, result))?;
                 (report::pulsed::sections(result), None)
             }
+            Subject::Loads => {
+                load_pull::mdif(result)
+                    .map(|text| write(load_pull::MDIF_FILE, text))
+                    .transpose()?;
+                (Vec::new(), None)
+            }
             Subject::Simulation => {
                 kind = "Simulation";
                 (report::simulation::sections(result), None)
@@ -153,6 +162,7 @@ impl Analysis {
             write(TABLE_FILE, model_file::table_text(&table, &circuits.result.warnings))?;
         }
         sections.extend(report::driven::sections(result));
+        sections.extend(report::load_pull::sections(result));
         let pointer = self.sequel_line().map(|text| report::Pointer {
             text,
             page: self.sequel().map(|_| format!("{SEQUEL_PREFIX}{REPORT_FILE}")),
@@ -163,15 +173,15 @@ impl Analysis {
     }
 }
 
-/// Plain column names and numbers only, so nothing needs quoting. Undetermined is empty.
+/// Our own words and numbers only, so nothing needs quoting. Undetermined is empty.
 fn csv(table: &Table) -> String {
     let mut lines = vec![table.keys().cloned().collect::<Vec<_>>().join(",")];
     for row in 0..modeling::row_count(table) {
-        let cell =
-            |value: f64| if value.is_finite() { format!("{value:?}") } else { String::new() };
-        lines.push(
-            table.values().map(|column| cell(column.values[row])).collect::<Vec<_>>().join(","),
-        );
+        let cell = |column: &Column| match column.word(row) {
+            None if column.values[row].is_finite() => format!("{:?}", column.values[row]),
+            word => word.unwrap_or_default().into(),
+        };
+        lines.push(table.values().map(cell).collect::<Vec<_>>().join(","));
     }
     lines.join("\n") + "\n"
 }

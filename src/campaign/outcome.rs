@@ -62,6 +62,10 @@ impl StepOutcome {
             inherited.vgs = Some(vgs);
             return true;
         }
+        if let Some(imax) = value("Id_max") {
+            inherited.knee = Some((value("Ron").unwrap_or(0.0), imax));
+            return true;
+        }
         let found =
             Extrinsic::ELEMENTS.iter().map(|(name, _)| Some((name.to_string(), value(name)?)));
         found.collect::<Option<_>>().map(|all| inherited.extrinsics = all).is_some()
@@ -71,8 +75,9 @@ impl StepOutcome {
 /// The values that stand for a device: the parameters that were not just handed down; and of a
 /// single bias every intrinsic element, or of several, the best figures. Of steps, their constants.
 pub fn values_of(result: &Extraction, inherited: &Inherited) -> IndexMap<String, (f64, String)> {
-    let own =
-        result.parameters.iter().filter(|(name, _)| !inherited.extrinsics.contains_key(*name));
+    let own = result.parameters.iter().filter(|(name, _)| {
+        !inherited.extrinsics.contains_key(*name) && *name != "z0" && !name.starts_with("at_")
+    });
     let mut values: Vec<_> =
         own.map(|(name, estimate)| (name.clone(), estimate.value, estimate.unit)).collect();
     for (name, column) in result.tables.get("intrinsic").into_iter().flatten() {
@@ -104,6 +109,22 @@ pub fn values_of(result: &Extraction, inherited: &Inherited) -> IndexMap<String,
             (1..).zip(&column.values).map(|(rank, value)| (label(rank), *value, column.unit)),
         );
     }
+    for (row, value) in result
+        .tables
+        .get("optima")
+        .iter()
+        .flat_map(|table| table["value"].values.iter().enumerate())
+    {
+        let name = result.tables["optima"]["quantity"].word(row).unwrap_or_default();
+        values.push((format!("{name}_best"), *value, crate::wording::unit_of_quantity(name)));
+    }
+    let errors = result
+        .metrics
+        .iter()
+        .filter(|(name, _)| ["pout_error_max_db", "efficiency_error_max"].contains(&&name[..]));
+    values.extend(
+        errors.map(|(name, value)| (name.clone(), *value, crate::wording::unit_of_quantity(name))),
+    );
     let determined = values.into_iter().filter(|(_, value, _)| value.is_finite());
     determined.map(|(name, value, unit)| (name, (value, unit.into()))).collect()
 }

@@ -10,6 +10,7 @@ use crate::profiles::Source;
 use crate::profiles::bench::Bench;
 use crate::profiles::device::Device;
 use crate::profiles::quantity::{Kind, Quantity, Temperature};
+use crate::pull;
 use crate::recipes::HealthSection;
 use crate::safety::Position;
 use modeling::small_signal::Extrinsic;
@@ -62,13 +63,7 @@ impl Campaign {
     pub fn new(order: &Order, bench: &Bench, device: Device) -> Result<Self> {
         let (source, inherited) = (&order.recipe, Inherited::default());
         let file = parse(source)?;
-        let planner = Planner {
-            recipe: source,
-            bench,
-            device: &device,
-            inherited: &inherited,
-            points: Vec::new(),
-        };
+        let planner = Planner::new(source, bench, &device, &inherited);
         if let (Some(last), []) = (&file.final_temperature, &file.temperatures[..]) {
             return Err(source.error(last.span.clone(), "`final_temperature` needs `temperatures`"));
         }
@@ -127,9 +122,12 @@ impl Campaign {
                         .extrinsics
                         .extend(Extrinsic::ELEMENTS.map(|(name, _)| (name.into(), 0.0)));
                 }
+                Method::DcIv if stand_in.knee.is_none() => {
+                    stand_in.knee = Some((0.0, self.device.id_max))
+                }
                 _ if self.steps[index].gives_model && !has_model => has_model = true,
                 _ => {
-                    let help = "a step can use one bias-search, one cold-fet or small-signal, and one step that gives a model with traps";
+                    let help = "a step can use one bias-search, one dc-iv, one cold-fet or small-signal, and one step that gives a model with traps";
                     return Err(source
                         .error(used.span(), "this step has nothing more to pass on")
                         .help(help));
@@ -148,7 +146,13 @@ impl Campaign {
             uses,
             points: plan.points.len(),
             duration: plan.duration(bench),
-            doubts: plan.doubts().into(),
+            // A model will give the S-parameters.
+            doubts: plan
+                .doubts()
+                .iter()
+                .filter(|doubt| !has_model || *doubt != pull::UNCHECKED)
+                .cloned()
+                .collect(),
             gives_model: matches!(&plan.method, Method::Pulsed(method) if method.gives_model(has_model)),
             method: plan.method,
         };

@@ -43,7 +43,7 @@ pub async fn carry_out(
     runner.is_attended = false;
     let folder = match earlier {
         Some(folder) => folder.remove_summary().map(|()| folder)?,
-        None => CampaignFolder::create(runner.data, order, &runner.bench.source, campaign.len())?,
+        None => CampaignFolder::create(runner.data, order, &runner.bench.stored(), campaign.len())?,
     };
     runner.tell(Event::Began(&folder.id()));
     let outcomes = (0..campaign.len()).map(|index| folder.outcome(index)).collect();

@@ -201,8 +201,17 @@ impl Summary {
         if name.ends_with(".s_error") { "%" } else { &self.units[name] }
     }
 
-    /// With a row of heads.
+    /// With a row of heads. One device has no spread.
     pub fn spread_rows(&self, pass: &Pass) -> Vec<Vec<String>> {
+        if pass.devices.len() == 1 {
+            let row = |(name, only): (&String, &Spread)| {
+                vec![name.clone(), self.scale(name).unit, self.scale(name).cell(only.mean)]
+            };
+            return [["parameter", "unit", "value"].map(String::from).to_vec()]
+                .into_iter()
+                .chain(pass.spread.iter().map(row))
+                .collect();
+        }
         let head = ["parameter", "unit", "devices", "mean", "std", "min", "median", "max"];
         let row = |(name, spread): (&String, &Spread)| {
             let scale = self.scale(name);

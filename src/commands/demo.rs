@@ -2,12 +2,16 @@
 
 use super::run::Presentation;
 use super::{DataFolder, sim};
+use crate::analysis::{REPORT_FILE, RESULT_FILE};
 use crate::error::Result;
+use crate::model_file::MODEL_FILE;
 use crate::notify::Notifier;
-use crate::order::Order;
+use crate::order::{self, Order};
 use crate::profiles::Source;
+use crate::runner::Ending;
 use crate::settings::Settings;
-use crate::terminal::remark;
+use crate::terminal::{aligned, remark};
+use crate::wording;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -18,16 +22,55 @@ pub struct Arguments {
 }
 
 pub async fn execute(arguments: &Arguments, settings: &Settings) -> Result<()> {
-    let (_simulator, bench) = sim::Simulation::default().start_bench()?;
+    let (_simulator, bench) = sim::Simulation::default().start_bench(settings.data())?;
     // Built-ins by name, so that no file in the working folder changes the demo.
+    let recipe = Source::built_in("recipes", "whole-chain")?;
+    let steps = order::steps_of(&recipe, |name| Source::built_in("recipes", name))?;
     let order = Order {
-        recipe: Source::built_in("recipes", "small-signal")?,
+        recipe,
         device: Source::built_in("devices", sim::DEFAULT_DEVICE)?,
-        steps: Default::default(),
+        steps,
         sample: "simulated".into(),
     };
-    if arguments.presentation.shows_bar() {
-        remark("Measuring a simulated GaN HEMT.");
+    let mut presentation = arguments.presentation.clone();
+    presentation.digest = Some(digest);
+    if presentation.shows_bar() {
+        remark(
+            "Modelling a simulated GaN HEMT from cold and pulsed measurements, and then checking the model by load-pull.",
+        );
     }
-    arguments.presentation.start(&bench, &order, settings.data(), &Notifier::default()).await
+    presentation.start(&bench, &order, settings.data(), &Notifier::default()).await
+}
+
+/// The campaign's own report has every parameter.
+fn digest(ending: &Ending) -> Option<String> {
+    let [model, check] = ["00004-heat", "00005-check"]
+        .map(|step| ending.kept_in.with_file_name(format!("{}-{step}", ending.id)));
+    let result: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(check.join(RESULT_FILE)).ok()?).ok()?;
+    let optima = &result["tables"]["optima"];
+    let row = |row: usize| {
+        let quantity = optima["quantity"][row].as_str()?;
+        let [measured, modelled] = ["value", "value_model"].map(|name| {
+            optima[name][row].as_f64().map(|value| wording::quantity_value(quantity, value))
+        });
+        Some(vec![format!("best {quantity}"), measured?, modelled?])
+    };
+    let rows: Vec<_> = [["", "measured", "modelled"].map(String::from).to_vec()]
+        .into_iter()
+        .chain((0..).map_while(row))
+        .collect();
+    let [loads, power, efficiency] =
+        ["compared_loads", "pout_error_max_db", "efficiency_error_max"]
+            .map(|name| result["metrics"][name].as_f64());
+    let places = [("model", model.join(MODEL_FILE)), ("contours", check.join(REPORT_FILE))]
+        .map(|(name, path)| vec![name.into(), path.display().to_string()]);
+    Some(format!(
+        "{}\n\nAt the {} loads inside the 2 dB contour, the model is within {:.2} dB and {:.1} points of efficiency.\n\n{}",
+        aligned(&rows, false),
+        loads?,
+        power?,
+        100.0 * efficiency?,
+        aligned(&places, false)
+    ))
 }

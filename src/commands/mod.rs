@@ -1,10 +1,12 @@
 //! The command line: a module for each command.
 
+mod calibrate;
 mod check;
 mod demo;
 mod export;
 mod extract;
 mod init;
+mod load_modulation;
 mod output;
 mod queue;
 mod run;
@@ -28,7 +30,7 @@ use tracing::level_filters::LevelFilter;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Characterize a simulated transistor, and write its report
+    /// Model a simulated transistor from its measurements, and check the model by load-pull
     Demo(demo::Arguments),
     /// Write the built-in profiles out for editing
     Init(init::Arguments),
@@ -44,6 +46,9 @@ pub enum Command {
     Runs(runs::Arguments),
     /// Take every output down: RF, then the drain, then the gate
     Safe(safe::Arguments),
+    /// Calibrate a tuner, or the powers of a load-pull bench
+    #[command(subcommand)]
+    Calibrate(calibrate::Arguments),
     /// Extract a model from a run or from your own files
     #[command(subcommand)]
     Extract(Box<extract::Arguments>),
@@ -87,6 +92,7 @@ impl Command {
             Self::Guard => runtime()?.block_on(safe::guard()),
             Self::Runs(given) => runs::execute(&given, settings(&given.folder)?.data()),
             Self::Safe(given) => runtime()?.block_on(safe::execute(given)),
+            Self::Calibrate(given) => runtime()?.block_on(calibrate::execute(&given)),
             Self::Extract(given) => {
                 let settings = settings(given.folder())?;
                 extract::execute(*given, settings.data())

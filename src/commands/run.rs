@@ -39,7 +39,7 @@ pub struct Resume {
     presentation: Presentation,
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 pub struct Presentation {
     /// How to show progress, on standard error
     #[arg(long, value_enum, value_name = "KIND", default_value = "bar")]
@@ -47,6 +47,9 @@ pub struct Presentation {
     /// Print the result as JSON, and nothing else
     #[arg(long)]
     json: bool,
+    /// What to say of a result in the place of its own text.
+    #[arg(skip)]
+    pub digest: Option<fn(&Ending) -> Option<String>>,
 }
 
 pub async fn start(arguments: &Arguments, settings: &Settings) -> Result<()> {
@@ -113,6 +116,8 @@ impl Presentation {
             ("report", results.report.display().to_string()),
         ];
         let places = aligned(&rows.map(|(name, text)| vec![name.into(), text]), false);
-        say(if self.json { results.json.clone() } else { format!("{}\n\n{places}", results.text) });
+        let text =
+            self.digest.and_then(|digest| digest(ending)).unwrap_or_else(|| results.text.clone());
+        say(if self.json { results.json.clone() } else { format!("{text}\n\n{places}") });
     }
 }

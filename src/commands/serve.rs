@@ -30,9 +30,10 @@ pub async fn execute(arguments: Arguments, settings: Settings) -> Result<()> {
     let (stopped, access, notifier) =
         (termination()?, Access::new(&settings)?, Notifier::new(&settings)?);
     let (_simulator, bench) = match &settings.bench {
-        _ if arguments.simulate => {
-            arguments.simulation.start_bench().map(|(simulator, bench)| (Some(simulator), bench))?
-        }
+        _ if arguments.simulate => arguments
+            .simulation
+            .start_bench(settings.data())
+            .map(|(simulator, bench)| (Some(simulator), bench))?,
         Some(path) => (None, Bench::load(path)?),
         None => {
             return Err(

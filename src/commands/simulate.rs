@@ -2,7 +2,7 @@
 
 use super::extract::frequency;
 use super::subject::{Subject, assignment, refusal, sweep};
-use super::{DataFolder, Output};
+use super::{DataFolder, Output, load_modulation};
 use crate::analysis::{self, Analysis};
 use crate::error::{Error, Result};
 use crate::inputs::{loads, typed};
@@ -15,6 +15,23 @@ use std::path::{Path, PathBuf};
 
 #[derive(clap::Subcommand)]
 pub enum Arguments {
+    #[command(flatten)]
+    Circuit(OfCircuit),
+    /// Efficiency against the load-pull ratio at several quiescent currents, with traps and without
+    LoadModulation(load_modulation::Arguments),
+}
+
+impl Arguments {
+    pub fn folder(&self) -> &DataFolder {
+        match self {
+            Self::Circuit(given) => &given.common().subject.folder,
+            Self::LoadModulation(given) => &given.folder,
+        }
+    }
+}
+
+#[derive(clap::Subcommand)]
+pub enum OfCircuit {
     /// DC currents over the supplies' voltages
     Dc(Common),
     /// S-parameters in 50 Ω, over bias
@@ -112,7 +129,7 @@ pub struct Envelope {
     terminations: Terminations,
 }
 
-impl Arguments {
+impl OfCircuit {
     fn common(&self) -> &Common {
         match self {
             Self::Dc(common)
@@ -121,10 +138,6 @@ impl Arguments {
             | Self::PowerSweep(Balance { common, .. })
             | Self::Envelope(Envelope { common, .. }) => common,
         }
-    }
-
-    pub fn folder(&self) -> &DataFolder {
-        &self.common().subject.folder
     }
 }
 
@@ -200,20 +213,24 @@ impl Envelope {
 }
 
 pub fn execute(arguments: &Arguments, data: &Path) -> Result<()> {
+    let arguments = match arguments {
+        Arguments::Circuit(given) => given,
+        Arguments::LoadModulation(given) => return load_modulation::execute(given, data),
+    };
     let Common { subject, output } = arguments.common();
     output.check()?;
     let (result, shown) = match arguments {
-        Arguments::Dc(_) => {
+        OfCircuit::Dc(_) => {
             let (circuit, sweeps) = subject.circuit(subject.load(data)?, &[])?;
             (simulate::dc(&circuit, &sweeps).map_err(refusal)?, &["dc"][..])
         }
-        Arguments::SParameters { frequency, .. } => {
+        OfCircuit::SParameters { frequency, .. } => {
             (subject.s_parameters(subject.load(data)?, frequency)?.result, &["s_parameters"][..])
         }
-        Arguments::Transient(given) => (given.run(data)?, &["transient"][..]),
-        Arguments::Envelope(given) => (given.run(data)?, &[][..]),
-        Arguments::PowerSweep(given) if given.loads.is_some() => (given.run(data)?, &["loads"][..]),
-        Arguments::PowerSweep(given) => (given.run(data)?, &["sweep", "loads"][..]),
+        OfCircuit::Transient(given) => (given.run(data)?, &["transient"][..]),
+        OfCircuit::Envelope(given) => (given.run(data)?, &[][..]),
+        OfCircuit::PowerSweep(given) if given.loads.is_some() => (given.run(data)?, &["loads"][..]),
+        OfCircuit::PowerSweep(given) => (given.run(data)?, &["sweep", "loads"][..]),
     };
     let has_failed = result.metrics["unconverged"] == result.metrics["points"];
     let mut analysis = Analysis::new(result, analysis::Subject::Simulation);

@@ -37,6 +37,8 @@ pub struct Resumption {
     pub baseline: Option<Baseline>,
     /// The points that ran into a limit.
     pub overloads: Vec<(Bias, Overload)>,
+    /// Of a load-pull, all points so far: they decide the next load.
+    pub pulled: Vec<Point>,
 }
 
 impl Resumption {
@@ -101,6 +103,16 @@ impl<'a> Engine<'a> {
             Lesson::Verdict(action, error.message().into())
         });
         errors.extend(self.keeper.rest().await.err());
+        if let Err(cause) = self.keeper.release_tuners().await {
+            errors.extend(
+                self.log
+                    .tell(Event::Note(&format!(
+                        "a tuner's probe is not withdrawn: {}",
+                        cause.message()
+                    )))
+                    .err(),
+            );
+        }
         errors.extend(verdict.and_then(|verdict| self.log.learn(verdict).err()));
         self.log.close(status, &mut errors);
         Outcome { status, errors, baseline: self.progress.baseline }
@@ -143,6 +155,7 @@ impl<'a> Engine<'a> {
             };
             let point = self.log.point(point)?;
             self.progress.done += 1;
+            self.progress.pulled.extend(plan.pull.as_ref().map(|_| point.clone()));
             let candidates = self.progress.reference.take().into_iter().chain([point]);
             self.progress.reference = drift::best_reference(candidates);
             if let Some(why) = overload {
@@ -235,6 +248,15 @@ impl<'a> Engine<'a> {
                 ..Point::new(index, time, bias, Some(reading))
             });
         }
+        let mut tuned = None;
+        if let (Some(pull), Some(drive)) = (&self.task.plan.pull, bias.drive) {
+            match pull.aim(drive, &self.progress.pulled[..index]) {
+                Ok(load) => {
+                    tuned = self.keeper.tune(pull, load).await.map(|()| Some((pull, load)))?
+                }
+                Err(why) => return Ok(Point::skipped(index, self.log.time(), bias, why)),
+            }
+        }
         self.keeper.move_to(bias).await?;
         if let Gate::DrainCurrent(id) = bias.gate {
             self.keeper.seek_drain_current(id, settle).await?;
@@ -243,13 +265,17 @@ impl<'a> Engine<'a> {
         let (reading, time) = (self.keeper.read().await?, self.log.time());
         let mut flags = Vec::from_iter(shortfall(bias, &reading));
         flags.extend(self.look_for_oscillation(bias, reading).await?);
-        let mut point = Point {
-            flags,
-            s: self.keeper.sweep().await?,
-            ..Point::new(index, time, bias, Some(reading))
-        };
-        if let Some(drive) = bias.drive {
-            self.keeper.drive(drive, settle, &mut point).await?;
+        let mut point = Point { flags, ..Point::new(index, time, bias, Some(reading)) };
+        match (tuned, bias.drive) {
+            // Drive would make matters worse.
+            (Some((pull, load)), _) if point.flags.contains(&Flag::Oscillation) => {
+                point.tuning = Some(pull.tuning(load))
+            }
+            (Some((pull, load)), _) => {
+                self.keeper.sweep_power(pull, load, settle, &mut point).await?
+            }
+            (None, Some(drive)) => self.keeper.drive(drive, settle, &mut point).await?,
+            (None, None) => point.s = self.keeper.sweep().await?,
         }
         Ok(Point { temperature: self.keeper.confirm_temperature().await?, ..point })
     }

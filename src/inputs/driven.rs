@@ -90,7 +90,7 @@ impl Measurements {
                     .map(|&(_, Reading { vgs, vds, ig, id })| DcPoint { vgs, vds, ig, id });
                 self.load_lines.push(LoadLine::new(samples.collect(), class == Class::InverseF));
             }
-            (Drive::Tones { .. }, None) => {}
+            _ => {}
         }
     }
 

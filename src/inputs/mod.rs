@@ -8,6 +8,7 @@ mod driven;
 pub mod extrinsics;
 mod iv_table;
 pub mod limits;
+mod load_pull;
 pub mod loads;
 mod mdif;
 mod mps;
@@ -15,10 +16,12 @@ mod named_table;
 mod pulsed;
 mod run;
 mod touchstone;
+pub mod two_port;
 pub mod typed;
 
 use crate::error::{Error, Result, read_file};
 use crate::storage::{RunFolder, run_file};
+pub use load_pull::Pulled;
 use modeling::dc_iv::DcPoint;
 use modeling::dispersion::LoadLine;
 use modeling::pulsed::{PulsedPoint, Record};
@@ -45,6 +48,9 @@ pub struct Measurements {
     pub tones: Vec<ToneBias>,
     pub spaced_tones: Vec<SpacedTones>,
     pub load_lines: Vec<LoadLine>,
+    pub loads: Vec<Pulled>,
+    /// At which a run has ended its power sweeps.
+    pub compression: Option<f64>,
 }
 
 /// What users say of files that do not make it plain themselves.
@@ -74,6 +80,7 @@ pub enum Tables {
     Resistor,
     Tones,
     LoadLines,
+    Loads,
 }
 
 impl Hints {
@@ -147,6 +154,9 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
                     all.add_run(run_file::read(path)?);
                     continue;
                 }
+                own if hints.tables == Tables::Loads && load_pull::EXTENSIONS.contains(&own) => {
+                    all.add_load_pull_file(path, hints)?
+                }
                 _ if is_mdif(path) => {
                     let sweeps = mdif::load(path, hints)?;
                     if hints.tables == Tables::Curves && hints.current_exponent.is_none() {
@@ -168,9 +178,12 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
                     return Err(Error::reading(path, "there is no such file, folder or run"));
                 }
                 _ => {
-                    return Err(Error::reading(path, "its extension is not a known one").help(
-                        "give a run, a .h5, .mdif, .mdf, .mps or .s2p file, a .csv table, or a folder",
-                    ));
+                    let kinds = if hints.tables == Tables::Loads {
+                        ".spl, .cst or .lpcwave"
+                    } else {
+                        ".mps or .s2p"
+                    };
+                    return Err(Error::reading(path, "its extension is not a known one").help(format!("give a run, a .h5, .mdif, .mdf, {kinds} file, a .csv table, or a folder")));
                 }
             }
         }
@@ -209,6 +222,7 @@ impl Measurements {
             Tables::Records => self.add_records(path, hints),
             Tables::Tones => self.add_tone_table(path),
             Tables::LoadLines => self.add_load_line_table(path, hints),
+            Tables::Loads => self.add_load_pull_file(path, hints),
             Tables::Resistor => self.add_resistor_table(path, 0, hints),
         }
     }

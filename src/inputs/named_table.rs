@@ -11,6 +11,10 @@ pub(super) enum Kind {
     /// In °C, unless the heading says K.
     Temperature,
     Plain,
+    /// In this unit, which has no prefixes.
+    Written(&'static str),
+    /// A fraction, unless the heading says per cent.
+    Share,
 }
 
 #[derive(Clone, Copy)]
@@ -20,6 +24,8 @@ pub(super) struct Wanted {
     pub(super) kind: Kind,
     pub(super) is_needed: bool,
     may_have_gaps: bool,
+    /// Whether another unit is an error, and not just another column.
+    needs_known_unit: bool,
 }
 
 impl Wanted {
@@ -31,7 +37,13 @@ impl Wanted {
         Self::needed(&["temperature", "temp"], Kind::Temperature).optional();
 
     pub(super) const fn needed(names: &'static [&'static str], kind: Kind) -> Self {
-        Self { names, kind, is_needed: true, may_have_gaps: false }
+        Self {
+            names,
+            kind,
+            is_needed: true,
+            may_have_gaps: false,
+            needs_known_unit: matches!(kind, Kind::Temperature),
+        }
     }
 
     pub(super) const fn optional(self) -> Self {
@@ -42,11 +54,17 @@ impl Wanted {
         Self { may_have_gaps: true, ..self }
     }
 
+    pub(super) const fn with_known_unit(self) -> Self {
+        Self { needs_known_unit: true, ..self }
+    }
+
     /// The power of ten and the offset that a heading's unit stands for.
     fn scale(&self, symbol: &str) -> Option<(i32, f64)> {
         match (self.kind, symbol) {
             (_, "") | (Kind::Temperature, "C" | "degC" | "deg C") => Some((0, 0.0)),
             (Kind::Temperature, "K") => Some((0, -273.15)),
+            (Kind::Written(unit), _) if unit.eq_ignore_ascii_case(symbol) => Some((0, 0.0)),
+            (Kind::Share, "%" | "pct" | "percent") => Some((-2, 0.0)),
             (Kind::Quantity(unit), _) => Some((unit.exponent_of(symbol)?, 0.0)),
             _ => None,
         }
@@ -104,6 +122,9 @@ pub(super) fn read<const N: usize>(
             );
             let (cell, is_current) =
                 (cells.get(index).map_or("", String::as_str), unit == Unit::Ampere);
+            let percent = cell.strip_suffix('%').filter(|_| column.kind == Kind::Share);
+            let (cell, exponent) =
+                percent.map_or((cell, exponent), |number| (number.trim_end(), Some(-2)));
             let read = number(
                 cell,
                 delimiter,
@@ -141,7 +162,11 @@ fn columns<const N: usize>(
         let named: Vec<_> = cells
             .iter()
             .enumerate()
-            .filter_map(|(index, cell)| Some((index, unit_after(cell, column.names)?)))
+            .filter_map(|(index, cell)| {
+                Some((index, unit_after(&cell.replace('%', " pct "), column.names)?))
+            })
+            // What results write beside a measured column.
+            .filter(|(_, symbol)| !symbol.ends_with("model"))
             .collect();
         let mut usable = named
             .iter()
@@ -153,7 +178,7 @@ fn columns<const N: usize>(
             (Some((a, ..)), Some((b, ..)), _) => {
                 fault = Some(format!("the columns `{}` and `{}` mean the same", cells[a], cells[b]))
             }
-            (None, _, Some((index, _))) if column.is_needed || column.kind == Kind::Temperature => {
+            (None, _, Some((index, _))) if column.is_needed || column.needs_known_unit => {
                 fault = Some(format!(
                     "the column `{}` has a unit that is not known for it",
                     cells[*index]

@@ -42,10 +42,15 @@ impl Measurements {
                 .map(|(role, identity)| (format!("Instrument ({role})"), identity.clone())),
         );
         self.warn_of(&run, &progress);
+        let harmonics = super::load_pull::harmonics_of(header);
         for point in
             run.points.into_iter().filter(|point| !point.flags.contains(&Flag::Oscillation))
         {
             let Some(reading) = point.reading else { continue };
+            if let Some(drive) = point.bias.drive.filter(|drive| drive.is_tuned()) {
+                self.add_load(&point, drive, reading, &harmonics);
+                continue;
+            }
             if let Some(drive) = point.bias.drive {
                 self.add_driven(&point, drive, reading);
                 continue;
@@ -125,8 +130,13 @@ impl Measurements {
         }
         self.warnings.extend(doubts(run).cloned());
         let notes = run.log.iter().map(|(_, note)| note);
-        self.warnings
-            .extend(notes.filter(|note| note.starts_with(pulse::doubts::OPENING)).cloned());
+        self.warnings.extend(
+            notes
+                .filter(|note| {
+                    note.starts_with(pulse::doubts::OPENING) || *note == crate::pull::UNCHECKED
+                })
+                .cloned(),
+        );
         let offset = |point: &Point| {
             point
                 .reading
@@ -142,7 +152,7 @@ impl Measurements {
         }
         let mut flagged: BTreeMap<(Flag, bool), usize> = BTreeMap::new();
         for point in &run.points {
-            point.flags.iter().for_each(|flag| {
+            point.flags.iter().filter(|flag| **flag != Flag::SearchEnded).for_each(|flag| {
                 *flagged.entry((*flag, point.reading.is_some())).or_default() += 1
             });
         }

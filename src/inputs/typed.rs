@@ -18,6 +18,26 @@ pub fn quantity(text: &str, unit: Unit) -> Parsed<f64> {
     bare(text).map_or_else(|| unit.parse(text).map_err(|cause| cause.to_string()), Ok)
 }
 
+/// The parser of a flag.
+pub fn of_unit(unit: Unit) -> impl Fn(&str) -> Parsed<f64> + Clone {
+    move |text| quantity(text, unit)
+}
+
+pub fn above_zero(unit: Unit) -> impl Fn(&str) -> Parsed<f64> + Clone {
+    move |text| {
+        Some(quantity(text, unit)?)
+            .filter(|value| *value > 0.0)
+            .ok_or_else(|| "it must be above zero".into())
+    }
+}
+
+/// A ratio above 0 dB.
+pub fn decibels(text: &str) -> Parsed<f64> {
+    bare(text.trim().trim_end_matches("dB"))
+        .filter(|decibels| *decibels > 0.0)
+        .ok_or_else(|| "expected decibels above zero, such as 3dB".into())
+}
+
 /// A value for a model's parameter: in SI units, or with its own.
 pub fn parameter_value(parameter: &Parameter, text: &str) -> Parsed<f64> {
     let units = [Unit::Volt, Unit::Ampere, Unit::Ohm, Unit::Farad, Unit::Henry, Unit::Second];

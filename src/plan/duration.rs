@@ -61,11 +61,17 @@ impl Plan {
         });
         let (mut vgs, mut vds) = (self.device.pinch_off, 0.0);
         let mut seconds = 2.0 * ramp(&dc.gate, vgs.abs(), 0.0);
+        let steps = self.pull.as_ref().map_or(0, |pull| pull.powers.len());
         let checks = || self.health.biases().map(|bias| (bias, 0.0));
-        let points =
-            self.points.iter().map(|bias| (*bias, bias.drive.map_or(sweep, driven_seconds)));
+        let points = self
+            .points
+            .iter()
+            .map(|bias| (*bias, bias.drive.map_or(sweep, |drive| driven_seconds(drive, steps))));
         for (bias, sweep) in checks().chain(points).chain(checks()) {
-            if (vds == 0.0 && bias.vds > 0.0) || matches!(bias.gate, Gate::DrainCurrent(_)) {
+            if (vds == 0.0 && bias.vds > 0.0)
+                || matches!(bias.gate, Gate::DrainCurrent(_))
+                || bias.drive.is_some_and(Drive::is_tuned)
+            {
                 seconds += ramp(&dc.gate, vgs, self.device.pinch_off) + READING;
                 vgs = self.device.pinch_off;
             }
@@ -83,10 +89,12 @@ impl Plan {
 }
 
 /// Mostly an analyzer's sweeps, of which about one in three is at its narrowest bandwidth.
-fn driven_seconds(drive: Drive) -> f64 {
+fn driven_seconds(drive: Drive, power_steps: usize) -> f64 {
     match drive {
         Drive::Tones { bandwidth_min, .. } => 4.0 + 12.0 * 2.0 / bandwidth_min,
         Drive::RfTones { spacing, .. } => 3.0 + 14.0 * 50.0 / spacing,
         Drive::LoadLine { .. } => 3.0,
+        // A short move, and every step of the sweep.
+        Drive::Load { .. } | Drive::LoadSearch { .. } => 4.0 + 0.6 * power_steps as f64,
     }
 }

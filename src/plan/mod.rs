@@ -10,6 +10,7 @@ use crate::drive::Drive;
 use crate::health::Health;
 use crate::profiles::Source;
 use crate::profiles::device::Device;
+use crate::pull::Pull;
 use crate::pulse::Pulse;
 use drivers::SweepSetup;
 use rf::units::format;
@@ -71,12 +72,15 @@ pub struct Plan {
     pub health: Health,
     /// For points that are pulsed, which all are or none.
     pub pulsing: Option<Pulsing>,
+    /// For points that have a load.
+    pub pull: Option<Box<Pull>>,
 }
 
 impl Plan {
-    /// What is wrong with its timing.
+    /// What is wrong with its timing, or goes unchecked.
     pub fn doubts(&self) -> &[String] {
-        self.pulsing.as_ref().map_or(&[], |pulsing| &pulsing.doubts)
+        let of_loads = self.pull.as_ref().map_or(&[][..], |pull| &pull.doubts);
+        self.pulsing.as_ref().map_or(of_loads, |pulsing| &pulsing.doubts)
     }
 }
 
@@ -94,7 +98,10 @@ pub struct Inherited {
     pub vgs: Option<f64>,
     /// By name, in SI units.
     pub extrinsics: BTreeMap<String, f64>,
-    /// The model that a step is to add its time constants to.
+    /// The on-resistance and the most current.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub knee: Option<(f64, f64)>,
+    /// The model that a step is to add its time constants to, or to be compared with.
     #[serde(skip)]
     pub model: Base,
 }

@@ -9,6 +9,7 @@ use crate::profiles::device::Device;
 use crate::profiles::pulser::PulserProfile;
 use crate::profiles::quantity::{Dbm, Quantity};
 use crate::profiles::sweep::Step;
+use crate::pull::Pull;
 use crate::pulse::Pulse;
 use rf::units::format;
 use std::ops::Range;
@@ -22,9 +23,19 @@ pub struct Planner<'a> {
     pub device: &'a Device,
     pub inherited: &'a Inherited,
     pub points: Vec<Bias>,
+    pub pull: Option<Box<Pull>>,
 }
 
 impl<'a> Planner<'a> {
+    pub fn new(
+        recipe: &'a Source,
+        bench: &'a Bench,
+        device: &'a Device,
+        inherited: &'a Inherited,
+    ) -> Self {
+        Self { recipe, bench, device, inherited, points: Vec::new(), pull: None }
+    }
+
     pub fn lacks(&self, what: &str) -> Error {
         Error::input(format!(
             "{} needs {what}, which {} lacks",

@@ -3,6 +3,7 @@
 use super::Source;
 use super::device::Device;
 use super::link::{Link, address, find_driver};
+use super::load_pull::{MeterProfile, MeterSection, TunerProfile, TunerSection};
 use super::pulser::{PulserProfile, PulserSection};
 use super::quantity::{Ampere, Quantity, Second, Volt, VoltPerSecond, or_default};
 use super::signals::{
@@ -11,7 +12,7 @@ use super::signals::{
 };
 use super::station::{ChuckProfile, ChuckSection, ProberProfile, ProberSection};
 use crate::error::{Error, Result};
-use drivers::{Address, DC_SOURCES, DcDriver, Driver, VNAS, Vna};
+use drivers::{Address, DC_SOURCES, DcDriver, Driver, Side, VNAS, Vna};
 use serde::Deserialize;
 use std::num::NonZeroU8;
 use std::path::{Path, PathBuf};
@@ -21,6 +22,7 @@ use toml::Spanned;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct BenchFile {
+    folder: Option<PathBuf>,
     device: Option<Spanned<PathBuf>>,
     vna: Option<VnaSection>,
     gate: Option<SourceSection>,
@@ -29,6 +31,10 @@ struct BenchFile {
     generator: Option<GeneratorSection>,
     rf_source: Option<RfSourceSection>,
     analyzer: Option<AnalyzerSection>,
+    source_tuner: Option<TunerSection>,
+    load_tuner: Option<TunerSection>,
+    input_meter: Option<MeterSection>,
+    output_meter: Option<MeterSection>,
     chuck: Option<ChuckSection>,
     prober: Option<ProberSection>,
     #[serde(default)]
@@ -138,6 +144,10 @@ pub struct Bench {
     pub generator: Option<GeneratorProfile>,
     pub rf_source: Option<RfSourceProfile>,
     pub analyzer: Option<AnalyzerProfile>,
+    /// The source's, and the load's.
+    pub tuners: [Option<TunerProfile>; 2],
+    /// The input's, and the output's.
+    pub meters: [Option<MeterProfile>; 2],
     pub chuck: Option<ChuckProfile>,
     pub prober: Option<ProberProfile>,
     pub retries: Retries,
@@ -146,6 +156,7 @@ pub struct Bench {
     pub guard_patience: Duration,
     device: Option<Spanned<PathBuf>>,
     folder: PathBuf,
+    names_its_folder: bool,
 }
 
 impl Bench {
@@ -157,7 +168,19 @@ impl Bench {
     pub fn new(source: Source, folder: &Path) -> Result<Self> {
         let file: BenchFile = source.parse()?;
         let patience = or_default(&file.guard.patience, 10.0, 1.0..=3600.0, "patience", &source)?;
+        let tuner = |section: Option<TunerSection>, side| {
+            section.map(|own| own.resolve(side, &source)).transpose()
+        };
+        let meter = |section: Option<MeterSection>, role| {
+            section.map(|own| own.resolve(role, &source)).transpose()
+        };
         let mut bench = Self {
+            tuners: [tuner(file.source_tuner, Side::Source)?, tuner(file.load_tuner, Side::Load)?],
+            meters: [
+                meter(file.input_meter, "input meter")?,
+                meter(file.output_meter, "output meter")?,
+            ],
+            names_its_folder: file.folder.is_some(),
             guard_patience: Duration::from_secs_f64(patience),
             dc: None,
             retries: file.recovery.resolve(&source)?,
@@ -173,7 +196,7 @@ impl Bench {
                 .map(|section| address(&section.clock, &source))
                 .transpose()?,
             device: file.device,
-            folder: folder.to_owned(),
+            folder: folder.join(file.folder.unwrap_or_default()),
             source,
         };
         match (file.gate, file.drain) {
@@ -252,6 +275,8 @@ impl Bench {
             .chain(self.pulser.iter().flat_map(|pulser| &pulser.scope))
             .chain(self.generator.iter().map(|generator| &generator.scope))
             .chain(self.analyzer.iter().map(|analyzer| &analyzer.link))
+            .chain(self.tuners.iter().flatten().map(|tuner| &tuner.link))
+            .chain(self.meters.iter().flatten().map(|meter| &meter.link))
             .chain(chuck.map(|chuck| &chuck.link))
             .chain(prober.map(|prober| &prober.link))
     }
@@ -263,6 +288,24 @@ impl Bench {
             .chain(self.pulser.iter().map(|pulser| &pulser.link))
             .chain(self.generator.iter().map(|generator| &generator.link))
             .chain(self.rf_source.iter().flat_map(|source| &source.links))
+    }
+
+    /// Where a file that the profile names is.
+    pub fn path_of(&self, named: &Spanned<PathBuf>) -> PathBuf {
+        self.folder.join(named.get_ref())
+    }
+
+    /// The profile as a run keeps it: it must still find its calibrations when the run is resumed.
+    pub fn stored(&self) -> Source {
+        let needs_folder = self.tuners.iter().any(Option::is_some) && !self.names_its_folder;
+        let folder = std::path::absolute(self.folder.join(".")).ok().filter(|_| needs_folder);
+        let line = folder.map(|folder| {
+            format!("folder = {}\n", toml::Value::from(folder.to_string_lossy().as_ref()))
+        });
+        Source {
+            name: self.source.name.clone(),
+            text: line.unwrap_or_default() + &self.source.text,
+        }
     }
 
     /// For a ramp-down, which a fault in the device's profile must not prevent.

@@ -57,6 +57,10 @@ enum Instrument {
     RfSource,
     SecondRfSource,
     Analyzer,
+    SourceTuner,
+    LoadTuner,
+    InputMeter,
+    OutputMeter,
 }
 
 #[derive(Deserialize)]
@@ -78,6 +82,8 @@ enum FlawKind {
     MissingTone,
     DetunedResonator,
     OverdrivenAnalyzer,
+    StalledMotor,
+    LimitSwitch,
 }
 
 #[derive(Clone, Copy)]
@@ -94,25 +100,13 @@ pub struct Faults {
 
 impl Faults {
     pub fn new(source: &Source) -> Result<Self> {
-        const ROLES: [Role; 12] = [
-            Role::Vna,
-            Role::Gate,
-            Role::Drain,
-            Role::Chuck,
-            Role::Prober,
-            Role::Pmu,
-            Role::Generator,
-            Role::Scope,
-            Role::FunctionGenerator,
-            Role::RfSource,
-            Role::SecondRfSource,
-            Role::Analyzer,
-        ];
+        // In the order of `Instrument`.
+        let all = Vec::from_iter(Role::ALL.iter().copied().filter(|role| *role != Role::Clock));
         let file: FaultsFile = source.parse()?;
         let mut of_instruments = Vec::new();
         for section in &file.fault {
             let (when, fault) = (section.when(source)?, section.fault(source)?);
-            let roles = section.instrument.map_or(&ROLES[..], |one| &ROLES[one as usize..][..1]);
+            let roles = section.instrument.map_or(&all[..], |one| &all[one as usize..][..1]);
             of_instruments
                 .extend(roles.iter().map(|role| (*role, section.containing.clone(), when, fault)));
         }
@@ -126,6 +120,8 @@ impl Faults {
             FlawKind::MissingTone => Flaw::MissingTone,
             FlawKind::DetunedResonator => Flaw::DetunedResonator,
             FlawKind::OverdrivenAnalyzer => Flaw::OverdrivenAnalyzer,
+            FlawKind::StalledMotor => Flaw::StalledMotor,
+            FlawKind::LimitSwitch => Flaw::LimitSwitch,
         };
         let flaws = file.flaw.iter().map(|section| (section.site, flaw(section))).collect();
         Ok(Self { of_instruments, flaws })

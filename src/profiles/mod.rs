@@ -4,6 +4,7 @@ pub mod bench;
 pub mod device;
 pub mod faults;
 mod link;
+pub mod load_pull;
 pub mod pulser;
 pub mod quantity;
 pub mod signals;
@@ -39,6 +40,9 @@ pub const BUILT_IN: &[(&str, &str)] = embedded![
     "recipes/dc-iv.toml",
     "recipes/double-pulse.toml",
     "recipes/load-line.toml",
+    "recipes/load-pull.toml",
+    "recipes/load-search.toml",
+    "recipes/power-sweep.toml",
     "recipes/pulsed-iv.toml",
     "recipes/quiescent-point.toml",
     "recipes/resistor.toml",
@@ -48,10 +52,12 @@ pub const BUILT_IN: &[(&str, &str)] = embedded![
     "recipes/trap-model.toml",
     "recipes/trap-step.toml",
     "recipes/two-tone.toml",
+    "recipes/whole-chain.toml",
 ];
 
 /// Serde's words for integers, and ours.
-const INTEGER_TYPES: [(&str, &str); 5] = [
+const INTEGER_TYPES: [(&str, &str); 6] = [
+    ("expected u16", "expected a whole number from 0 to 65535"),
     ("expected usize", "expected a whole number"),
     ("expected i32", "expected a whole number"),
     ("expected u32", "expected a whole number"),

@@ -4,11 +4,11 @@ use super::Source;
 use super::link::{Link, find_driver};
 use super::quantity::{Decibel, Hertz, Quantity, Second, VoltPerAmpere};
 use crate::error::Result;
-use crate::inputs::typed;
 use drivers::{ANALYZERS, Analyzer, Driver, GENERATORS, GeneratorDriver, RF_SOURCES, RfSource};
 use modeling::small_signal::Z0;
 use rf::Complex;
 use serde::Deserialize;
+use std::path::PathBuf;
 use toml::Spanned;
 
 #[derive(Deserialize)]
@@ -33,6 +33,7 @@ pub(super) struct RfSourceSection {
     second: Option<Spanned<String>>,
     timeout: Option<Quantity<Second>>,
     gain: Quantity<Decibel>,
+    calibration: Option<Spanned<PathBuf>>,
 }
 
 #[derive(Deserialize)]
@@ -72,6 +73,8 @@ pub struct RfSourceProfile {
     pub driver: &'static Driver<dyn RfSource>,
     /// From a source to the gate, in dB.
     pub gain: f64,
+    /// What `calibrate power` has written.
+    pub calibration: Option<Spanned<PathBuf>>,
 }
 
 #[derive(Clone)]
@@ -92,8 +95,7 @@ impl GeneratorSection {
             }
         };
         let entry = |(frequency, text): &(Quantity<Hertz>, Spanned<String>)| {
-            let reflection =
-                typed::reflection(text.get_ref()).map_err(|why| source.error(text.span(), why))?;
+            let reflection = super::load_pull::reflection(text, source)?;
             let ohms =
                 Some(Z0 * (1.0 + reflection) / (1.0 - reflection)).filter(|ohms| ohms.is_finite());
             Ok((
@@ -162,6 +164,7 @@ impl RfSourceSection {
                 source,
             )?,
             gain: self.gain.within(-100.0..=80.0, "gain", source)?,
+            calibration: self.calibration,
         })
     }
 }

@@ -5,6 +5,8 @@ mod cold_fet;
 mod dc_iv;
 mod health;
 mod load_line;
+mod load_patterns;
+mod load_pull;
 mod pulse_sections;
 mod pulsed_curves;
 mod resistor;
@@ -37,6 +39,8 @@ const KINDS: &[(&str, Recipe)] = &[
     ("dc-iv", dc_iv::plan),
     ("double-pulse", pulsed_curves::double_pulse),
     ("load-line", load_line::plan),
+    ("load-pull", load_pull::load_pull),
+    ("power-sweep", load_pull::power_sweep),
     ("pulsed-iv", pulsed_curves::pulsed_iv),
     ("resistor", resistor::plan),
     ("small-signal", small_signal::plan),
@@ -87,8 +91,7 @@ pub fn plan(recipe: Source, bench: &Bench, device: Device, inherited: &Inherited
                 .at(recipe.place(named.span()))
         })?;
 
-    let mut planner =
-        Planner { recipe: &recipe, bench, device: &device, inherited, points: Vec::new() };
+    let mut planner = Planner::new(&recipe, bench, &device, inherited);
     let Procedure { settle, sweep, method, health, pulsing } = add_points(&mut planner)?;
     let (reach, link) = match pulsing {
         Some(_) => planner
@@ -99,6 +102,6 @@ pub fn plan(recipe: Source, bench: &Bench, device: Device, inherited: &Inherited
     reach.map_err(|error| {
         error.at(link.place.clone()).help(format!("that is `pinch_off` in {}", device.source.name))
     })?;
-    let points = planner.points;
-    Ok(Plan { kind, recipe, device, points, settle, sweep, method, health, pulsing })
+    let Planner { points, pull, .. } = planner;
+    Ok(Plan { kind, recipe, device, points, settle, sweep, method, health, pulsing, pull })
 }

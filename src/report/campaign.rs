@@ -1,6 +1,6 @@
 //! The summary of a campaign, as a page.
 
-use super::plot::{Axes, Cell, Colour, Panel, Plot, Series};
+use super::plot::{Axes, Cell, Colour, Panel, Plot, Series, Stroke};
 use super::svg::with_unit;
 use super::{card, document, escape, panel};
 use crate::campaign::Verdict;
@@ -160,8 +160,13 @@ fn trends(summary: &Summary) -> Panel {
                 y_unit: summary.unit(name).into(),
             },
             series: vec![
-                Series { points: each.collect(), colour: Colour::BLUE, dots: true, line: false },
-                Series { points: means.collect(), colour: Colour::INK, dots: false, line: true },
+                Series { points: each.collect(), colour: Colour::BLUE, dots: true, line: None },
+                Series {
+                    points: means.collect(),
+                    colour: Colour::INK,
+                    dots: false,
+                    line: Some(Stroke::Solid),
+                },
             ],
         }
     };

@@ -3,6 +3,7 @@
 pub mod campaign;
 pub mod dc_iv;
 pub mod driven;
+pub mod load_pull;
 pub mod model;
 mod plot;
 pub mod pulsed;
@@ -52,7 +53,9 @@ pub fn page(
     let sections: String = sections.iter().map(section).collect();
     let tables = |are_open: bool| -> String {
         let chosen = result.tables.iter().filter(|(name, columns)| {
-            HEADLINES.contains(&&name[..]) == are_open && modeling::row_count(columns) > 0
+            HEADLINES.contains(&&name[..]) == are_open
+                && *name != "contours"
+                && modeling::row_count(columns) > 0
         });
         chosen.map(|(name, columns)| table(name, columns, are_open)).collect()
     };
@@ -127,7 +130,7 @@ fn table(title: &str, table: &Table, is_open: bool) -> String {
     let columns = table.iter().filter(|(name, _)| !name.ends_with("_stderr"));
     let columns: Vec<_> = columns
         .map(|(name, column)| {
-            (name, Scale::of_column(name, column), column, table.get(&format!("{name}_stderr")))
+            (name, Scale::of_column(name, column), table.get(&format!("{name}_stderr")))
         })
         .collect();
     let head: String = columns
@@ -138,8 +141,8 @@ fn table(title: &str, table: &Table, is_open: bool) -> String {
     let rows = modeling::row_count(table);
     for row in 0..rows.min(MOST_ROWS) {
         body += "<tr>";
-        for (_, scale, column, errors) in &columns {
-            body += &format!("<td>{}", scale.cell(column.values[row]));
+        for (name, scale, errors) in &columns {
+            body += &format!("<td>{}", wording::cell(table, name, scale, row));
             if let Some(error) =
                 errors.map(|errors| errors.values[row]).filter(|error| error.is_finite())
             {

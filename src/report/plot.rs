@@ -31,7 +31,8 @@ pub enum Axes {
         x_unit: &'static str,
         y_unit: String,
     },
-    Smith,
+    /// With the resistance at its centre.
+    Smith(f64),
     Polar,
     /// Sites instead of series. With a range, its ends label the ramp of colours.
     Wafer {
@@ -53,7 +54,14 @@ pub struct Series {
     pub points: Vec<(f64, f64)>,
     pub colour: Colour,
     pub dots: bool,
-    pub line: bool,
+    pub line: Option<Stroke>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stroke {
+    Solid,
+    /// Lets a line beneath it show.
+    Dashed,
 }
 
 #[derive(Clone, Copy)]
@@ -64,6 +72,7 @@ impl Colour {
     pub const ORANGE: Self = Self([0xe0, 0x82, 0x14]);
     pub const INK: Self = Self([0x1c, 0x24, 0x30]);
 
+    pub const SLATE: Self = Self([0xb4, 0xbb, 0xc6]);
     pub const GREY: Self = Self([0xdd, 0xe1, 0xe8]);
 
     pub fn of_curve(index: usize, count: usize) -> Self {
@@ -151,13 +160,13 @@ pub fn labelled_curves(
                 points: points(&column.values),
                 colour,
                 dots,
-                line: twin.is_none(),
+                line: twin.is_none().then_some(Stroke::Solid),
             });
             series.extend(twin.map(|twin| Series {
                 points: points(&twin.values),
                 colour,
                 dots: false,
-                line: true,
+                line: Some(Stroke::Solid),
             }));
         }
         let y_unit = wording::shown_unit(name, column.unit).into();

@@ -1,6 +1,6 @@
 //! The plots of a simulation.
 
-use super::plot::{Axes, Colour, Panel, Plot, Section, Series, labelled_curves};
+use super::plot::{Axes, Colour, Panel, Plot, Section, Series, Stroke, labelled_curves};
 use modeling::{Extraction, Table};
 use rf::units::{format, significant};
 
@@ -79,11 +79,12 @@ fn s_parameters(table: &Table) -> Panel {
             points: rows.iter().map(|row| (re[*row], im[*row])).collect(),
             colour: colour(index),
             dots: rows.len() == 1,
-            line: true,
+            line: Some(Stroke::Solid),
         };
         let ports = name[1..].replace('_', "");
         let is_reflection = ports[..ports.len() / 2] == ports[ports.len() / 2..];
-        let axes = if is_reflection { Axes::Smith } else { Axes::Polar };
+        let axes =
+            if is_reflection { Axes::Smith(modeling::small_signal::Z0) } else { Axes::Polar };
         Plot {
             title: name.to_uppercase(),
             axes,

@@ -1,6 +1,6 @@
 //! The plots of a `small-signal` result.
 
-use super::plot::{Axes, Colour, Panel, Plot, Section, Series, family};
+use super::plot::{Axes, Colour, Panel, Plot, Section, Series, Stroke, family};
 use modeling::Extraction;
 use modeling::small_signal::{BiasPoint, FittedBias};
 use rf::Matrix2;
@@ -73,8 +73,13 @@ pub(super) fn comparison(
         let trace =
             |s: &[Matrix2]| s.iter().step_by(stride).map(|s| (pick(s).re, pick(s).im)).collect();
         let series = vec![
-            Series { points: trace(&point.s), colour, dots: true, line: false },
-            Series { points: trace(modelled), colour: Colour::INK, dots: false, line: true },
+            Series { points: trace(&point.s), colour, dots: true, line: None },
+            Series {
+                points: trace(modelled),
+                colour: Colour::INK,
+                dots: false,
+                line: Some(Stroke::Solid),
+            },
         ];
         Plot { title: title.into(), axes, series }
     };
@@ -91,8 +96,8 @@ pub(super) fn comparison(
         open: true,
         legend: Vec::new(),
         plots: vec![
-            plot("S11", Axes::Smith, Colour::BLUE, |s| s.m11),
-            plot("S22", Axes::Smith, Colour::BLUE, |s| s.m22),
+            plot("S11", Axes::Smith(modeling::small_signal::Z0), Colour::BLUE, |s| s.m11),
+            plot("S22", Axes::Smith(modeling::small_signal::Z0), Colour::BLUE, |s| s.m22),
             plot("S21", Axes::Polar, Colour::ORANGE, |s| s.m21),
             plot("S12", Axes::Polar, Colour::ORANGE, |s| s.m12),
         ],

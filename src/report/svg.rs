@@ -1,7 +1,7 @@
 //! Draws plots as inline SVG.
 
 use super::escape;
-use super::plot::{Axes, Plot, Series};
+use super::plot::{Axes, Plot, Series, Stroke};
 use crate::wording::Scale;
 use rf::units::significant;
 
@@ -14,7 +14,7 @@ pub fn draw(plot: &Plot) -> String {
             let y = Axis::new(plot, |point| point.1, y_unit, (214.0, 26.0));
             (250.0, y.scale.unit.clone(), cartesian(&plot.series, x_name, &x, &y))
         }
-        Axes::Smith => (300.0, String::new(), smith(&plot.series)),
+        Axes::Smith(z0) => (300.0, String::new(), smith(&plot.series, *z0)),
         Axes::Polar => (300.0, String::new(), polar(&plot.series)),
         Axes::Wafer { cells, range } => {
             (300.0, String::new(), super::wafer::draw(cells, range.as_ref()))
@@ -53,8 +53,10 @@ fn curves(series: &[Series], place: impl Fn((f64, f64)) -> (f64, f64)) -> String
                 pen = 'M';
             }
         }
-        for (_, class, path) in
-            [(series.dots, "dots", dots), (series.line, "line", line)].iter().filter(|part| part.0)
+        let stroke = if series.line == Some(Stroke::Dashed) { "dashed" } else { "line" };
+        for (_, class, path) in [(series.dots, "dots", dots), (series.line.is_some(), stroke, line)]
+            .iter()
+            .filter(|part| part.0)
         {
             out += &format!("<path class={class} stroke=\"{}\" d=\"{path}\"/>", series.colour);
         }
@@ -146,7 +148,7 @@ fn on_disc((re, im): (f64, f64), rim: f64) -> (f64, f64) {
     (CENTRE.0 + RADIUS * re / rim, CENTRE.1 - RADIUS * im / rim)
 }
 
-fn smith(series: &[Series]) -> String {
+fn smith(series: &[Series], z0: f64) -> String {
     let (left, right) = (on_disc((-1.0, 0.0), 1.0), on_disc((1.0, 0.0), 1.0));
     let mut arcs = format!("M{} {}H{}", left.0, left.1, right.0);
     let mut out = String::new();
@@ -156,7 +158,7 @@ fn smith(series: &[Series]) -> String {
             on_disc(((value - 1.0) / (value + 1.0), 0.0), 1.0).0,
             CENTRE.1 + 11.0,
             "middle",
-            &(50.0 * value).to_string(),
+            &significant(z0 * value, 3),
         );
         for reactance in [value, -value] {
             let rim = (rf::Complex::new(-1.0, reactance)) / rf::Complex::new(1.0, reactance);

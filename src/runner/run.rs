@@ -86,6 +86,7 @@ impl Runner<'_> {
                 changes = drift::of_setup(&run.header, keeper)?;
                 let journal = folder.reopen(&run)?;
                 (from.done, from.time) = (run.points.len(), seconds_since_start(&run));
+                from.pulled = if plan.pull.is_some() { run.points.clone() } else { Vec::new() };
                 from.reference = drift::best_reference(run.points);
                 from.recall(run.lessons);
                 (folder, journal, run.header)
@@ -112,8 +113,9 @@ impl Runner<'_> {
     fn header(&self, assignment: Assignment, keeper: &Gatekeeper) -> Header {
         let (Assignment { plan, position, mut header, .. }, bench) = (assignment, self.bench);
         let now = jiff::Timestamp::now();
+        let stored = bench.stored();
         let profiles =
-            [("recipe", &plan.recipe), ("bench", &bench.source), ("device", &plan.device.source)];
+            [("recipe", &plan.recipe), ("bench", &stored), ("device", &plan.device.source)];
         header.profiles.extend(profiles.map(|(name, source)| (name.into(), source.text.clone())));
         if header.id.is_empty() {
             header.id = wording::dated(now, plan.kind);

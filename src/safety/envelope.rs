@@ -67,6 +67,8 @@ pub(super) struct Drive {
     /// The drain's current limit stands for `power_max`, not for a current.
     pub(super) limit_is_for_power: bool,
     pub(super) id_offset: f64,
+    /// What leaves as RF.
+    pub(super) output_watts: f64,
 }
 
 /// An overload ends a curve. An error means that the bench or the device is not as described.
@@ -79,7 +81,8 @@ pub(super) fn judge(
     let load = match drain.limited {
         true if !drive.limit_is_for_power => Some(Overload::DrainCurrent),
         true => Some(Overload::Power),
-        false => (drain.voltage * drain.current > device.power_max).then_some(Overload::Power),
+        false => (drain.voltage * drain.current > device.power_max + drive.output_watts)
+            .then_some(Overload::Power),
     };
     Ok(judge_all_but_load(device, drive, gate, drain)?.or(load))
 }
@@ -186,6 +189,7 @@ pub(super) fn judge_spot(
         forcing_gate_current: false,
         limit_is_for_power: false,
         id_offset: 0.0,
+        output_watts: 0.0,
     };
     let reading = |terminal: usize, most: f64| {
         let amperes = spot.amperes[terminal];

@@ -3,6 +3,7 @@
 use super::driving::Driven;
 use super::envelope::Overload;
 use super::guard::Guard;
+use super::pulling::Pulled;
 use super::pulsing::Pulsed;
 use super::station::{Position, Station, Waiting};
 use super::{Claim, Control, Outputs};
@@ -60,6 +61,9 @@ pub struct Gatekeeper {
     /// `None` unless the plan is one of pulses.
     pub(super) pulsed: Option<Pulsed>,
     pub(super) driven: Driven,
+    pub(super) pulled: Pulled,
+    /// Whether the DC sources are on.
+    is_biased: bool,
     pub identities: BTreeMap<String, String>,
     pub grid: Option<SweepGrid>,
 }
@@ -78,6 +82,8 @@ impl Gatekeeper {
             id_offset: 0.0,
             pulsed: None,
             driven: Driven::default(),
+            pulled: Pulled::default(),
+            is_biased: false,
             identities: BTreeMap::new(),
             grid: None,
         })
@@ -117,8 +123,11 @@ impl Gatekeeper {
             let identity = self.outputs.signals.set_analyzer_up().await?;
             self.identities.insert("analyzer".into(), identity);
         }
-        self.driven = Driven::default();
+        (self.driven, self.pulled) = Default::default();
         self.reach(position, waiting).await?;
+        if let Some(pull) = &plan.pull {
+            self.set_pull_up(pull).await?;
+        }
         self.pulsed =
             plan.pulsing.as_ref().map(|pulsing| Pulsed::new(pulsing, &self.outputs)).transpose()?;
         if self.pulsed.is_none() {
@@ -128,10 +137,17 @@ impl Gatekeeper {
         Ok(())
     }
 
-    pub async fn power_up(&mut self) -> Step<()> {
+    /// Before any output goes on.
+    pub(super) fn arm(&mut self) -> Step<()> {
         self.heed_operator()?;
         self.guard.arm()?;
         self.is_live = Some(true);
+        Ok(())
+    }
+
+    pub async fn power_up(&mut self) -> Step<()> {
+        self.arm()?;
+        self.is_biased = self.pulsed.is_none();
         match self.pulsed {
             Some(_) => self.check_pulser().await,
             None => Ok(self.switch_supplies_on().await?),
@@ -139,7 +155,7 @@ impl Gatekeeper {
     }
 
     pub(super) async fn take_down(&mut self) -> Result<()> {
-        self.is_live = Some(true);
+        (self.is_live, self.is_biased) = (Some(true), false);
         self.outputs.take_down(Some(self.device.pinch_off)).await?;
         self.guard.disarm();
         self.is_live = Some(false);
@@ -188,8 +204,8 @@ impl Gatekeeper {
     }
 
     /// Pulses are read only once their train has run, so they are tried beforehand instead.
-    async fn look(&mut self) -> Step<()> {
-        if self.pulsed.is_some() { self.heed_operator() } else { self.watch().await.map(drop) }
+    pub(super) async fn look(&mut self) -> Step<()> {
+        if self.is_biased { self.watch().await.map(drop) } else { self.heed_operator() }
     }
 
     /// Holds the bias for `duration`, watching it.
@@ -220,6 +236,16 @@ impl Gatekeeper {
             return Ok(Vec::new());
         };
         self.switch_rf(true).await?;
+        self.run_sweep(expected).await?;
+        self.switch_rf(false).await?;
+        // A bias that gave way during the sweep would make the data a lie.
+        if self.is_biased {
+            self.read().await?;
+        }
+        Ok(self.outputs.ask_vna(async |vna| vna.read_sweep().await).await?)
+    }
+
+    pub(super) async fn run_sweep(&mut self, expected: Duration) -> Step<()> {
         self.outputs.ask_vna(async |vna| vna.start_sweep().await).await?;
         let patience = 3 * expected + Duration::from_secs(10);
         let (mut waited, mut watched) = (Duration::ZERO, Duration::ZERO);
@@ -237,12 +263,7 @@ impl Gatekeeper {
                 self.look().await?;
             }
         }
-        self.switch_rf(false).await?;
-        // A bias that gave way during the sweep would make the data a lie.
-        if self.pulsed.is_none() {
-            self.read().await?;
-        }
-        Ok(self.outputs.ask_vna(async |vna| vna.read_sweep().await).await?)
+        Ok(())
     }
 
     async fn switch_rf(&mut self, on: bool) -> Result<()> {

@@ -1,6 +1,7 @@
 //! The bench's outputs, and the one way in which they go down.
 
 use super::driving::Signals;
+use super::pulling::PullInstruments;
 use super::supply::Supply;
 use crate::error::{Error, Kind, Result};
 use crate::profiles::Link;
@@ -23,6 +24,7 @@ pub struct Outputs {
     pub(super) pulser: Option<(PulserProfile, Box<dyn Pulser>)>,
     pub(super) vna: Option<(Link, Box<dyn Vna>)>,
     pub(super) signals: Signals,
+    pub(super) pull: PullInstruments,
     pub(super) clock: Clock,
 }
 
@@ -52,6 +54,7 @@ impl Outputs {
                 .map(|vna| (vna.link.clone(), vna.driver.open(&vna.link.connection))),
 
             signals: Signals::new(bench),
+            pull: PullInstruments::new(bench),
             clock: Clock::new(bench.simulated_clock.clone()),
         })
     }

@@ -29,15 +29,15 @@ fn gate_limit(device: &Device, gate: &Supply) -> f64 {
     device.ig_max.min(gate.profile.most_current(device.vgs_max.max(device.pinch_off.abs())))
 }
 
-fn drain_limit(device: &Device, drain: &Supply, vds: f64) -> f64 {
-    device.id_max.min(device.power_max / vds).min(drain.profile.most_current(vds))
+fn drain_limit(device: &Device, drain: &Supply, vds: f64, output_watts: f64) -> f64 {
+    device.id_max.min((device.power_max + output_watts) / vds).min(drain.profile.most_current(vds))
 }
 
 impl Gatekeeper {
     pub(super) async fn prepare_supplies(&mut self, highest_vds: f64) -> Result<()> {
         let (gate, drain, _) = self.outputs.supplies()?;
         gate.prepare(self.device.vgs_max, gate_limit(&self.device, gate)).await?;
-        drain.prepare(highest_vds, drain_limit(&self.device, drain, 0.0)).await
+        drain.prepare(highest_vds, drain_limit(&self.device, drain, 0.0, 0.0)).await
     }
 
     /// The drain goes on only after the gate is pinched off: at 0 V a normally-on channel is a short.
@@ -76,8 +76,7 @@ impl Gatekeeper {
         if drain.level == 0.0 && bias.vds > 0.0 {
             self.pinch_off().await?;
         }
-        let drain = self.outputs.supplies()?.1;
-        drain.limit_current(drain_limit(&self.device, drain, bias.vds)).await?;
+        self.limit_drain_current(bias.vds).await?;
         if !(self.forcing_gate_current && matches!(bias.gate, Gate::Current(_))) {
             self.hold_gate_voltage().await?;
         }
@@ -87,6 +86,12 @@ impl Gatekeeper {
             self.force_gate_current(ig).await?;
         }
         Ok(())
+    }
+
+    /// What leaves as RF does not heat the device, so the supply may give that much more.
+    pub(super) async fn limit_drain_current(&mut self, vds: f64) -> Result<()> {
+        let drain = self.outputs.supplies()?.1;
+        drain.limit_current(drain_limit(&self.device, drain, vds, self.pulled.output_watts)).await
     }
 
     /// Back to no drain voltage and a closed channel.
@@ -180,6 +185,7 @@ impl Gatekeeper {
             limit_is_for_power: drain.current_limit
                 < self.device.id_max.min(drain.profile.most_current(drain.level)),
             id_offset: self.id_offset,
+            output_watts: self.pulled.output_watts,
         };
         Ok((
             readings,

@@ -1,5 +1,6 @@
 //! What is recorded of a run. The serde names are part of the journal's format.
 
+use super::driven::{Line, PowerReading, ToneReading, Tuning};
 use crate::health::{Action, Baseline};
 use crate::plan::Bias;
 use crate::safety::Overload;
@@ -9,6 +10,7 @@ use std::collections::BTreeMap;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[expect(clippy::large_enum_variant, reason = "nearly every record is a point")]
 pub enum Record {
     Start(Box<Header>),
     Point(Point),
@@ -77,6 +79,10 @@ pub struct Point {
     pub tones: Option<ToneReading>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub spectrum: Vec<Line>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tuning: Option<Tuning>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub powers: Vec<PowerReading>,
     /// Stored as binary beside the JSON; empty if there was no sweep.
     #[serde(skip)]
     pub s: Vec<Matrix2>,
@@ -85,50 +91,26 @@ pub struct Point {
 impl Point {
     /// With nothing else measured.
     pub fn new(index: usize, time: f64, bias: Bias, reading: Option<Reading>) -> Self {
-        let (temperature, flags, waveform, tones, spectrum, s) = Default::default();
-        Self { index, time, bias, reading, temperature, flags, waveform, tones, spectrum, s }
+        let (temperature, flags, waveform, tones, spectrum, tuning, powers, s) = Default::default();
+        Self {
+            index,
+            time,
+            bias,
+            reading,
+            temperature,
+            flags,
+            waveform,
+            tones,
+            spectrum,
+            tuning,
+            powers,
+            s,
+        }
     }
 
     pub fn skipped(index: usize, time: f64, bias: Bias, why: Flag) -> Self {
         Self { flags: vec![why], ..Self::new(index, time, bias, None) }
     }
-}
-
-/// What a point's low-frequency tones really were, in peak volts.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct ToneReading {
-    pub vg_peak: f64,
-    pub vd_peak: f64,
-    /// The gate's tone, as the resonator leaves it at the drain.
-    pub vd_leak: f64,
-    /// From the DC currents on either side of the bias.
-    pub gm: f64,
-}
-
-/// One line of a spectrum. RF levels are those at the drain.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Line {
-    pub frequency: f64,
-    pub state: LineState,
-    pub level_dbm: Option<f64>,
-    pub noise_dbm: Option<f64>,
-    pub bandwidth: f64,
-    pub attenuation: f64,
-    /// What the drain sees at a low frequency.
-    pub z_re: Option<f64>,
-    pub z_im: Option<f64>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum LineState {
-    Measured,
-    /// It is in the noise, and its level is the most that it can be.
-    UpperBound,
-    /// Its level changes with the attenuation.
-    Overdriven,
-    /// The analyzer gave 9.91E37.
-    NoValue,
 }
 
 /// The state as the sources measured it: steady, or late in a pulse.
@@ -158,6 +140,14 @@ pub enum Flag {
     MissingTone,
     ResonatorLeak,
     DriveTooHigh,
+    UnstableLoad,
+    LoadOutOfReach,
+    SearchEnded,
+    LoadMismatch,
+    EndedByGateCurrent,
+    EndedByDrainCurrent,
+    EndedByDissipation,
+    EndedByPeakVoltage,
 }
 
 impl Flag {
@@ -178,6 +168,14 @@ impl Flag {
             Self::MissingTone => "with a tone missing",
             Self::ResonatorLeak => "with the resonator failing to short the gate's tone",
             Self::DriveTooHigh => "with lines that rise faster or slower than their order",
+            Self::UnstableLoad => "unstable, by the S-parameters",
+            Self::LoadOutOfReach => "beyond the tuner's reach",
+            Self::SearchEnded => "not needed by the search",
+            Self::LoadMismatch => "at a load that the VNA and the tuner's calibration disagree on",
+            Self::EndedByGateCurrent => "until the gate current ended their sweep",
+            Self::EndedByDrainCurrent => "until the drain current limit ended their sweep",
+            Self::EndedByDissipation => "until `power_max` ended their sweep",
+            Self::EndedByPeakVoltage => "until `vds_peak_max` ended their sweep",
         }
     }
 }
@@ -240,6 +238,7 @@ pub mod tests {
     use crate::drive::{Class, Drive};
     use crate::plan::Gate;
     use crate::pulse::{Preset, Pulse};
+    use crate::storage::LineState;
 
     /// A run with one point of each sort.
     pub fn sample_run() -> Run {
@@ -268,7 +267,7 @@ pub mod tests {
         let header = Header {
             id: "run".into(),
             sample: "Wafer 7 – µ".into(),
-            planned: 3,
+            planned: 4,
             profiles: [("recipe".into(), "a\nb".into())].into(),
             instruments: [("gate".into(), "Maker,Model".into())].into(),
             frequencies: vec![1e9, 2e9],
@@ -298,6 +297,27 @@ pub mod tests {
                 )
             },
             Point::skipped(2, 0.3, hot, Flag::PowerLimit),
+            Point {
+                tuning: Some(Tuning {
+                    load_re: -0.3,
+                    load_carriage: 1200.0,
+                    source_carriage: Some(100.0),
+                    ..Tuning::default()
+                }),
+                powers: vec![
+                    PowerReading { pout_dbm: Some(30.0), ..PowerReading::default() },
+                    PowerReading { pin_dbm: Some(9.0), ..PowerReading::default() },
+                ],
+                ..Point::new(
+                    3,
+                    0.4,
+                    Bias {
+                        drive: Some(Drive::LoadSearch { frequency: 2e9, compression_db: None }),
+                        ..hot
+                    },
+                    reading,
+                )
+            },
         ];
         Run {
             status: Status::Complete,

@@ -5,36 +5,52 @@ use mock_instruments::Role;
 use std::time::{Duration, Instant};
 
 #[test]
-fn the_demo_measures_extracts_and_names_its_files() {
+fn the_demo_predicts_its_load_pull_and_names_its_files() {
     let scratch = Scratch::new();
     let printed = scratch.fetbench("demo").ok();
-    for name in ["run.h5", "report.html"] {
-        assert_has(&printed.replace('\\', "/"), &scratch.run_file(name));
+    let named =
+        |label: &str| printed.lines().find_map(|line| line.strip_prefix(label)).unwrap().trim();
+    assert_has(&scratch.read(named("model ")), "emission2");
+    assert_has(&scratch.read(named("report ")), "laws.AVT");
+    assert_has(&scratch.read(named("contours ")), "class=dashed");
+    let result: serde_json::Value = serde_json::from_str(
+        &scratch.read(&named("contours ").replace("report.html", "result.json")),
+    )
+    .unwrap();
+    let metric = |name: &str| result["metrics"][name].as_f64().unwrap();
+    assert!(metric("compared_loads") > 30.0);
+    for prefix in ["", "sweep_"] {
+        assert!(
+            metric(&format!("{prefix}pout_error_max_db")) < 0.3
+                && metric(&format!("{prefix}efficiency_error_max")) < 0.03,
+            "{}",
+            result["metrics"]
+        );
     }
-    let result = serde_json::from_str(&scratch.read(&scratch.run_file("result.json"))).unwrap();
-    assert_true_extrinsics(&result);
-    // The thesis has Cgs = 7.4 pF here; the delay is the simulated device's.
-    let row = column(&result, "intrinsic", "vgs").iter().position(|vgs| *vgs == -1.75).unwrap();
-    assert!((column(&result, "intrinsic", "Cgs")[row] / 7.35e-12 - 1.0).abs() < 0.02);
-    assert!((column(&result, "intrinsic", "tau")[row] / 2.5e-12 - 1.0).abs() < 0.02);
-    let run = scratch.last_run();
-    assert_eq!((&run["status"], &run["points"]), (&"complete".into(), &run["planned"]));
+    // The presets reach the load-pull's peak drain voltage.
+    assert!(!result["warnings"].to_string().contains("vds is"), "{}", result["warnings"]);
 }
 
 #[test]
-fn sim_serves_a_bench_on_which_every_built_in_recipe_runs() {
+fn sim_serves_a_bench_on_which_the_built_in_recipes_run() {
     let scratch = Scratch::new();
     let mut sim = scratch.spawn("sim --write-bench sim.toml --events events.jsonl");
     let deadline = Instant::now() + Duration::from_secs(60);
     while !scratch.path("sim.toml").exists() && Instant::now() < deadline {
         std::thread::sleep(Duration::from_millis(10));
     }
-    let [cold, small_signal, dc] = ["cold-fet", "small-signal", "dc-iv"]
+    let [cold, small_signal, dc, sweep] = ["cold-fet", "small-signal", "dc-iv", "power-sweep"]
         .map(|name| scratch.fetbench(&format!("run {name} --bench sim.toml --json")));
     sim.kill().unwrap();
     sim.wait().unwrap();
     assert_true_extrinsics(&cold.json());
-    assert_true_extrinsics(&small_signal.json());
+    let result = small_signal.json();
+    assert_true_extrinsics(&result);
+    // The thesis has Cgs = 7.4 pF here; the delay is the simulated device's.
+    let row = column(&result, "intrinsic", "vgs").iter().position(|vgs| *vgs == -1.75).unwrap();
+    assert!((column(&result, "intrinsic", "Cgs")[row] / 7.35e-12 - 1.0).abs() < 0.02);
+    assert!((column(&result, "intrinsic", "tau")[row] / 2.5e-12 - 1.0).abs() < 0.02);
+    assert!(sweep.json()["parameters"]["p3db_dbm"]["value"].as_f64().unwrap() > 36.0);
     let threshold = dc.json()["parameters"]["Vth"]["value"].as_f64().unwrap();
     assert!((threshold + 2.36).abs() < 0.2, "{threshold}");
     let events = scratch.read("events.jsonl");

@@ -147,3 +147,61 @@ fn the_pulsed_cold_fet_gives_plausible_elements_and_its_warnings() {
     }
     assert_has(&result["warnings"].to_string(), "up to 4.731 V were taken as 0 V");
 }
+
+#[test]
+#[ignore = "needs FETBENCH_REAL_DATA"]
+fn the_gan_load_pulls_have_their_optima_where_the_authors_mark_them() {
+    for (file, marked) in [
+        ("pout_vna.csv", rf::Complex::new(-0.34, 0.198)),
+        ("pout_oscilloscope.csv", rf::Complex::new(-0.31, 0.18)),
+    ] {
+        let result = extract_by("load-pull", &format!("loadpull-gan-cicese/{file}"), &[]).json();
+        let miss = (crate::load_pull::reflections(&result, "optima")[0] - marked).norm();
+        println!("{file}: {miss} from the mark");
+        assert!(miss < 0.06, "{file}: {miss}");
+    }
+}
+
+#[test]
+#[ignore = "needs FETBENCH_REAL_DATA"]
+fn the_awr_file_reads_and_draws() {
+    let scratch = Scratch::new();
+    let result = extract_by(
+        "load-pull",
+        "loadpull-awr-simulated/UTD_LP_File_1.mdf",
+        &["--out", scratch.path("out").to_str().unwrap()],
+    )
+    .json();
+    let drives = column(&result, "sweeps", "pavs_dbm");
+    // Its header has -26 dBW to -18 dBW.
+    assert!(
+        drives.len() == 549 && (drives[0] - 4.0).abs() < 1e-3 && (drives[8] - 12.0).abs() < 1e-3
+    );
+    assert_eq!((metric(&result, "loads"), column(&result, "optima", "value").len()), (61.0, 4));
+    assert!(scratch.read("out/report.html").matches("class=line").count() > 20);
+}
+
+/// Its rings are too few to leave one out, so every other position of the densest is.
+#[test]
+#[ignore = "needs FETBENCH_REAL_DATA"]
+fn a_real_tuner_is_interpolated_between_its_positions() {
+    let path = std::path::Path::new(&std::env::var_os("FETBENCH_REAL_DATA").unwrap())
+        .join("tuner-maury/dataLoadTuner1.tunx");
+    let whole = rf::tuner::parse(&std::fs::read(path).unwrap()).unwrap().remove(0);
+    assert_eq!((whole.frequency, whole.points.len()), (3e9, 51));
+    let (mut thinned, is_held_out) =
+        (whole.clone(), |[carriage, probe, _]: [i32; 3]| probe == 0 && (carriage - 100) % 612 != 0);
+    thinned.points.retain(|(position, _)| !is_held_out(*position));
+    let table = rf::tuner::Table::new(&thinned).unwrap();
+    let misses =
+        whole.points.iter().filter(|(position, _)| is_held_out(*position)).map(|(_, s)| {
+            let position = table.nearest(s.m11, |s| s.m11);
+            (rf::tuner::Table::new(&whole).unwrap().at(position).m11 - s.m11).norm()
+        });
+    let misses: Vec<f64> = misses.collect();
+    println!("{misses:?}");
+    assert!(
+        !table.counts_inward() && misses.len() == 9 && misses.iter().all(|miss| *miss < 0.01),
+        "{misses:?}"
+    );
+}

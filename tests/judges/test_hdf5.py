@@ -9,20 +9,22 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
+from workshop import Workshop
 
 DIMENSIONS = ("point", "frequency", "receiver_port", "source_port")
 
 
 @pytest.fixture(scope="module")
-def demo(either_build, tmp_path_factory):
-    """The demo's HDF5 file, and the result that it printed."""
-    folder = tmp_path_factory.mktemp("data")
-    printed = subprocess.check_output([either_build, "demo", "--data", folder, "--json"])
-    return next(folder.glob("*/run.h5")), json.loads(printed)
+def measured(either_build, tmp_path_factory):
+    """The HDF5 file of a small-signal run, and the result that it printed."""
+    shop = Workshop(either_build, tmp_path_factory.mktemp("data"))
+    with shop.simulated("gan-3mm"):
+        printed = shop.run(either_build, "run", "small-signal", "--bench", "bench.toml", "--json")
+    return next(shop.folder.glob("*/*/run.h5")), json.loads(printed)
 
 
-def test_h5py_sees_complex_numbers_units_and_scales(demo):
-    with h5py.File(demo[0]) as file:
+def test_h5py_sees_complex_numbers_units_and_scales(measured):
+    with h5py.File(measured[0]) as file:
         s = file["s"]
         assert s.dtype == np.complex128
         assert tuple(axis.keys()[0] for axis in s.dims) == DIMENSIONS
@@ -35,8 +37,8 @@ def test_h5py_sees_complex_numbers_units_and_scales(demo):
         assert "power limit" in file["log/message"].asstr()[0]
 
 
-def test_xarray_finds_the_gain_in_s21_and_nothing_at_skipped_points(demo):
-    with xr.open_dataset(demo[0], engine="h5netcdf") as run:
+def test_xarray_finds_the_gain_in_s21_and_nothing_at_skipped_points(measured):
+    with xr.open_dataset(measured[0], engine="h5netcdf") as run:
         assert run.s.dims == DIMENSIONS
         hot = run.isel(point=((run.vgs_set == -1.5) & (run.vds_set == 28)).values, frequency=0)
         assert abs(hot.s.sel(receiver_port=2, source_port=1)).item() > 10
@@ -47,8 +49,8 @@ def test_xarray_finds_the_gain_in_s21_and_nothing_at_skipped_points(demo):
         assert (run.vds * run.id).max() <= 15
 
 
-def test_the_stored_results_are_the_printed_ones(demo):
-    path, printed = demo
+def test_the_stored_results_are_the_printed_ones(measured):
+    path, printed = measured
     with xr.open_datatree(path, engine="h5netcdf") as tree:
         results = tree["results/small-signal"]
         assert json.loads(results.attrs["json"]) == printed
@@ -57,15 +59,15 @@ def test_the_stored_results_are_the_printed_ones(demo):
         assert (gm.attrs["units"], list(gm.values)) == ("S", printed["tables"]["intrinsic"]["gm"])
 
 
-def test_the_default_build_extracts_the_same_from_either_file(fetbench, demo):
-    printed = subprocess.check_output([fetbench, "extract", "small-signal", demo[0], "--json"])
-    assert json.loads(printed) == demo[1]
+def test_the_default_build_extracts_the_same_from_either_file(fetbench, measured):
+    printed = subprocess.check_output([fetbench, "extract", "small-signal", measured[0], "--json"])
+    assert json.loads(printed) == measured[1]
 
 
-def test_the_example_in_the_manual_runs(demo, monkeypatch):
+def test_the_example_in_the_manual_runs(measured, monkeypatch):
     manual = (Path(__file__).parents[2] / "docs/files.md").read_text()
-    monkeypatch.chdir(demo[0].parent)
+    monkeypatch.chdir(measured[0].parent)
     names = {}
     exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], names)
     assert names["s21"].dims == ("point", "frequency")
-    assert names["intrinsic"].gm.size == demo[1]["metrics"]["hot_biases"]
+    assert names["intrinsic"].gm.size == measured[1]["metrics"]["hot_biases"]

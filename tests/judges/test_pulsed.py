@@ -1,9 +1,6 @@
 """A model from pulsed measurements, in ngspice and VACASK, against what was measured."""
 
 import json
-import subprocess
-import time
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -26,19 +23,6 @@ temperatures = ["25 C", "60 C"]
 step = [{ recipe = "resistor" }]
 """
 SOURCE_OHMS = 0.5
-
-
-@contextmanager
-def simulated(shop, device):
-    path = shop.folder / "bench.toml"
-    with subprocess.Popen([shop.program, "sim", "--device", device, "--write-bench", path]) as sim:
-        try:
-            while not path.exists():
-                assert sim.poll() is None
-                time.sleep(0.01)
-            yield
-        finally:
-            sim.terminate()
 
 
 def measure(shop, recipe):
@@ -67,7 +51,7 @@ def fet(fetbench, tmp_path_factory):
     (shop.folder / "recipes/laws.toml").write_text(DOUBLE_PULSE)
     campaign = shop.folder / "recipes/trap-model.toml"
     campaign.write_text(campaign.read_text().replace('"double-pulse"', '"laws.toml"'))
-    with simulated(shop, "gan-3mm"):
+    with shop.simulated("gan-3mm"):
         _, runs = measure(shop, campaign)
     export(shop, runs["heat"])
     return shop, runs
@@ -118,7 +102,7 @@ def test_both_simulators_follow_our_own_transient(fet):
 def test_the_exported_resistor_gives_its_measurements_back(fetbench, tmp_path):
     shop = Workshop(fetbench, tmp_path)
     (tmp_path / "recipe.toml").write_text(RESISTOR)
-    with simulated(shop, "gaas-6k"):
+    with shop.simulated("gaas-6k"):
         summary, runs = measure(shop, "recipe.toml")
     folder = tmp_path / "fetbench-data" / summary["id"] / "over-temperature/resistor"
     export(shop, folder)

@@ -4,6 +4,8 @@ import json
 import re
 import shutil
 import subprocess
+import time
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -20,6 +22,20 @@ class Workshop:
         done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout if command[0] == self.program else done.stdout + done.stderr
+
+    @contextmanager
+    def simulated(self, device):
+        """Serves the bench of `bench.toml`."""
+        path = self.folder / "bench.toml"
+        command = [self.program, "sim", "--device", device, "--write-bench", path]
+        with subprocess.Popen(command) as sim:
+            try:
+                while not path.exists():
+                    assert sim.poll() is None
+                    time.sleep(0.01)
+                yield
+            finally:
+                sim.terminate()
 
     def ours(self, arguments, table):
         result = json.loads(self.run(self.program, "simulate", *arguments.split(), "--json"))

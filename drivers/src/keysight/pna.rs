@@ -2,14 +2,17 @@
 //!
 //! The commands are from Keysight's VNA help for the B models. The sources disagree on the
 //! column order of the `SNP` query, so each S-parameter is a named measurement, read by itself.
+//! Unconfirmed: that waves come in the root of milliwatts, and how a cal set corrects them.
 
-use crate::{DriverError, Scpi, SweepGate, SweepGrid, SweepSetup, Vna};
+use crate::{DriverError, Scpi, SweepGate, SweepGrid, SweepSetup, Vna, Waves};
 use async_trait::async_trait;
 use rf::{Complex, Matrix2};
 use std::time::Duration;
 
 /// In the order of [`Matrix2::new`].
 const PARAMETERS: [&str; 4] = ["S11", "S12", "S21", "S22"];
+/// A wave's phase repeats only in a ratio.
+const WAVES: [&str; 4] = ["a1,1", "b1/a1,1", "a2/a1,1", "b2/a1,1"];
 
 struct Pna {
     scpi: Scpi,
@@ -25,7 +28,7 @@ pub(crate) fn open(scpi: Scpi, channel: u8) -> Box<dyn Vna> {
 impl Pna {
     /// Names are unique in the whole instrument, hence the channel.
     fn name(&self, parameter: &str) -> String {
-        format!("fetbench{}_{parameter}", self.channel)
+        format!("fetbench{}_{}", self.channel, parameter.replace(['/', ','], "_"))
     }
 
     async fn select(&mut self, parameter: &str) -> Result<(), DriverError> {
@@ -33,16 +36,48 @@ impl Pna {
     }
 
     /// Adds our four measurements, and leaves the user's alone.
-    async fn define_measurements(&mut self) -> Result<(), DriverError> {
+    async fn define_measurements(&mut self, parameters: [&str; 4]) -> Result<(), DriverError> {
         let c = self.channel;
         let catalogue = self.scpi.query(&format!("CALC{c}:PAR:CAT:EXT?")).await?;
-        for parameter in PARAMETERS {
+        for parameter in parameters {
             let name = self.name(parameter);
-            if !catalogue.contains(&format!("{name},{parameter}")) {
+            if !catalogue.contains(&format!("{name},{}", parameter.replace(',', "_"))) {
                 self.scpi.command(&format!("CALC{c}:PAR:DEF:EXT '{name}','{parameter}'")).await?;
             }
         }
         Ok(())
+    }
+
+    async fn take_over(&mut self, parameters: [&str; 4]) -> Result<(), DriverError> {
+        let ohms = self.scpi.number("SENS:CORR:IMP:INP:MAGN?").await?;
+        if ohms != 50.0 {
+            return Err(DriverError::Unable(format!(
+                "has a system impedance of {ohms} ohm, not 50"
+            )));
+        }
+        // RF is switched for all channels at once: one left sweeping would apply its own power.
+        let common = ["SYST:CHAN:HOLD", "TRIG:SOUR IMM", "FORM REAL,64", "FORM:BORD SWAP"];
+        self.scpi.commands(&common.map(String::from)).await?;
+        self.define_measurements(parameters).await
+    }
+
+    async fn read_traces(
+        &mut self,
+        parameters: [&str; 4],
+    ) -> Result<Vec<[Complex; 4]>, DriverError> {
+        let mut points = vec![[Complex::ZERO; 4]; self.points];
+        for (k, parameter) in parameters.into_iter().enumerate() {
+            self.select(parameter).await?;
+            let trace = self
+                .scpi
+                .block(&format!("CALC{}:DATA? SDATA", self.channel), 2 * self.points)
+                .await?;
+            points
+                .iter_mut()
+                .zip(trace.as_chunks().0)
+                .for_each(|(point, [re, im])| point[k] = Complex::new(*re, *im));
+        }
+        Ok(points)
     }
 
     /// The commands that would put the present stimulus back.
@@ -209,16 +244,7 @@ impl Vna for Pna {
     }
 
     async fn configure(&mut self, setup: &SweepSetup) -> Result<SweepGrid, DriverError> {
-        let ohms = self.scpi.number("SENS:CORR:IMP:INP:MAGN?").await?;
-        if ohms != 50.0 {
-            return Err(DriverError::Unable(format!(
-                "has a system impedance of {ohms} ohm, not 50"
-            )));
-        }
-        // RF is switched for all channels at once: one left sweeping would apply its own power.
-        let common = ["SYST:CHAN:HOLD", "TRIG:SOUR IMM", "FORM REAL,64", "FORM:BORD SWAP"];
-        self.scpi.commands(&common.map(String::from)).await?;
-        self.define_measurements().await?;
+        self.take_over(PARAMETERS).await?;
         let was_corrected = self.scpi.is_on(&format!("SENS{}:CORR?", self.channel)).await?;
         let mut restore = self.present_stimulus().await?;
         restore.extend(was_corrected.then(|| format!("SENS{}:CORR ON", self.channel)));
@@ -260,22 +286,51 @@ impl Vna for Pna {
     }
 
     async fn read_sweep(&mut self) -> Result<Vec<Matrix2>, DriverError> {
-        let mut traces = Vec::new();
-        for parameter in PARAMETERS {
-            self.select(parameter).await?;
-            traces.push(
-                self.scpi
-                    .block(&format!("CALC{}:DATA? SDATA", self.channel), 2 * self.points)
-                    .await?,
-            );
-        }
+        let points = self.read_traces(PARAMETERS).await?;
         if self.corrected && !self.is_corrected().await? {
             return Err(DriverError::Uncalibrated);
         }
-        let entry =
-            |k: usize, point: usize| Complex::new(traces[k][2 * point], traces[k][2 * point + 1]);
-        Ok((0..self.points)
-            .map(|p| Matrix2::new(entry(0, p), entry(1, p), entry(2, p), entry(3, p)))
+        Ok(points
+            .into_iter()
+            .map(|[s11, s12, s21, s22]| Matrix2::new(s11, s12, s21, s22))
             .collect())
+    }
+
+    async fn tune_receivers(
+        &mut self,
+        frequency: f64,
+        cal_set: Option<&str>,
+    ) -> Result<(), DriverError> {
+        self.take_over(WAVES).await?;
+        self.set_stimulus(&SweepSetup::new(frequency, frequency, 1, f64::NAN)).await?;
+        self.set_gate(None).await?;
+        if let Some(name) = cal_set {
+            self.apply_cal_set(name).await?;
+        }
+        self.points = 1;
+        let c = self.channel;
+        DriverError::verify(
+            "its frequency",
+            frequency,
+            self.scpi.number(&format!("SENS{c}:FREQ:STAR?")).await?,
+            1.0,
+        )?;
+        self.scpi
+            .is_on(&format!("SENS{c}:CORR?"))
+            .await?
+            .then_some(())
+            .ok_or(DriverError::Uncalibrated)
+    }
+
+    async fn read_waves(&mut self) -> Result<Waves, DriverError> {
+        let points = self.read_traces(WAVES).await?;
+        let &[[a1, b1, a2, b2]] = &points[..] else {
+            return Err(DriverError::Unable("is not set up for waves".into()));
+        };
+        if !(a1 + b1 + a2 + b2).is_finite() {
+            return Err(DriverError::bad_reply("CALC:DATA? SDATA", "9.91E37", "a wave"));
+        }
+        let a1 = a1.norm() * 1e-3f64.sqrt();
+        Ok(Waves { a1, b1: b1 * a1, a2: a2 * a1, b2: b2 * a1 })
     }
 }

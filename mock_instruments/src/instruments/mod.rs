@@ -2,22 +2,39 @@
 
 mod analyzer;
 mod b2900;
+mod focus;
 mod generator;
 mod lake_shore;
+mod maury;
+mod motors;
 mod mxg;
 mod n6700;
 mod pmu;
 mod pna;
 mod pna_gate;
+mod power_meter;
 mod scope;
 mod sentio;
 
+use crate::rf_path::Wiring;
 use crate::scpi::{self, Command, Outcome, QUEUE_OVERFLOW, ScpiError, UNDEFINED_HEADER, reply};
 use crate::world::World;
+pub use maury::{TUNER_FREQUENCIES, tuner_calibration};
 use std::collections::VecDeque;
 pub(crate) use {
-    analyzer::Analyzer, b2900::B2900, generator::Generator, lake_shore::LakeShore, mxg::Mxg,
-    n6700::N6700, pmu::Pmu, pna::Pna, scope::Scope, sentio::Sentio,
+    analyzer::Analyzer,
+    b2900::B2900,
+    focus::Focus,
+    generator::Generator,
+    lake_shore::LakeShore,
+    maury::{MTune, Xt},
+    mxg::Mxg,
+    n6700::N6700,
+    pmu::Pmu,
+    pna::Pna,
+    power_meter::PowerMeter,
+    scope::Scope,
+    sentio::Sentio,
 };
 
 const QUEUE_LENGTH: usize = 20;
@@ -37,6 +54,11 @@ pub(crate) trait Endpoint: Send {
 
     /// Called now and then, for what happens without a command.
     fn idle(&mut self, _: &mut World) {}
+
+    /// What a new connection is sent.
+    fn welcome(&self) -> String {
+        String::new()
+    }
 }
 
 /// The part of a SCPI instrument that is its own.
@@ -55,6 +77,11 @@ pub(crate) trait Instrument: Send {
 
     /// Holds the reply back until overlapped work has ended.
     fn wait(&self, _: &mut World) {}
+
+    /// An error that the last command has queued, although it was carried out.
+    fn complaint(&mut self) -> Option<ScpiError> {
+        None
+    }
 }
 
 /// An instrument with its error queue and the IEEE 488.2 commands.
@@ -105,6 +132,9 @@ impl Endpoint for Mainframe {
                 Ok(answer) => answers.extend(answer),
                 Err(error) => self.queue(error),
             }
+            if let Some(error) = self.instrument.complaint() {
+                self.queue(error);
+            }
             self.instrument.drive(world);
         }
         let mut reply = answers.join(&b';');
@@ -126,7 +156,7 @@ impl Endpoint for Mainframe {
     }
 }
 
-/// Lets a client spend simulated time.
+/// Lets a client spend simulated time, and ask for what an operator would connect.
 pub(crate) struct Clock;
 
 impl Instrument for Clock {
@@ -137,6 +167,17 @@ impl Instrument for Clock {
     fn reset(&mut self) {}
 
     fn execute(&mut self, command: &Command, world: &mut World) -> Outcome {
+        if command.orders("CONNECT") {
+            world.stimulus.path.wiring =
+                match command.choice(0, &["DEVICE", "THRU", "SENSOR", "SOURCE", "LOAD"])? {
+                    "DEVICE" => Wiring::Device,
+                    "THRU" => Wiring::Thru,
+                    "SENSOR" => Wiring::Sensor,
+                    side => Wiring::Tuner(usize::from(side == "LOAD")),
+                };
+            world.settle();
+            return Ok(None);
+        }
         if !command.orders("WAIT") {
             return Err(UNDEFINED_HEADER);
         }

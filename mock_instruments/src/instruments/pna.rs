@@ -2,6 +2,7 @@
 
 use super::Instrument;
 use super::pna_gate::Gate;
+use crate::rf_path::Losses;
 use crate::scpi::{
     self, Command, EXECUTION, ILLEGAL_VALUE, Outcome, SETTINGS_CONFLICT, ScpiError,
     UNDEFINED_HEADER, reply, scientific,
@@ -16,8 +17,8 @@ const HIGHEST: f64 = 50e9;
 /// The one stored calibration, which is perfect within its band.
 const CAL_SET: &str = "ProbeTips";
 const CALIBRATED: std::ops::RangeInclusive<f64> = 50e6..=40e9;
-/// In the order of [`Matrix2::entries`].
-const PARAMETERS: [&str; 4] = ["S11", "S12", "S21", "S22"];
+/// In the order of [`Matrix2::entries`], and then the waves of another source's tone.
+const PARAMETERS: [&str; 8] = ["S11", "S12", "S21", "S22", "a1,1", "b1/a1,1", "a2/a1,1", "b2/a1,1"];
 
 pub(crate) struct Pna {
     rf_on: bool,
@@ -50,6 +51,7 @@ pub(crate) struct Pna {
     binary_bits: Option<u8>,
     byte_order: &'static str,
     data: Vec<Matrix2>,
+    waves: [Complex; 4],
     gate: Gate,
     /// The sweep has begun, but no pulse comes.
     is_waiting: bool,
@@ -87,6 +89,7 @@ impl Default for Pna {
             binary_bits: None,
             byte_order: "NORM",
             data: Vec::new(),
+            waves: Default::default(),
             gate: Gate::default(),
             is_waiting: false,
         }
@@ -125,6 +128,18 @@ impl Pna {
             let level = 10f64.powf((self.power[port] + 15.0) / 20.0);
             1e-4 + 4e-4 * (self.bandwidth / 1e3 / self.readings_per_point()).sqrt() / level
         });
+        let tone = world.tone().filter(|tone| (tone.frequency - self.start).abs() < self.bandwidth);
+        // In the root of milliwatts, and with any phase.
+        if self.measurements.iter().any(|(_, parameter)| *parameter >= 4) {
+            let scale = Complex::from_polar(
+                10f64.powf((30.0 - Losses::at(self.start).receivers) / 20.0),
+                world.complex_noise(1.0).arg(),
+            );
+            let [a1, b1, a2, b2] = tone.unwrap_or_default().waves.map(|wave| {
+                wave * scale * (1.0 + world.complex_noise(2e-4)) + world.complex_noise(1e-4)
+            });
+            self.waves = [a1, b1 / a1, a2 / a1, b2 / a1];
+        }
         let seen = self.gate.look(world, self.bandwidth);
         self.is_waiting = seen.is_none();
         let Some((points, period)) = seen else { return };
@@ -220,8 +235,10 @@ impl Pna {
                     Some(self.measurements[known(c.string(0)?).ok_or(ILLEGAL_VALUE)?].0.clone());
             }
             c if c.asks("CALCulate1:PARameter:CATalog:EXTended") => {
-                let entries =
-                    self.measurements.iter().map(|(name, k)| format!("{name},{}", PARAMETERS[*k]));
+                let entries = self
+                    .measurements
+                    .iter()
+                    .map(|(name, k)| format!("{name},{}", PARAMETERS[*k].replace(',', "_")));
                 return reply(format!("\"{}\"", entries.collect::<Vec<_>>().join(",")));
             }
             c if c.asks("CALCulate1:X:[VALues]") => {
@@ -236,7 +253,8 @@ impl Pna {
                     return self.numbers(&vec![0.0; 2 * self.points]);
                 }
                 self.data.resize(self.points, Matrix2::default());
-                let trace = self.data.iter().map(|s| s.entries()[parameter]);
+                let trace =
+                    self.data.iter().map(|s| [s.entries(), self.waves].as_flattened()[parameter]);
                 return self.numbers(&trace.flat_map(|s| [s.re, s.im]).collect::<Vec<_>>());
             }
             _ => return self.correction(command),

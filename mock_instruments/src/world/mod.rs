@@ -5,9 +5,11 @@ mod pulsing;
 use crate::Settings;
 use crate::chuck::Chuck;
 use crate::device::OperatingPoint;
+use crate::rf_path::{RfPath, Tone, Wiring};
 use crate::signals::{Response, Stimulus};
 use crate::specimen::{Flaw, Specimen};
 use crate::time::Time;
+use modeling::simulate::dbm;
 use rf::{Complex, Matrix2};
 use serde::Serialize;
 use std::collections::HashMap;
@@ -36,6 +38,22 @@ pub enum Event {
     Damage {
         /// By what.
         reason: String,
+    },
+    /// A tuner has begun to move.
+    TunerMoves {
+        /// If not, it is the source's.
+        is_load: bool,
+        /// How long that takes.
+        seconds: f64,
+    },
+    /// It is driven by one RF tone. These are the true values at its terminals.
+    Tone {
+        /// The power available from the source.
+        pavs_dbm: f64,
+        /// The power that the load takes.
+        pout_dbm: f64,
+        /// The load's reflection, as its real and imaginary part.
+        load: [f64; 2],
     },
     /// The probes have touched down, or lifted.
     Probes {
@@ -130,7 +148,13 @@ impl World {
             drain: Drive::OFF,
             rf_on: false,
             point: OperatingPoint::default(),
-            stimulus: Stimulus::default(),
+            stimulus: Stimulus {
+                path: RfPath {
+                    tuners: settings.tuners.map(|kind| (kind, kind.withdrawn())),
+                    wiring: Wiring::Device,
+                },
+                ..Stimulus::default()
+            },
             response: None,
             settled: None,
             last_state: None,
@@ -167,6 +191,12 @@ impl World {
         self.response = response.into_inner();
         self.follow_dc();
         self.report_state();
+        if let Some(Tone { waves: [.., a2, b2], available, .. }) =
+            self.tone().filter(|_| self.stimulus.path.wiring == Wiring::Device)
+        {
+            let (load, pout_dbm) = (a2 / b2, dbm(b2.norm_sqr() - a2.norm_sqr()));
+            self.tell(Event::Tone { pavs_dbm: dbm(available), pout_dbm, load: [load.re, load.im] });
+        }
         let damage = self.response.as_ref().map_or_else(
             || self.specimen.damage(&self.point),
             |response| self.specimen.driven_damage(response),
@@ -174,6 +204,14 @@ impl World {
         if let (true, Some(reason)) = (self.in_contact, damage) {
             self.destroy(reason);
         }
+    }
+
+    pub(crate) fn tone(&self) -> Option<Tone> {
+        self.response.as_ref()?.tone
+    }
+
+    pub(crate) fn tell(&mut self, event: Event) {
+        (self.observer)(event);
     }
 
     fn report_state(&mut self) {
@@ -231,9 +269,12 @@ impl World {
     }
 
     pub(crate) fn s_parameters(&self, at: &OperatingPoint, frequency: f64) -> Matrix2 {
-        match self.in_contact {
-            true => self.specimen.s_parameters(at, frequency),
-            false => Matrix2::IDENTITY,
+        let path = &self.stimulus.path;
+        match path.wiring {
+            Wiring::Device if self.in_contact => self.specimen.s_parameters(at, frequency),
+            Wiring::Device | Wiring::Sensor => Matrix2::IDENTITY,
+            Wiring::Thru => Matrix2::THRU,
+            Wiring::Tuner(side) => path.tuners[side].0.s_parameters(path.tuners[side].1, frequency),
         }
     }
 

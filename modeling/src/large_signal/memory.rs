@@ -62,9 +62,18 @@ impl Model {
 
     /// The device as signals see it that are too fast to change `memory`. It has none itself.
     pub fn frozen(&self, memory: &Memory) -> Self {
+        self.without(&[Part::Traps, Part::Heat], memory)
+    }
+
+    /// With its traps held in this state. It still heats itself.
+    pub fn with_still_traps(&self, memory: &Memory) -> Self {
+        self.without(&[Part::Traps], &Memory { rise: 0.0, ..*memory })
+    }
+
+    fn without(&self, parts: &[Part], memory: &Memory) -> Self {
         let mut model = self.clone();
         apply_memory(self.kind, &mut model.values, self.trap_state(memory), memory.rise);
-        for part in [Part::Traps, Part::Heat] {
+        for &part in parts {
             let values = &mut model.values[self.kind.range_of(part)];
             values
                 .iter_mut()

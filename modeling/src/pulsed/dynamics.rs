@@ -274,5 +274,5 @@ fn add_simulated(model: &Model, records: &[Record], result: &mut Extraction) {
             .map(|trace| trace.currents(model));
         values.extend(currents.unwrap_or_else(|| vec![f64::NAN; rows.len()]));
     }
-    table.insert("id_simulated".into(), Column { unit: "A", values });
+    table.insert("id_simulated".into(), Column { words: &[], unit: "A", values });
 }

@@ -4,6 +4,8 @@
 
 mod dc;
 pub(crate) mod envelope;
+mod load_modulation;
+mod one_tone;
 mod power_sweep;
 mod s_parameters;
 mod transient;
@@ -15,6 +17,8 @@ use crate::statistics::extent;
 use crate::wording::list;
 pub use dc::{Sweep, dc, gate_voltage_for};
 pub use envelope::{TwoTones, envelope};
+pub use load_modulation::{LoadModulation, load_modulation};
+pub use one_tone::{OneTone, one_tone};
 pub use power_sweep::{PowerSweep, power_sweep};
 use rf::units::format;
 pub use s_parameters::{BiasedNetwork, Scattering, s_parameters, table_s_parameters};
@@ -33,12 +37,13 @@ fn check_rows(counts: impl IntoIterator<Item = usize>) -> Result<(), CircuitErro
     }
 }
 
-fn watts(dbm: f64) -> f64 {
+/// In watts.
+pub fn watts(dbm: f64) -> f64 {
     1e-3 * 10f64.powf(dbm / 10.0)
 }
 
 /// NaN for a power that is not above zero.
-fn dbm(watts: f64) -> f64 {
+pub fn dbm(watts: f64) -> f64 {
     if watts > 0.0 { 10.0 * watts.log10() + 30.0 } else { f64::NAN }
 }
 

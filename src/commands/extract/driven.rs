@@ -16,10 +16,10 @@ pub enum Arguments {
         #[command(flatten)]
         common: Common,
         /// The load for which IM3 is predicted [default: 50ohm]
-        #[arg(long, value_name = "OHMS", value_parser = |text: &str| above_zero(text, Unit::Ohm))]
+        #[arg(long, value_name = "OHMS", value_parser = typed::above_zero(Unit::Ohm))]
         load: Option<f64>,
         /// The peak gate voltage of each tone in that prediction [default: as measured]
-        #[arg(long, value_name = "VOLTS", value_parser = |text: &str| above_zero(text, Unit::Volt))]
+        #[arg(long, value_name = "VOLTS", value_parser = typed::above_zero(Unit::Volt))]
         amplitude: Option<f64>,
     },
     /// Upper and lower IM3 and IM5 over the spacing of two RF tones, from a run
@@ -41,12 +41,6 @@ pub enum Arguments {
         #[arg(long, value_name = "UNIT", value_parser = current_unit)]
         current_unit: Option<i32>,
     },
-}
-
-fn above_zero(text: &str, unit: Unit) -> std::result::Result<f64, String> {
-    Some(typed::quantity(text, unit)?)
-        .filter(|value| *value > 0.0)
-        .ok_or_else(|| "it must be above zero".into())
 }
 
 /// The coefficients in these two-tone runs or tables, and what their extraction warns of.

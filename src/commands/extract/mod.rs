@@ -1,6 +1,7 @@
 //! `fetbench extract`
 
 mod driven;
+mod load_pull;
 mod pulsed;
 
 use super::{DataFolder, Output};
@@ -60,6 +61,8 @@ pub enum Arguments {
     Pulsed(pulsed::Arguments),
     #[command(flatten)]
     Driven(driven::Arguments),
+    #[command(flatten)]
+    LoadPull(load_pull::Arguments),
 }
 
 #[derive(clap::Args)]
@@ -191,6 +194,7 @@ impl Arguments {
             | Self::DcIv(common) => &common.folder,
             Self::Pulsed(given) => &given.common().folder,
             Self::Driven(given) => &given.common().folder,
+            Self::LoadPull(given) => given.folder(),
         }
     }
 }
@@ -200,6 +204,7 @@ pub fn execute(arguments: Arguments, data: &Path) -> Result<()> {
     let (common, method, hints) = match arguments {
         Arguments::Pulsed(given) => return given.execute(data),
         Arguments::Driven(given) => return given.execute(data),
+        Arguments::LoadPull(given) => return given.execute(data),
         Arguments::DcIv(common) => (common, Method::DcIv, Hints::default()),
         Arguments::SmallSignal { common, band, fix, k_frequency, cold, labels } => {
             let mut band = band.options(&fix)?;

@@ -54,7 +54,7 @@ impl Signals {
         ask(generator.as_mut()).await.map_err(|cause| profile.link.failed(cause))
     }
 
-    pub(super) async fn ask_source<T>(
+    pub(in crate::safety) async fn ask_source<T>(
         &mut self,
         tone: usize,
         ask: impl AsyncFnOnce(&mut dyn RfSource) -> Answer<T>,

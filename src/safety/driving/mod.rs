@@ -65,6 +65,9 @@ impl Gatekeeper {
                 )
                 .await?;
             }
+            Drive::Load { .. } | Drive::LoadSearch { .. } => {
+                return Err(Error::failure("a load needs its tuner").into());
+            }
         }
         for (state, flag) in [
             (LineState::Overdriven, Flag::AnalyzerOverdriven),

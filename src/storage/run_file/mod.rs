@@ -253,7 +253,17 @@ fn result_group(result: &Extraction) -> Group {
             .or_default();
         table.add_counter("row", modeling::row_count(columns));
         for (name, column) in columns {
-            table.add(name, &["row"], Data::Real(column.values.clone()), unit(column.unit), "");
+            let words = (0..column.values.len()).filter_map(|row| column.word(row));
+            match column.words {
+                [] => table.add(
+                    name,
+                    &["row"],
+                    Data::Real(column.values.clone()),
+                    unit(column.unit),
+                    "",
+                ),
+                _ => table.add_texts(name, "row", words.map(String::from), ""),
+            }
         }
     }
     group

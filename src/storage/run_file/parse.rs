@@ -106,5 +106,7 @@ fn parse_points(root: &Group, frequencies: usize) -> Parsed<Vec<Point>> {
     };
     let mut points: Vec<Point> = (0..count).map(point).collect::<Parsed<_>>()?;
     super::signals::restore(root, &mut points)?;
+    // Of a load-pull, only the first point has a sweep.
+    points.iter_mut().filter(|point| point.tuning.is_some()).for_each(|point| point.s.clear());
     super::pulses::restore(root, &mut points).map(|()| points)
 }

@@ -13,7 +13,11 @@ fn unit_of(column: &str) -> &'static str {
         "f_gate" | "f_drain" | "frequency" | "spacing" | "bandwidth" | "bandwidth_min" => "Hz",
         "z_re" | "z_im" => "ohm",
         "gm" => "S",
-        "attenuation" => "dB",
+        "ig" | "id" => "A",
+        "phase_deg" => "deg",
+        _ if column == "attenuation" || column.ends_with("_db") => "dB",
+        _ if column.ends_with("_watts") => "W",
+        _ if ["_re", "_im", "_carriage", "_probe"].iter().any(|end| column.ends_with(end)) => "1",
         _ if column.ends_with("_dbm") => "dBm",
         _ => "V",
     }
@@ -23,11 +27,15 @@ pub(super) fn add(root: &mut Group, points: &[Point]) {
     add_table(root, "drives", points, |point| point.bias.drive.as_slice());
     add_table(root, "tones", points, |point| point.tones.as_slice());
     add_table(root, "spectra", points, |point| &point.spectrum);
+    add_table(root, "tunings", points, |point| point.tuning.as_slice());
+    add_table(root, "power_sweeps", points, |point| &point.powers);
 }
 
 pub(super) fn restore(root: &Group, points: &mut [Point]) -> Parsed<()> {
     restore_table(root, "drives", points, |point, drive| point.bias.drive = Some(drive))?;
     restore_table(root, "tones", points, |point, tones| point.tones = Some(tones))?;
+    restore_table(root, "tunings", points, |point, tuning| point.tuning = Some(tuning))?;
+    restore_table(root, "power_sweeps", points, |point, step| point.powers.push(step))?;
     restore_table(root, "spectra", points, |point, line| point.spectrum.push(line))
 }
 

@@ -1,7 +1,7 @@
 //! A simulated bench, and what its device went through.
 
 use super::{Finished, SHORT_RECIPE, Scratch};
-use mock_instruments::{Device, Die, Event, Flaw, Role, Settings, Simulator, Stopwatch};
+use mock_instruments::{Device, Die, Event, Flaw, Role, Settings, Simulator, Stopwatch, TunerKind};
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 use std::process::Command;
@@ -15,6 +15,14 @@ pub struct State {
     pub rf_on: bool,
 }
 
+/// The truth at the device under one tone.
+#[derive(Debug, Clone, Copy)]
+pub struct Tone {
+    pub pavs_dbm: f64,
+    pub pout_dbm: f64,
+    pub load: rf::Complex,
+}
+
 pub type Hook = Box<dyn FnMut(usize) + Send>;
 
 #[derive(Default)]
@@ -24,6 +32,9 @@ struct History {
     times: Vec<f64>,
     stopwatch: Stopwatch,
     damage: Vec<String>,
+    /// The state in which each move of a tuner began, and how long it took.
+    moves: Vec<(State, f64)>,
+    tones: Vec<Tone>,
     /// Each die that the probes have touched down on, or with `None`, that they have lifted.
     probes: Vec<Option<Die>>,
     /// Called with the count of states, while the bench stands still.
@@ -114,10 +125,45 @@ rf_loss = "40 dB"
     }
 
     pub fn with_device(profile: &str, device: Device, flaws: &[(Option<Die>, Flaw)]) -> Self {
+        let mut settings = Settings::default();
+        (settings.device, settings.flaws) = (device, flaws.into());
+        Self::with_settings(profile, settings)
+    }
+
+    /// With the tuners, the meters and the calibrations that `sim` gives, and every built-in profile.
+    pub fn pulled(load_tuner: TunerKind, flaws: &[Flaw]) -> Self {
+        let mut settings = Settings::default();
+        (settings.tuners[1], settings.flaws) =
+            (load_tuner, flaws.iter().map(|flaw| (None, *flaw)).collect());
+        let lab = Self::with_settings("gan-3mm", settings);
+        let mut sim = lab.files.spawn(&format!(
+            "sim --write-bench sim.toml --tuner {}",
+            ["focus", "maury-xt", "maury-mtune"][load_tuner as usize]
+        ));
+        super::wait_until("the bench is written", || lab.files.path("sim.toml").exists());
+        sim.kill().and_then(|()| sim.wait()).unwrap();
+        let mut written: toml::Table = lab.files.read("sim.toml").parse().unwrap();
+        written["rf_source"].as_table_mut().unwrap().remove("second");
+        for (name, role) in [
+            ("rf_source", Role::RfSource),
+            ("source_tuner", Role::SourceTuner),
+            ("load_tuner", Role::LoadTuner),
+            ("input_meter", Role::InputMeter),
+            ("output_meter", Role::OutputMeter),
+        ] {
+            written[name]["address"] =
+                quoted_address(&lab.simulator, role).trim_matches('"').into();
+            lab.add_to_bench(&format!("[{name}]\n{}", written[name].as_table().unwrap()));
+        }
+        lab.files.fetbench("init").ok();
+        lab
+    }
+
+    fn with_settings(profile: &str, settings: Settings) -> Self {
         let history = Arc::new(Mutex::new(History::default()));
         let written = history.clone();
         let observer = move |event| {
-            let History { states, times, stopwatch, damage, probes, hook } =
+            let History { states, times, stopwatch, damage, moves, tones, probes, hook } =
                 &mut *written.lock().unwrap();
             match event {
                 Event::State { vgs, vds, rf_on } => {
@@ -128,11 +174,13 @@ rf_loss = "40 dB"
                 Event::Probes { column, row, in_contact } => {
                     probes.push(in_contact.then_some((column, row)))
                 }
+                Event::TunerMoves { seconds, .. } => moves.push((*states.last().unwrap(), seconds)),
+                Event::Tone { pavs_dbm, pout_dbm, load: [re, im] } => {
+                    tones.push(Tone { pavs_dbm, pout_dbm, load: rf::Complex::new(re, im) })
+                }
                 other => damage.push(format!("{other:?}")),
             }
         };
-        let mut settings = Settings::default();
-        (settings.device, settings.flaws) = (device, flaws.into());
         let simulator = Simulator::start(settings, observer).unwrap();
         history.lock().unwrap().stopwatch = simulator.stopwatch();
         let address = |role| quoted_address(&simulator, role);
@@ -220,6 +268,14 @@ rf_loss = "40 dB"
 
     pub fn probes(&self) -> Vec<Option<Die>> {
         self.history.lock().unwrap().probes.clone()
+    }
+
+    pub fn moves(&self) -> Vec<(State, f64)> {
+        self.history.lock().unwrap().moves.clone()
+    }
+
+    pub fn tones(&self) -> Vec<Tone> {
+        self.history.lock().unwrap().tones.clone()
     }
 
     pub fn damage(&self) -> Vec<String> {

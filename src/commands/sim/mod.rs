@@ -1,5 +1,7 @@
 //! `fetbench sim`
 
+mod profile;
+
 use crate::error::{Error, Result, unknown_name};
 use crate::profiles::Source;
 use crate::profiles::bench::Bench;
@@ -7,8 +9,7 @@ use crate::profiles::faults::Faults;
 use crate::safety::termination;
 use crate::storage::write_whole;
 use crate::terminal::remark;
-use drivers::Address;
-use mock_instruments::{Device, Event, Role, Settings, Simulator};
+use mock_instruments::{Device, Event, Settings, Simulator, TunerKind};
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -32,6 +33,9 @@ pub struct Simulation {
     /// The simulated pulser
     #[arg(long, value_enum, default_value_t)]
     pulser: Pulser,
+    /// The simulated load tuner
+    #[arg(long, value_enum, default_value_t)]
+    tuner: Tuner,
     /// What goes wrong: a profile of faults, or the built-in rough-night
     #[arg(long, value_name = "FILE")]
     faults: Option<PathBuf>,
@@ -53,6 +57,23 @@ enum Pulser {
     Generator,
     /// A Keithley 4225-PMU, which suits gan-400um
     Pmu,
+}
+
+#[derive(clap::ValueEnum, Clone, Copy, Default)]
+enum Tuner {
+    /// A Focus iTuner
+    #[default]
+    Focus,
+    /// A Maury XT
+    MauryXt,
+    /// A Maury tuner under MTune 3
+    MauryMtune,
+}
+
+impl From<Tuner> for TunerKind {
+    fn from(tuner: Tuner) -> Self {
+        [Self::Focus, Self::MauryXt, Self::MauryMtune][tuner as usize]
+    }
 }
 
 fn positive(text: &str) -> std::result::Result<f64, &'static str> {
@@ -77,7 +98,14 @@ pub async fn execute(arguments: Arguments) -> Result<()> {
     }
     let simulation = &arguments.simulation;
     let simulator = simulation.start()?;
-    write_whole(path, bench_profile(&simulator, simulation).as_bytes())?;
+    let (folder, stem) = (
+        path.parent().unwrap_or(Path::new("")),
+        path.file_stem().unwrap_or_default().to_string_lossy(),
+    );
+    write_whole(
+        path,
+        profile::write(&simulator, simulation, folder, &format!("{stem}-simulated"))?.as_bytes(),
+    )?;
     remark(format_args!(
         "Serving {}. Stop with Ctrl-C. Try:\n  fetbench run small-signal --bench {}",
         simulation.device(),
@@ -93,13 +121,10 @@ impl Simulation {
     }
 
     /// For this process's own use. The bench works while the simulator lives.
-    pub fn start_bench(&self) -> Result<(Simulator, Bench)> {
+    pub fn start_bench(&self, data: &Path) -> Result<(Simulator, Bench)> {
         let simulator = self.start()?;
-        let text = bench_profile(&simulator, self);
-        Ok((
-            simulator,
-            Bench::new(Source { name: "the simulated bench".into(), text }, Path::new(""))?,
-        ))
+        let text = profile::write(&simulator, self, data, "simulated")?;
+        Ok((simulator, Bench::new(Source { name: "the simulated bench".into(), text }, data)?))
     }
 
     fn start(&self) -> Result<Simulator> {
@@ -113,6 +138,7 @@ impl Simulation {
         settings.device = Device::named(self.device())
             .ok_or_else(|| unknown_name("simulated device", self.device(), Device::NAMES))?;
         (settings.speed, settings.seed) = (self.speed, self.seed.unwrap_or(settings.seed));
+        settings.tuners[1] = self.tuner.into();
         settings.flaws.clone_from(&faults.flaws);
         let simulator = start_observed(settings, self.events.as_deref())?;
         faults.inject_into(&simulator);
@@ -133,6 +159,10 @@ fn start_observed(settings: Settings, events: Option<&Path>) -> Result<Simulator
         if let Event::Damage { reason } = &event {
             remark(format_args!("the simulated device is destroyed: {reason}"));
         }
+        // These would swamp the log, and say nothing of the device's well-being.
+        if matches!(event, Event::Tone { .. } | Event::TunerMoves { .. }) {
+            return;
+        }
         let line = || serde_json::to_string(&event).unwrap_or_default() + "\n";
         if let Some(Err(cause)) = log.as_mut().map(|file| file.write_all(line().as_bytes())) {
             tracing::warn!("an event could not be written: {cause}");
@@ -140,92 +170,4 @@ fn start_observed(settings: Settings, events: Option<&Path>) -> Result<Simulator
     };
     Simulator::start(settings, observer)
         .map_err(|cause| Error::failure(format!("cannot start the simulator: {cause}")))
-}
-
-fn bench_profile(simulator: &Simulator, simulation: &Simulation) -> String {
-    let device = simulation.device();
-    let [pmu, generator, scope] = [Role::Pmu, Role::Generator, Role::Scope]
-        .map(|role| Address::from(simulator.address(role)));
-    let [function_generator, rf_source, second_rf_source, analyzer] =
-        [Role::FunctionGenerator, Role::RfSource, Role::SecondRfSource, Role::Analyzer]
-            .map(|role| Address::from(simulator.address(role)));
-    let impedance = |megahertz: u8| {
-        let ohms = mock_instruments::drain_impedance(1e6 * f64::from(megahertz));
-        format!(
-            "{}[\"{megahertz} MHz\", \"{:.3}{:+.3}j\"],",
-            if megahertz % 4 == 1 { "\n  " } else { " " },
-            ohms.re,
-            ohms.im
-        )
-    };
-    let impedances: String = (1..=100).map(impedance).collect();
-    let pulser = match simulation.pulser {
-        Pulser::Pmu => format!("driver = \"keithley-4225-pmu\"\naddress = \"{pmu}\""),
-        Pulser::Generator => format!(
-            r#"driver = "keysight-33500"
-address = "{generator}"
-scope = "{scope}"
-gate = {{ gain = 2, resistance = "10 ohm", current_probe = "10 V/A" }}
-drain = {{ gain = 20, resistance = "0.5 ohm", current_probe = "1 V/A" }}"#
-        ),
-    };
-    let [vna, gate, drain, chuck, prober, clock] =
-        [Role::Vna, Role::Gate, Role::Drain, Role::Chuck, Role::Prober, Role::Clock]
-            .map(|role| Address::from(simulator.address(role)));
-    format!(
-        r#"# A simulated bench. Its addresses hold while the simulator that wrote them runs.
-
-device = "{device}"
-
-[vna]
-driver = "keysight-pna"
-address = "{vna}"
-reference_plane = "probe tips"
-
-[gate]
-driver = "keysight-b2900"
-address = "{gate}"
-
-[drain]
-driver = "keysight-n6700"
-address = "{drain}"
-
-[pulser]
-{pulser}
-
-[generator]
-driver = "keysight-33500"
-address = "{function_generator}"
-scope = "{scope}"
-gate_gain = 2
-drain_gain = 20
-current_probe = "1 V/A"
-drain_impedance = [{impedances}
-]
-
-[rf_source]
-driver = "keysight-mxg"
-address = "{rf_source}"
-second = "{second_rf_source}"
-gain = "20 dB"
-
-[analyzer]
-driver = "keysight-x-series"
-address = "{analyzer}"
-coupling = "dc"
-rf_loss = "40 dB"
-
-[chuck]
-driver = "lakeshore-33x"
-address = "{chuck}"
-heater_range = "high"
-
-[prober]
-driver = "mpi-sentio"
-address = "{prober}"
-
-[simulation]
-clock = "{clock}"
-"#
-    )
 }

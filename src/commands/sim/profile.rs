@@ -1,0 +1,180 @@
+//! The profile of a simulated bench, with the calibrations that an operator would have made.
+
+use super::{Pulser, Simulation};
+use crate::error::{Error, Result};
+use crate::pull::PowerCalibration;
+use crate::storage::write_whole;
+use drivers::Address;
+use mock_instruments::{
+    Fixture, Losses, Role, Simulator, TUNER_FREQUENCIES, TunerKind, tuner_calibration,
+};
+use modeling::small_signal::Z0;
+use std::io;
+use std::path::Path;
+
+fn power_calibration() -> String {
+    PowerCalibration::text(&TUNER_FREQUENCIES.map(|frequency| {
+        let Losses { gain, coupling, attenuation, receivers, .. } = Losses::at(frequency);
+        PowerCalibration {
+            frequency,
+            gain,
+            coupling: Some(coupling),
+            attenuation,
+            receivers: Some(receivers),
+        }
+    }))
+}
+
+/// A tuner's calibration, and its fixture's Touchstone file.
+fn files_of(kind: TunerKind, fixture: Fixture) -> io::Result<[Vec<u8>; 2]> {
+    let [mut calibration, mut network] = [Vec::new(), Vec::new()];
+    rf::tuner::write(
+        &TUNER_FREQUENCIES.map(|frequency| tuner_calibration(kind, frequency)),
+        ["simulated"; 3],
+        &mut calibration,
+    )?;
+    let frequencies: Vec<f64> = (5..=80).map(|step| 1e8 * f64::from(step)).collect();
+    let s: Vec<_> = frequencies.iter().map(|frequency| fixture.s_parameters(*frequency)).collect();
+    rf::touchstone::write(
+        &rf::Network::from_two_port(frequencies, &s, Z0).map_err(io::Error::other)?,
+        &[],
+        &mut network,
+    )?;
+    Ok([calibration, network])
+}
+
+/// Writes the calibrations, whose names begin with `stem`, into `folder`, and returns the profile that names them.
+pub(super) fn write(
+    simulator: &Simulator,
+    simulation: &Simulation,
+    folder: &Path,
+    stem: &str,
+) -> Result<String> {
+    let name = |file: &str| format!("{stem}-calibration/{file}");
+    let calibrations = folder.join(name(""));
+    std::fs::create_dir_all(&calibrations).map_err(|cause| Error::writing(&calibrations, cause))?;
+    let keep = |file: &str, text: Vec<u8>| {
+        write_whole(&calibrations.join(file), &text).map(|()| toml::Value::from(name(file)))
+    };
+    let power = keep("power.toml", power_calibration().into())?;
+    let mut tuners = String::new();
+    for (side, role, kind, fixture) in [
+        ("source", Role::SourceTuner, TunerKind::MauryXt, Fixture::SOURCE),
+        ("load", Role::LoadTuner, simulation.tuner.into(), Fixture::LOAD),
+    ] {
+        let [calibration, network] =
+            files_of(kind, fixture).map_err(|cause| Error::writing(&calibrations, cause))?;
+        let (calibration, network) = (
+            keep(&format!("{side}.tun"), calibration)?,
+            keep(&format!("{side}-fixture.s2p"), network)?,
+        );
+        let [termination, second, third] =
+            [fixture.termination, fixture.harmonics[0], fixture.harmonics[1]]
+                .map(|own| format!("\"{:.4}@{:.2}\"", own.norm(), own.arg().to_degrees()));
+        let driver = match kind {
+            TunerKind::Focus => "\"focus-ituner\"".into(),
+            TunerKind::MauryXt => format!("\"maury-xt\"\ntravel = {:?}", kind.travel()),
+            _ => "\"maury-mtune\"\nserial = \"1\"\nremote_calibration = 'C:\\load.tun'".into(),
+        };
+        let address = Address::from(simulator.address(role));
+        tuners += &format!(
+            "[{side}_tuner]\ndriver = {driver}\naddress = \"{address}\"\ncalibration = {calibration}\nfixture = {network}\ntermination = {termination}\nharmonics = [{second}, {third}]\n\n"
+        );
+    }
+    let [input_meter, output_meter] =
+        [Role::InputMeter, Role::OutputMeter].map(|role| Address::from(simulator.address(role)));
+    let device = simulation.device();
+    let [pmu, generator, scope] = [Role::Pmu, Role::Generator, Role::Scope]
+        .map(|role| Address::from(simulator.address(role)));
+    let [function_generator, rf_source, second_rf_source, analyzer] =
+        [Role::FunctionGenerator, Role::RfSource, Role::SecondRfSource, Role::Analyzer]
+            .map(|role| Address::from(simulator.address(role)));
+    let impedance = |megahertz: u8| {
+        let ohms = mock_instruments::drain_impedance(1e6 * f64::from(megahertz));
+        format!(
+            "{}[\"{megahertz} MHz\", \"{:.3}{:+.3}j\"],",
+            if megahertz % 4 == 1 { "\n  " } else { " " },
+            ohms.re,
+            ohms.im
+        )
+    };
+    let impedances: String = (1..=100).map(impedance).collect();
+    let pulser = match simulation.pulser {
+        Pulser::Pmu => format!("driver = \"keithley-4225-pmu\"\naddress = \"{pmu}\""),
+        Pulser::Generator => format!(
+            r#"driver = "keysight-33500"
+address = "{generator}"
+scope = "{scope}"
+gate = {{ gain = 2, resistance = "10 ohm", current_probe = "10 V/A" }}
+drain = {{ gain = 20, resistance = "0.5 ohm", current_probe = "1 V/A" }}"#
+        ),
+    };
+    let [vna, gate, drain, chuck, prober, clock] =
+        [Role::Vna, Role::Gate, Role::Drain, Role::Chuck, Role::Prober, Role::Clock]
+            .map(|role| Address::from(simulator.address(role)));
+    Ok(format!(
+        r#"# A simulated bench. Its addresses hold while the simulator that wrote them runs.
+
+device = "{device}"
+
+[vna]
+driver = "keysight-pna"
+address = "{vna}"
+reference_plane = "probe tips"
+
+[gate]
+driver = "keysight-b2900"
+address = "{gate}"
+
+[drain]
+driver = "keysight-n6700"
+address = "{drain}"
+
+[pulser]
+{pulser}
+
+[generator]
+driver = "keysight-33500"
+address = "{function_generator}"
+scope = "{scope}"
+gate_gain = 2
+drain_gain = 20
+current_probe = "1 V/A"
+drain_impedance = [{impedances}
+]
+
+[rf_source]
+driver = "keysight-mxg"
+address = "{rf_source}"
+second = "{second_rf_source}"
+gain = "20 dB"
+calibration = {power}
+
+{tuners}[input_meter]
+driver = "keysight-n191x"
+address = "{input_meter}"
+
+[output_meter]
+driver = "rs-nrp"
+address = "{output_meter}"
+
+[analyzer]
+driver = "keysight-x-series"
+address = "{analyzer}"
+coupling = "dc"
+rf_loss = "40 dB"
+
+[chuck]
+driver = "lakeshore-33x"
+address = "{chuck}"
+heater_range = "high"
+
+[prober]
+driver = "mpi-sentio"
+address = "{prober}"
+
+[simulation]
+clock = "{clock}"
+"#
+    ))
+}

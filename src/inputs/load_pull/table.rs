@@ -1,0 +1,146 @@
+//! Loads and their figures in a table, or in a generic MDIF file with the same names.
+
+use super::{Parsed, Pulled};
+use crate::error::{Error, Result};
+use crate::inputs::Hints;
+use crate::inputs::named_table::{self, Kind, Wanted};
+use indexmap::IndexMap;
+use modeling::circuit::reflection_of;
+use modeling::load_pull::{Conditions, DriveLevel, LoadSweep};
+use rf::Complex;
+use rf::mdif::Values;
+use rf::text::ParseError;
+use rf::units::Unit;
+use std::path::Path;
+
+/// As results name them.
+const NAMES: [&str; 14] = [
+    "gamma_re",
+    "gamma_im",
+    "pavs_dbm",
+    "pin_dbm",
+    "pout_dbm",
+    "gain_db",
+    "efficiency",
+    "pae",
+    "id",
+    "ig",
+    "am_pm_deg",
+    "frequency",
+    "z_re",
+    "z_im",
+];
+/// The places in it of the two efficiencies.
+const SHARES: [usize; 2] = [6, 7];
+type Row = [f64; NAMES.len()];
+
+const fn figure(names: &'static [&'static str], kind: Kind) -> Wanted {
+    Wanted::needed(names, kind).optional().with_gaps().with_known_unit()
+}
+
+pub(super) fn read(path: &Path, hints: &Hints, warnings: &mut Vec<String>) -> Result<Vec<Pulled>> {
+    let columns = [
+        Wanted::needed(&["gamma_re", "gammare"], Kind::Plain),
+        Wanted::needed(&["gamma_im", "gammaim"], Kind::Plain),
+        figure(&["pavs", "pavsdbm"], Kind::Written("dBm")),
+        figure(&["pin", "pindbm"], Kind::Written("dBm")),
+        figure(&["pout", "poutdbm"], Kind::Written("dBm")),
+        figure(&["gain", "gaindb"], Kind::Written("dB")),
+        figure(&["efficiency", "eff", "drainefficiency"], Kind::Share),
+        figure(&["pae"], Kind::Share),
+        Wanted::ID.optional(),
+        Wanted::needed(&["ig"], Kind::Quantity(Unit::Ampere)).optional(),
+        figure(&["ampm"], Kind::Written("deg")),
+        figure(&["frequency"], Kind::Quantity(Unit::Hertz)),
+        figure(&["zre"], Kind::Quantity(Unit::Ohm)),
+        figure(&["zim"], Kind::Quantity(Unit::Ohm)),
+    ];
+    let mut rows = named_table::read(path, columns, hints.bare_current())?;
+    for place in SHARES {
+        if rows.iter().any(|row| row[place] > 1.5) {
+            rows.iter_mut().for_each(|row| row[place] /= 100.0);
+            warnings.push(format!(
+                "{} in {} was taken to be in per cent",
+                NAMES[place],
+                path.display()
+            ));
+        }
+    }
+    if rows.iter().all(|row| row[4..8].iter().all(|cell| cell.is_nan())) {
+        return Err(Error::reading(
+            path,
+            "it has none of the columns pout_dbm, gain_db, efficiency and pae",
+        ));
+    }
+    Ok(sweeps(&rows))
+}
+
+/// Each name may be a column, or a block's variable.
+pub(super) fn of_mdif(bytes: &[u8]) -> Parsed<Vec<Pulled>> {
+    let mut all = Vec::new();
+    for block in rf::mdif::parse(bytes)? {
+        let variable = |name: &str| {
+            block
+                .variables
+                .iter()
+                .find(|(own, _)| own.eq_ignore_ascii_case(name))?
+                .1
+                .parse::<f64>()
+                .ok()
+        };
+        let column = |name: &str| {
+            block.columns.iter().find_map(|own| match &own.values {
+                Values::Real(values) if own.name.eq_ignore_ascii_case(name) => Some(values),
+                _ => None,
+            })
+        };
+        let (columns, variables) = (NAMES.map(column), NAMES.map(variable));
+        let row = |k: usize| {
+            std::array::from_fn(|place| {
+                columns[place].map(|values| values[k]).or(variables[place]).unwrap_or(f64::NAN)
+            })
+        };
+        let rows: Vec<Row> = (0..columns.iter().flatten().next().map_or(0, |values| values.len()))
+            .map(row)
+            .collect();
+        if rows.first().is_none_or(|row| (row[0] + row[1]).is_nan()) {
+            return Err(ParseError::new(
+                block.line,
+                "this block has no gamma_re and gamma_im with figures such as pout_dbm",
+            ));
+        }
+        let with_bias = |(sweep, mut conditions): Pulled| {
+            (conditions.vgs, conditions.vds) = (variable("vgs"), variable("vds"));
+            (sweep, conditions)
+        };
+        all.extend(sweeps(&rows).into_iter().map(with_bias));
+    }
+    Ok(all)
+}
+
+/// Rows with one load and different drives are a sweep. An impedance, where there is one, holds in any reference.
+fn sweeps(rows: &[Row]) -> Vec<Pulled> {
+    let mut all: IndexMap<([u64; 3], usize), Pulled> = IndexMap::new();
+    for &[re, im, pavs, pin, pout, gain, efficiency, pae, id, ig, phase, frequency, z_re, z_im] in
+        rows
+    {
+        let mut level = DriveLevel::of_powers(pavs, pin, pout, f64::NAN);
+        (level.efficiency, level.pae, level.id, level.ig, level.phase_deg) =
+            (efficiency, pae, id, ig, phase);
+        level.gain_db = if gain.is_nan() { level.gain_db } else { gain };
+        let (place, ohms) = ([re, im, frequency].map(f64::to_bits), Complex::new(z_re, z_im));
+        let has_drive = |(sweep, _): &Pulled| {
+            sweep.levels.iter().any(|own| own.drive() == level.drive() || level.drive().is_nan())
+        };
+        let repeat = (0..rows.len())
+            .find(|repeat| !all.get(&(place, *repeat)).is_some_and(has_drive))
+            .unwrap_or(0);
+        let load = if ohms.is_finite() { reflection_of(ohms) } else { Complex::new(re, im) };
+        let (sweep, conditions) = all
+            .entry((place, repeat))
+            .or_insert_with(|| (LoadSweep::new(load, Vec::new()), Conditions::default()));
+        conditions.frequency = frequency.is_finite().then_some(frequency);
+        sweep.levels.push(level);
+    }
+    all.into_values().collect()
+}
