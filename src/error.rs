@@ -96,6 +96,10 @@ impl Error {
         &self.0.message
     }
 
+    pub fn advice(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
+
     pub fn of_kind(mut self, kind: Kind) -> Self {
         self.0.kind = kind;
         self

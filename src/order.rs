@@ -17,6 +17,8 @@ pub struct Order {
     /// The recipes of a campaign's steps, by what the campaign calls them.
     pub steps: BTreeMap<String, Source>,
     pub sample: String,
+    #[serde(default)]
+    pub notes: String,
 }
 
 /// An order that has been checked against the limits.

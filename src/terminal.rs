@@ -142,7 +142,7 @@ impl Progress {
 
     pub fn show(&mut self, event: Event) {
         match (self.kind, event) {
-            (_, Event::Run { id, done, planned }) => self.begin(id, done, planned),
+            (_, Event::Run { id, done, planned, .. }) => self.begin(id, done, planned),
             (_, Event::Problem(error)) => self.bar.suspend(|| remark(error)),
             (ProgressKind::Bar, Event::Step { number, steps, label }) => {
                 self.bar.finish_and_clear();

@@ -1,4 +1,5 @@
 //! What the benchmarks share.
+#![allow(dead_code, reason = "each benchmark uses only a part")]
 
 use std::error::Error;
 use std::time::Instant;

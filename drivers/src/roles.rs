@@ -185,6 +185,9 @@ pub trait Vna: Send {
     /// Switches all RF power, and fails unless it reads back.
     async fn set_rf(&mut self, on: bool) -> Result<(), DriverError>;
 
+    /// Whether any RF power is on.
+    async fn is_on(&mut self) -> Result<bool, DriverError>;
+
     /// Starts one sweep, and returns at once.
     async fn start_sweep(&mut self) -> Result<(), DriverError>;
 

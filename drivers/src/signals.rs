@@ -79,6 +79,9 @@ pub trait RfSource: Send {
 
     /// Switches the output, and fails unless it reads back.
     async fn set_output(&mut self, on: bool) -> Result<(), DriverError>;
+
+    /// Whether the output is on.
+    async fn is_on(&mut self) -> Result<bool, DriverError>;
 }
 
 /// How an analyzer looks at one line.

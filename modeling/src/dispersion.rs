@@ -11,6 +11,7 @@ use crate::model_fit::current::inner_voltages;
 use crate::statistics::{largest, rms};
 
 const FEWEST_SAMPLES: usize = 8;
+const POOR_FIT: f64 = 0.06;
 /// In seconds. It merely lies between a period of the load lines and a DC reading.
 const FADING: f64 = 1e-4;
 
@@ -132,6 +133,20 @@ pub fn fit_dispersion(model: &Model, lines: &[LoadLine]) -> Result<(Extraction, 
             0,
             "poor fit: on the held-out load lines, the corrections do worse than the DC model"
                 .into(),
+        );
+    }
+    let mean = |of: &dyn Fn(&Trace) -> f64| traces.iter().map(of).sum::<f64>();
+    let ratio = mean(&|trace| trace.line.samples.iter().map(|point| point.id).sum())
+        / mean(&|trace| trace.currents(model, &[0.0; 5]).iter().sum());
+    if !(0.6..1.5).contains(&ratio) {
+        result.warnings.insert(0, format!("the load lines carry {ratio:.2} times the DC model's current: check `current_probe`"));
+    } else if result.metrics["id_error"] > POOR_FIT {
+        result.warnings.insert(
+            0,
+            format!(
+                "poor fit: the current is missed by {:.0} % of its peak",
+                100.0 * result.metrics["id_error"]
+            ),
         );
     }
     let rows: Vec<_> = traces

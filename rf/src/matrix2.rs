@@ -136,6 +136,14 @@ impl Matrix2 {
             / ((ONE - self.m22 * load).norm_sqr() * (1.0 - self.input_reflection(load).norm_sqr()))
     }
 
+    /// Of an S matrix: the power that `load` takes, over what `source` has available.
+    pub fn transducer_gain(self, source: Complex, load: Complex) -> f64 {
+        let echoes = (ONE - self.m11 * source) * (ONE - self.m22 * load)
+            - self.m12 * self.m21 * source * load;
+        self.m21.norm_sqr() * (1.0 - source.norm_sqr()) * (1.0 - load.norm_sqr())
+            / echoes.norm_sqr()
+    }
+
     /// Rollett's stability factor K of an S matrix.
     pub fn stability_factor(self) -> f64 {
         (1.0 - self.m11.norm_sqr() - self.m22.norm_sqr() + self.determinant().norm_sqr())

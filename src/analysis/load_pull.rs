@@ -4,7 +4,7 @@ use super::method::explain_fit;
 use crate::error::{Error, Result};
 use crate::inputs::{Measurements, Pulled, two_port};
 use modeling::Extraction;
-use modeling::load_pull::{At, Conditions, LoadSweep, Options, load_pull};
+use modeling::load_pull::{At, Conditions, LoadSweep, Options, QUANTITIES, load_pull};
 use rf::Complex;
 use rf::units::format;
 use std::collections::HashSet;
@@ -128,7 +128,13 @@ pub fn mdif(result: &Extraction) -> Option<String> {
     let (sweeps, loads) = (result.tables.get("sweeps")?, result.tables.get("loads")?);
     let columns: Vec<_> = sweeps
         .iter()
-        .skip_while(|(name, _)| *name == "load" || name.starts_with("gamma"))
+        .skip_while(|(name, _)| {
+            *name == "load" || name.starts_with("gamma") || name.starts_with("z_")
+        })
+        // The format has no mark for a missing value. A lesser column goes, rather than whole rows.
+        .filter(|(name, column)| {
+            QUANTITIES.contains(&&name[..]) || column.values.iter().all(|value| value.is_finite())
+        })
         .collect();
     let rows: Vec<usize> = (0..modeling::row_count(sweeps)).collect();
     let block = |(load, rows): (usize, &[usize])| {
@@ -144,7 +150,6 @@ pub fn mdif(result: &Extraction) -> Option<String> {
             .filter_map(|(name, value)| Some(format!("VAR {name}(real) = {:?}\n", value?)))
             .collect();
         let names: String = columns.iter().map(|(name, _)| format!(" {name}(real)")).collect();
-        // The format has no mark for a missing value.
         let whole = rows
             .iter()
             .filter(|row| columns.iter().all(|(_, column)| column.values[**row].is_finite()));

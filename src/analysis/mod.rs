@@ -168,7 +168,9 @@ impl Analysis {
             page: self.sequel().map(|_| format!("{SEQUEL_PREFIX}{REPORT_FILE}")),
         });
         let name = format!("{prefix}{REPORT_FILE}");
-        write(&name, report::page(kind, result, &self.facts, pointer, &sections))?;
+        let view = report::View::new(kind, result, &self.facts, pointer, sections);
+        write(&format!("{prefix}{}", report::VIEW_FILE), view.json())?;
+        write(&name, report::page(&view))?;
         Ok(folder.join(name))
     }
 }

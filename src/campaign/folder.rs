@@ -82,14 +82,18 @@ impl CampaignFolder {
     }
 
     pub(super) fn remove_summary(&self) -> Result<()> {
-        [SUMMARY, TABLE, REPORT_FILE].iter().try_for_each(|name| self.0.remove(name))
+        [SUMMARY, TABLE, REPORT_FILE, report::VIEW_FILE]
+            .iter()
+            .try_for_each(|name| self.0.remove(name))
     }
 
     /// Returns the report's path.
     pub(super) fn save_summary(&self, summary: &Summary) -> Result<PathBuf> {
         let report = self.path().join(REPORT_FILE);
         write_whole(&self.path().join(TABLE), summary.csv().as_bytes())?;
-        write_whole(&report, report::campaign::page(summary).as_bytes())?;
+        let view = report::campaign::view(summary);
+        write_whole(&self.path().join(report::VIEW_FILE), view.json().as_bytes())?;
+        write_whole(&report, report::campaign::page(summary, &view).as_bytes())?;
         json_file::write(&self.path().join(SUMMARY), summary).map(|()| report)
     }
 
@@ -118,6 +122,7 @@ pub struct ListedCampaign {
     /// The summary as a page, once that is written.
     pub report: Option<String>,
     pub sample: String,
+    pub notes: String,
 }
 
 pub fn list(data: &Path) -> Result<Vec<ListedCampaign>> {
@@ -136,6 +141,7 @@ pub fn list(data: &Path) -> Result<Vec<ListedCampaign>> {
             planned: start.planned,
             report: listing::if_written(&folder.path().join(REPORT_FILE)),
             sample: start.order.sample,
+            notes: start.order.notes,
         })
     };
     Ok(Folder::all(data)?

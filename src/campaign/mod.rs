@@ -10,13 +10,13 @@ mod wafer;
 
 pub use folder::{CampaignFolder, ListedCampaign, list};
 pub use outcome::Verdict;
-pub use profile::step_recipes;
+pub use profile::{schema, step_recipes};
 pub use progress::carry_out;
 
 use crate::analysis::Method;
 use crate::error::Result;
 use crate::health::Health;
-use crate::plan::{Inherited, Plan};
+use crate::plan::{Bias, Inherited, Plan};
 use crate::profiles::Source;
 use crate::profiles::bench::Bench;
 use crate::profiles::device::Device;
@@ -43,6 +43,8 @@ pub struct CampaignStep {
     /// The earlier steps whose results it takes.
     uses: Vec<usize>,
     pub points: usize,
+    /// Enough of them to draw.
+    pub some_points: Vec<Bias>,
     pub duration: Duration,
     /// What is wrong with its timing.
     pub doubts: Vec<String>,
@@ -54,6 +56,12 @@ impl Campaign {
     /// The number of runs: each step, at each position.
     pub fn len(&self) -> usize {
         self.positions.len() * self.steps.len()
+    }
+
+    pub fn duration(&self) -> Duration {
+        let each =
+            self.steps.iter().fold(Duration::ZERO, |sum, step| sum.saturating_add(step.duration));
+        each.saturating_mul(self.positions.len() as u32)
     }
 
     fn plan_step(&self, recipe: &Source, bench: &Bench, inherited: &Inherited) -> Result<Plan> {

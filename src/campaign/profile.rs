@@ -55,6 +55,10 @@ fn parse(source: &Source) -> Result<CampaignFile> {
     }
 }
 
+pub fn schema() -> serde_json::Value {
+    crate::profiles::schema::of::<CampaignFile>()
+}
+
 pub fn step_recipes(campaign: &Source) -> Result<Vec<Spanned<String>>> {
     Ok(parse(campaign)?.step.into_inner().into_iter().map(|step| step.recipe).collect())
 }
@@ -145,6 +149,14 @@ impl Campaign {
             recipe,
             uses,
             points: plan.points.len(),
+            some_points: plan
+                .points
+                .iter()
+                .rev()
+                .step_by(plan.points.len().div_ceil(1000).max(1))
+                .rev()
+                .copied()
+                .collect(),
             duration: plan.duration(bench),
             // A model will give the S-parameters.
             doubts: plan

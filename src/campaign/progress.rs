@@ -19,7 +19,7 @@ struct Progress<'a, 'b> {
     runner: &'a mut Runner<'b>,
     keeper: &'a mut Gatekeeper,
     campaign: &'a Campaign,
-    sample: &'a str,
+    order: &'a Order,
     folder: CampaignFolder,
     outcomes: Vec<Option<StepOutcome>>,
     /// For the first run only, which is the one that was broken off.
@@ -47,9 +47,9 @@ pub async fn carry_out(
     };
     runner.tell(Event::Began(&folder.id()));
     let outcomes = (0..campaign.len()).map(|index| folder.outcome(index)).collect();
-    let (sample, errors) = (&order.sample, Vec::new());
+    let errors = Vec::new();
     let mut progress =
-        Progress { runner, keeper, campaign, sample, folder, outcomes, concessions, errors };
+        Progress { runner, keeper, campaign, order, folder, outcomes, concessions, errors };
     let halt = progress.do_all().await.err();
     Ok(progress.finish(halt).await)
 }
@@ -60,6 +60,9 @@ impl Progress<'_, '_> {
         let mut skips = 0;
         for (visit, &position) in campaign.positions.iter().enumerate() {
             let indices = visit * steps..(visit + 1) * steps;
+            if self.outcomes[indices.end - 1].is_none() {
+                self.tell_tally();
+            }
             let is_new = !self.runner.data.join(self.run_id(indices.start)).exists();
             for index in indices.clone() {
                 if self.outcomes[index].is_none() {
@@ -83,6 +86,14 @@ impl Progress<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    fn tell_tally(&mut self) {
+        let (id, order, campaign, outcomes) =
+            (self.folder.id(), self.order, self.campaign, &self.outcomes);
+        self.runner.tell(Event::Tally(&|| {
+            Summary::new(id.clone(), Status::Running, order, campaign, outcomes)
+        }));
     }
 
     fn is_skipped(&self, index: usize) -> bool {
@@ -141,7 +152,7 @@ impl Progress<'_, '_> {
             position,
             baseline: earlier.iter().rev().find_map(|outcome| outcome.baseline),
             accept_drift,
-            ..Assignment::new(&plan, self.sample)
+            ..Assignment::new(&plan, self.order)
         };
         let header = &mut assignment.header;
         (header.id, header.campaign) = (id.clone(), Some(self.folder.id()));
@@ -213,6 +224,7 @@ impl Progress<'_, '_> {
     }
 
     async fn finish(mut self, halt: Option<Halt>) -> Ending {
+        self.tell_tally();
         let is_whole = self.outcomes.iter().all(Option::is_some);
         if let Some(Halt::Failed(error)) = halt {
             self.report(error);
@@ -234,7 +246,7 @@ impl Progress<'_, '_> {
             self.report(error);
         }
         let mut summary =
-            Summary::new(self.folder.id(), status, self.sample, campaign, &self.outcomes);
+            Summary::new(self.folder.id(), status, self.order, campaign, &self.outcomes);
         summary.errors = self.errors.iter().map(|error| error.message().into()).collect();
         summary.over_temperature = over_temperature::extract_all(
             campaign,

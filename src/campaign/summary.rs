@@ -3,6 +3,7 @@
 use super::outcome::StepOutcome;
 use super::over_temperature::JointResult;
 use super::{Campaign, Verdict};
+use crate::order::Order;
 use crate::safety::Position;
 use crate::storage::{Status, name_of};
 use crate::terminal::aligned;
@@ -16,6 +17,7 @@ pub struct Summary {
     pub id: String,
     pub status: Status,
     pub sample: String,
+    pub notes: String,
     pub steps: usize,
     pub planned: usize,
     /// What has ended the campaign, if not its last step.
@@ -106,7 +108,7 @@ impl Summary {
     pub(super) fn new(
         id: String,
         status: Status,
-        sample: &str,
+        order: &Order,
         campaign: &Campaign,
         outcomes: &[Option<StepOutcome>],
     ) -> Self {
@@ -147,7 +149,8 @@ impl Summary {
         Self {
             id,
             status,
-            sample: sample.into(),
+            sample: order.sample.clone(),
+            notes: order.notes.clone(),
             steps,
             planned,
             errors: Vec::new(),

@@ -31,6 +31,7 @@ pub async fn execute(arguments: &Arguments, settings: &Settings) -> Result<()> {
         device: Source::built_in("devices", sim::DEFAULT_DEVICE)?,
         steps,
         sample: "simulated".into(),
+        notes: String::new(),
     };
     let mut presentation = arguments.presentation.clone();
     presentation.digest = Some(digest);

@@ -2,10 +2,9 @@
 
 use super::subject::{Loaded, Subject};
 use crate::error::{Error, Result};
-use crate::model_file::{ModelFile, Stored};
+use crate::model_file::Stored;
 use crate::storage::write_whole;
 use crate::terminal::{remark, say};
-use modeling::export;
 use modeling::simulate::Scattering;
 use std::path::{Path, PathBuf};
 
@@ -74,31 +73,16 @@ impl Arguments {
                 "biases and frequencies are for S-parameters: a model holds at all",
             ));
         }
-        let text = match loaded {
-            Loaded::Model(ModelFile { model: Stored::Nonlinear(model), notes }) => {
-                if !model.has(modeling::large_signal::Part::Charges) {
-                    remark(
-                        "warning: the model has no capacitances, so it holds at low frequencies only",
-                    );
-                }
-                let write = if format == Format::Spice { export::spice } else { export::verilog_a };
-                write(&model, self.name.as_deref().unwrap_or("fet"), &notes)
-            }
-            Loaded::Model(ModelFile { model: Stored::Resistor(resistor), notes }) => {
-                let write = if format == Format::Spice {
-                    export::resistor_spice
-                } else {
-                    export::resistor_verilog_a
-                };
-                write(&resistor, self.name.as_deref().unwrap_or("gaas_resistor"), &notes)
-            }
-            _ => {
-                return Err(Error::input(
-                    "Verilog-A and SPICE need a large-signal model, not a table model or a circuit",
-                ));
-            }
+        let Loaded::Model(file) = loaded else {
+            return Err(Error::input(
+                "Verilog-A and SPICE need a large-signal model, not a circuit",
+            ));
         };
-        text.map_err(|cause| Error::input(cause.to_string()))
+        if matches!(&file.model, Stored::Nonlinear(model) if !model.has(modeling::large_signal::Part::Charges))
+        {
+            remark("warning: the model has no capacitances, so it holds at low frequencies only");
+        }
+        crate::exports::model(&file, format == Format::Spice, self.name.as_deref())
     }
 
     fn s_parameter_text(&self, loaded: Loaded, format: Format) -> Result<String> {

@@ -4,7 +4,7 @@ mod calibrate;
 mod check;
 mod demo;
 mod export;
-mod extract;
+pub mod extract;
 mod init;
 mod load_modulation;
 mod output;
@@ -126,15 +126,35 @@ pub struct Job {
 }
 
 impl Job {
-    fn order(&self, sample: &str) -> Result<(Bench, Order)> {
+    fn order(&self, label: &Label) -> Result<(Bench, Order)> {
         let recipe = Source::find(&self.recipe, Path::new(""), "recipes")?;
         let bench = Bench::load(&self.bench)?;
         let device = bench.device(self.device.as_deref())?.source;
         let beside = self.recipe.parent().unwrap_or(Path::new(""));
         let steps =
             order::steps_of(&recipe, |name| Source::find(Path::new(name), beside, "recipes"))?;
-        Ok((bench, Order { recipe, device, steps, sample: sample.into() }))
+        Ok((
+            bench,
+            Order {
+                recipe,
+                device,
+                steps,
+                sample: label.sample.clone(),
+                notes: label.notes.clone(),
+            },
+        ))
     }
+}
+
+/// What is kept with the data.
+#[derive(clap::Args, Default)]
+pub struct Label {
+    /// The sample's name, kept with the data
+    #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
+    sample: String,
+    /// Notes, kept with the data
+    #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
+    notes: String,
 }
 
 #[derive(clap::Args)]

@@ -81,9 +81,8 @@ pub struct Submit {
     /// The device's limits, likewise, instead of those that the bench names
     #[arg(long, value_name = "FILE")]
     device: Option<String>,
-    /// The sample's name, kept with the data
-    #[arg(long, value_name = "TEXT")]
-    sample: Option<String>,
+    #[command(flatten)]
+    label: super::Label,
     /// Return only when the job has ended, and fail unless it ended cleanly
     #[arg(long)]
     wait: bool,
@@ -175,8 +174,8 @@ fn submit(given: &Submit, client: &Client) -> Result<()> {
     }
     given.device.iter().try_for_each(|name| send(name, Path::new("")).map(drop))?;
     let (recipe, device) = (given.recipe.clone(), given.device.clone());
-    let sample = given.sample.clone().unwrap_or_default();
-    let mut job: Job = client.post("jobs", &Submission { recipe, device, sample, files })?;
+    let (sample, notes) = (given.label.sample.clone(), given.label.notes.clone());
+    let mut job: Job = client.post("jobs", &Submission { recipe, device, sample, notes, files })?;
     if let Some(why) = client.get::<Queue>("queue")?.held {
         remark(format_args!("warning: {}", hold(&why)));
     }

@@ -17,9 +17,8 @@ pub struct Arguments {
     job: Job,
     #[command(flatten)]
     pub folder: DataFolder,
-    /// The sample's name, kept with the data
-    #[arg(long, value_name = "TEXT")]
-    sample: Option<String>,
+    #[command(flatten)]
+    label: super::Label,
     #[command(flatten)]
     presentation: Presentation,
 }
@@ -53,7 +52,7 @@ pub struct Presentation {
 }
 
 pub async fn start(arguments: &Arguments, settings: &Settings) -> Result<()> {
-    let (bench, order) = arguments.job.order(arguments.sample.as_deref().unwrap_or_default())?;
+    let (bench, order) = arguments.job.order(&arguments.label)?;
     // Before the bench is claimed, so that a slip is named even while that is in use.
     order.plan(&bench)?;
     arguments.presentation.start(&bench, &order, settings.data(), &Notifier::new(settings)?).await

@@ -94,6 +94,9 @@ pub struct Job {
     pub restarts: u32,
     /// Whether it sets the probes down itself.
     pub moves_probes: bool,
+    /// About how long it takes on real instruments.
+    #[serde(default)]
+    pub seconds: Option<f64>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -122,6 +125,7 @@ impl Job {
             concessions: Concessions::default(),
             restarts: 0,
             moves_probes: false,
+            seconds: None,
         }
     }
 

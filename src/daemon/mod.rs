@@ -2,7 +2,9 @@
 
 pub mod api;
 pub mod client;
+mod extractions;
 mod job;
+mod live;
 mod queue;
 mod store;
 mod worker;
@@ -14,8 +16,9 @@ pub use worker::work;
 use crate::error::{Error, Result};
 use crate::order::{Order, Work};
 use crate::profiles::bench::Bench;
-use crate::safety::{Control, Position};
+use crate::safety::{Control, Position, survey};
 use job::Trigger;
+use live::Live;
 use queue::Refusal;
 use serde::Serialize;
 use std::path::PathBuf;
@@ -31,6 +34,9 @@ pub struct Daemon {
     pub data: PathBuf,
     pub profiles: PathBuf,
     store: Store,
+    live: Live,
+    /// Tells this process's counts of changes from an earlier one's.
+    started: jiff::Timestamp,
     state: Mutex<State>,
     /// Wakes the worker.
     changed: Condvar,
@@ -43,6 +49,9 @@ struct State {
     control: Control,
     /// Those who wait for all outputs to be taken down.
     want_safety: Vec<oneshot::Sender<Result<()>>>,
+    /// Those who wait for the instruments to be asked how they stand.
+    want_survey: Vec<oneshot::Sender<()>>,
+    queue_changes: u64,
     is_closing: bool,
 }
 
@@ -87,10 +96,24 @@ impl Daemon {
             queue,
             control: Control::default(),
             want_safety: Vec::new(),
+            want_survey: Vec::new(),
+            queue_changes: 0,
             is_closing: false,
         };
         let (changed, events) = (Condvar::new(), broadcast::Sender::new(EVENT_BACKLOG));
-        Ok(Self { bench, data, profiles, store, state: Mutex::new(state), changed, events })
+        let (live, started) = (Live::default(), jiff::Timestamp::now());
+        live.record().instruments = survey::instruments(&bench);
+        Ok(Self {
+            bench,
+            data,
+            profiles,
+            store,
+            live,
+            started,
+            state: Mutex::new(state),
+            changed,
+            events,
+        })
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -117,7 +140,7 @@ impl Daemon {
         self.store.save(&mut queue)?;
         state.queue = queue;
         steer(&mut state);
-        self.announce(&state);
+        self.announce(&mut state);
         Ok(answer)
     }
 
@@ -130,11 +153,12 @@ impl Daemon {
             tracing::error!("{}", error.message());
             state.queue.hold(error.message());
         }
-        self.announce(&state);
+        self.announce(&mut state);
         answer
     }
 
-    fn announce(&self, state: &State) {
+    fn announce(&self, state: &mut State) {
+        state.queue_changes += 1;
         self.broadcast("queue", &state.queue);
         self.changed.notify_all();
     }
@@ -148,6 +172,7 @@ impl Daemon {
         let work = order.plan(&self.bench)?;
         self.change(|queue| {
             let job = queue.submit(recipe, order.sample.clone())?;
+            job.seconds = Some(work.duration(&self.bench).as_secs_f64());
             match &work {
                 Work::Run(plan) => job.progress.planned = plan.points.len(),
                 Work::Campaign(campaign) => {
@@ -179,6 +204,20 @@ impl Daemon {
             state.want_safety.push(sender);
         });
         done.await.unwrap_or_else(|_| Err(Error::failure("the daemon is ending")))
+    }
+
+    /// While a job has the bench, its instruments are left alone.
+    async fn survey(&self) {
+        let (sender, done) = oneshot::channel();
+        {
+            let mut state = self.state();
+            if state.queue.active().is_some() || state.is_closing {
+                return;
+            }
+            state.want_survey.push(sender);
+        }
+        self.changed.notify_all();
+        done.await.ok();
     }
 
     /// Asks the worker to stop its job, and then to end.

@@ -6,7 +6,7 @@ use crate::engine::Event;
 use crate::error::{Error, Kind, Result};
 use crate::notify::{Notice, Notifier};
 use crate::runner::{Ending, Runner, Unfinished};
-use crate::safety::{Claim, Control};
+use crate::safety::{Claim, Control, survey};
 use crate::storage::{RunFolder, Status};
 use serde_json::json;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -47,7 +47,32 @@ pub fn work(
 
 impl Worker<'_> {
     fn make_safe(&self) -> Result<()> {
-        self.runtime.block_on(self.claim.make_safe(&self.daemon.bench))
+        let outcome = self.runtime.block_on(self.claim.make_safe(&self.daemon.bench));
+        self.daemon.state().control.show_outputs(Some(outcome.is_err()));
+        let message = outcome
+            .as_ref()
+            .map_or_else(|error| error.message().into(), |()| "all outputs are off".into());
+        let mut record = self.daemon.live.record();
+        record.note(message, outcome.is_err());
+        record.instruments.iter_mut().for_each(|own| (own.state, own.is_on) = (None, None));
+        outcome
+    }
+
+    fn survey(&self) {
+        let found = self.runtime.block_on(survey::take(&self.daemon.bench));
+        let ((are_live, reading), control) =
+            (survey::outputs_in(&found), self.daemon.state().control.clone());
+        // A pulser does not say, so only a ramp-down can take back that an output may be on.
+        let was_live = control.known().is_live.is_some_and(|(is_live, _)| is_live);
+        let has_mute_source =
+            self.daemon.bench.pulser.is_some() || self.daemon.bench.generator.is_some();
+        control.show_outputs(if was_live && (has_mute_source || are_live.is_none()) {
+            Some(true)
+        } else {
+            are_live
+        });
+        reading.into_iter().for_each(|reading| control.show_reading(reading));
+        self.daemon.live.record().instruments = found;
     }
 
     /// If the whole computer went down, so did the guard, and the gate is still on.
@@ -74,19 +99,30 @@ impl Worker<'_> {
     /// Waits for something to do, and does it. False at the end.
     fn do_next(&self) -> bool {
         let is_idle = |state: &mut State| {
-            !state.is_closing && state.want_safety.is_empty() && !state.queue.has_work()
+            !state.is_closing
+                && state.want_safety.is_empty()
+                && state.want_survey.is_empty()
+                && !state.queue.has_work()
         };
         let waited = self.daemon.changed.wait_while(self.daemon.state(), is_idle);
         let mut state = waited.unwrap_or_else(PoisonError::into_inner);
         let (waiting, is_closing) = (std::mem::take(&mut state.want_safety), state.is_closing);
+        // Dropping them is their answer.
+        let asking = std::mem::take(&mut state.want_survey);
+        let has_work = state.queue.has_work();
         drop(state);
         if !waiting.is_empty() {
             let outcome = self.make_safe();
             waiting.into_iter().for_each(|sender| drop(sender.send(outcome.clone())));
+        } else if !is_closing && !has_work && !asking.is_empty() {
+            self.survey();
         } else if !is_closing {
+            drop(asking);
             let control = Control::default();
             let started = self.daemon.force(|state| {
+                control.show_outputs(state.control.known().is_live.map(|(is_live, _)| is_live));
                 state.control = control.clone();
+                state.want_survey.clear();
                 if state.is_closing { None } else { state.queue.start_next() }
             });
             started.into_iter().for_each(|job| self.do_job(&job, control.clone()));
@@ -96,6 +132,8 @@ impl Worker<'_> {
 
     fn do_job(&self, job: &Job, control: Control) {
         tracing::info!("job {} starts: {:?}", job.id, job.recipe);
+        self.daemon.live.record().begin_job();
+        self.daemon.live.record().note(format!("job {} starts: {}", job.id, job.recipe), false);
         let attempt =
             AssertUnwindSafe(|| self.runtime.block_on(self.carry_out(job, control.clone())));
         let bug = |_| Err(Error::new(Kind::NeedsOperator, "fetbench has met a bug of its own"));
@@ -105,6 +143,7 @@ impl Worker<'_> {
             Err(error) if error.kind() == Kind::Stopped => (Status::Aborted, &[][..], false),
             Err(error) => {
                 tracing::error!("job {}: {}", job.id, error.message());
+                self.daemon.live.record().note(error.message().into(), true);
                 (Status::Failed, std::slice::from_ref(error), error.kind().is_about_the_device())
             }
         };
@@ -131,6 +170,10 @@ impl Worker<'_> {
         });
         let status = if is_left { Status::Interrupted } else { status };
         tracing::info!("job {} ends: {status}", job.id);
+        self.daemon
+            .live
+            .record()
+            .note(format!("job {} ends: {status}", job.id), status == Status::Failed);
         self.notices
             .send(Notice::of(&outcome).with_status(status).about(Some(job.id), &job.sample))
             .ok();
@@ -148,12 +191,44 @@ impl Worker<'_> {
         }
     }
 
+    /// For the console.
+    fn show(&self, event: &Event) {
+        let live = &self.daemon.live;
+        match *event {
+            Event::Run { id, header, done, .. } => {
+                let earlier = RunFolder::open(&self.daemon.data.join(id))
+                    .filter(|_| done > 0)
+                    .and_then(|folder| folder.read(false).ok());
+                live.record().begin_run(header, earlier);
+            }
+            Event::Point { point, .. } => {
+                live.record().add(point);
+                if let (Some(reading), Some(_)) = (point.reading, point.bias.pulse) {
+                    self.daemon.state().control.show_reading(reading);
+                }
+            }
+            Event::Tally(summary) => {
+                let summary = summary();
+                live.record().show_wafer(&summary);
+            }
+            Event::Step { number, steps, label } => {
+                live.record().note(format!("step {number} of {steps}: {label}"), false)
+            }
+            Event::Note(message) => live.record().note(message.into(), false),
+            Event::Problem(error) => live.record().note(error.message().into(), true),
+            Event::Paused => live.record().forget_pace(),
+            Event::Began(_) | Event::Waiting(_) => {}
+        }
+    }
+
     fn follow(&self, id: u64, run: &mut String, event: Event) {
         let daemon = self.daemon;
         let store = |change: &dyn Fn(&mut Job)| {
             daemon.force(|state| state.queue.active().into_iter().for_each(change))
         };
+        self.show(&event);
         match event {
+            Event::Tally(_) => {}
             Event::Began(begun) => {
                 store(&|job| (job.run, job.concessions) = (Some(begun.into()), Default::default()))
             }
@@ -164,7 +239,7 @@ impl Worker<'_> {
                         JobProgress { step: Some(number), steps: Some(steps), ..Default::default() }
                 });
             }
-            Event::Run { id, done, planned } => {
+            Event::Run { id, done, planned, .. } => {
                 *run = id.into();
                 store(&|job| {
                     job.progress =
@@ -182,7 +257,9 @@ impl Worker<'_> {
                     store(&|job| job.restarts = 0);
                 }
                 let (reading, flags) = (point.reading, &point.flags);
-                daemon.broadcast("point", &json!({"job": id, "run": run, "point": number, "planned": planned, "time": point.time, "reading": reading, "flags": flags}));
+                if daemon.events.receiver_count() > 0 {
+                    daemon.broadcast("point", &json!({"job": id, "run": run, "point": number, "planned": planned, "time": point.time, "reading": reading, "flags": flags}));
+                }
             }
             Event::Note(message) => {
                 tracing::info!("job {id}: {message}");

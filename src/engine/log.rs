@@ -1,8 +1,9 @@
 //! Where a run's doings go: to the journal first, and then to whoever watches.
 
+use crate::campaign::summary::Summary;
 use crate::error::{Error, Result};
 use crate::health::Finding;
-use crate::storage::{Journal, Lesson, Point, Record, Status};
+use crate::storage::{Header, Journal, Lesson, Point, Record, Status};
 use std::time::Instant;
 
 /// What a watcher is told. What belongs in the journal is there before it hears of it.
@@ -15,9 +16,12 @@ pub enum Event<'a> {
         steps: usize,
         label: &'a str,
     },
+    /// How a campaign's devices have fared so far, for those who care to have it worked out.
+    Tally(&'a dyn Fn() -> Summary),
     /// A run is about to measure.
     Run {
         id: &'a str,
+        header: &'a Header,
         done: usize,
         planned: usize,
     },

@@ -272,7 +272,8 @@ impl<'a> Engine<'a> {
                 point.tuning = Some(pull.tuning(load))
             }
             (Some((pull, load)), _) => {
-                self.keeper.sweep_power(pull, load, settle, &mut point).await?
+                let s = crate::pull::measured_s(&self.progress.pulled);
+                self.keeper.sweep_power(pull, load, s, settle, &mut point).await?
             }
             (None, Some(drive)) => self.keeper.drive(drive, settle, &mut point).await?,
             (None, None) => point.s = self.keeper.sweep().await?,

@@ -28,7 +28,7 @@ use modeling::pulsed::{PulsedPoint, Record};
 use modeling::resistor::ResistorData;
 use modeling::small_signal::{BiasPoint, Z0};
 use modeling::two_tone::{SpacedTones, ToneBias};
-pub use run::doubts;
+pub use run::{doubts, facts_of};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
@@ -203,6 +203,29 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
         ));
     }
     Ok(all)
+}
+
+/// What to give an extraction for these files of one folder, which Touchstone files and their
+/// bias table stand for together. Such a table may name no file outside it.
+pub fn of_folder(folder: &Path, names: &[String]) -> Result<Vec<PathBuf>> {
+    let mut inputs = Vec::new();
+    for name in names {
+        let path = folder.join(name);
+        let is_table = bias_table::is_one(&rf::text::decode(&read_file(&path)?));
+        if is_table
+            && let Some(row) =
+                bias_table::read(&path, 0)?.iter().find(|row| !names.contains(&row.file))
+        {
+            return Err(Error::input(format!(
+                "{name} names {:?}, which is not among the files",
+                row.file
+            )));
+        }
+        let input =
+            if is_table || touchstone::is_named_like(&path) { PathBuf::new() } else { name.into() };
+        inputs.extend((!inputs.contains(&input)).then_some(input));
+    }
+    Ok(inputs)
 }
 
 fn extension(path: &Path) -> String {

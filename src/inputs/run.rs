@@ -14,34 +14,9 @@ use std::collections::BTreeMap;
 impl Measurements {
     pub fn add_run(&mut self, run: Run) {
         let header = &run.header;
-        let temperature = header.temperature.map(Temperature::show).unwrap_or_default();
         let has_s = !header.frequencies.is_empty();
-        let progress = format!("{}, {} of {} points", run.status, run.points.len(), header.planned);
-        let facts = [
-            ("Run", &header.id[..]),
-            ("Sample", &header.sample),
-            ("Device", &header.device),
-            ("Campaign", header.campaign.as_deref().unwrap_or_default()),
-            ("Site", header.site.as_deref().unwrap_or_default()),
-            ("Temperature", &temperature),
-            ("Started", &header.started),
-            ("Status", &progress),
-            ("Calibration", header.calibration.as_deref().unwrap_or_default()),
-            ("Reference plane", if has_s { &header.reference_plane } else { "" }),
-        ];
-        self.facts.extend(
-            facts
-                .into_iter()
-                .filter(|(_, text)| !text.is_empty())
-                .map(|(name, text)| (name.into(), text.into())),
-        );
-        self.facts.extend(
-            header
-                .instruments
-                .iter()
-                .map(|(role, identity)| (format!("Instrument ({role})"), identity.clone())),
-        );
-        self.warn_of(&run, &progress);
+        self.facts.extend(facts_of(&run));
+        self.warn_of(&run);
         let harmonics = super::load_pull::harmonics_of(header);
         for point in
             run.points.into_iter().filter(|point| !point.flags.contains(&Flag::Oscillation))
@@ -120,13 +95,13 @@ impl Measurements {
         self.pulsed.extend((nominal.1 > 0.0).then_some(pulsed));
     }
 
-    fn warn_of(&mut self, run: &Run, progress: &str) {
+    fn warn_of(&mut self, run: &Run) {
         if !run.header.frequencies.is_empty() && run.header.calibration.is_none() {
             self.warnings
                 .push("the VNA was not calibrated, so the elements include its cables".into());
         }
         if run.status != Status::Complete {
-            self.warnings.push(format!("the run is not complete: {progress}"));
+            self.warnings.push(format!("the run is not complete: {}", progress_of(run)));
         }
         self.warnings.extend(doubts(run).cloned());
         let notes = run.log.iter().map(|(_, note)| note);
@@ -165,6 +140,41 @@ impl Measurements {
             ));
         }
     }
+}
+
+fn progress_of(run: &Run) -> String {
+    format!("{}, {} of {} points", run.status, run.points.len(), run.header.planned)
+}
+
+/// What a run is, for the head of a report.
+pub fn facts_of(run: &Run) -> Vec<(String, String)> {
+    let header = &run.header;
+    let facts = [
+        ("Run", &header.id[..]),
+        ("Sample", &header.sample),
+        ("Notes", &header.notes),
+        ("Device", &header.device),
+        ("Campaign", header.campaign.as_deref().unwrap_or_default()),
+        ("Site", header.site.as_deref().unwrap_or_default()),
+        ("Temperature", &header.temperature.map(Temperature::show).unwrap_or_default()),
+        ("Started", &header.started),
+        ("Status", &progress_of(run)),
+        ("Calibration", header.calibration.as_deref().unwrap_or_default()),
+        (
+            "Reference plane",
+            if header.frequencies.is_empty() { "" } else { &header.reference_plane },
+        ),
+    ];
+    let instruments = header
+        .instruments
+        .iter()
+        .map(|(role, identity)| (format!("Instrument ({role})"), identity.clone()));
+    facts
+        .into_iter()
+        .filter(|(_, text)| !text.is_empty())
+        .map(|(name, text)| (name.into(), text.into()))
+        .chain(instruments)
+        .collect()
 }
 
 /// The notes of a run that cast doubt on its device.

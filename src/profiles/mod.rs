@@ -2,11 +2,13 @@
 
 pub mod bench;
 pub mod device;
+pub mod editing;
 pub mod faults;
 mod link;
 pub mod load_pull;
 pub mod pulser;
 pub mod quantity;
+pub mod schema;
 pub mod signals;
 pub mod station;
 pub mod sweep;

@@ -88,7 +88,7 @@ impl<'de, K: Kind> Visitor<'de> for FormReader<K> {
     type Value = Form<K>;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}, a list of them, or {{ start, stop, step }}", K::expectation())
+        write!(f, "{}{}", K::expectation(), super::schema::OR_SWEEP)
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> std::result::Result<Form<K>, E> {

@@ -42,6 +42,10 @@ impl PowerReading {
             self.vds * self.id + self.vgs * self.ig,
         );
         (level.ig, level.id, level.phase_deg) = (self.ig, self.id, phase);
+        // The waves show that the input takes nothing, or gives power back.
+        if self.input_re.is_some() && self.pin_dbm.is_none() {
+            level.pae = level.efficiency;
+        }
         level
     }
 }
@@ -75,7 +79,7 @@ impl Pull {
 
     /// The load tuner's setting for a point that follows `earlier`, or why the point is left out.
     pub fn aim(&self, drive: Drive, earlier: &[Point]) -> Result<Setting, Flag> {
-        let s = earlier.iter().find_map(|point| point.s.first().copied()).or(self.s);
+        let s = measured_s(earlier).or(self.s);
         let is_safe =
             |load: Complex| s.is_none_or(|s| is_stable(s, self.source_reflection(), load));
         let wanted = match drive {
@@ -99,6 +103,10 @@ impl Pull {
             self.load.setting(wanted.ok_or(Flag::SearchEnded)?).ok_or(Flag::LoadOutOfReach)?;
         if is_safe(setting.reflection) { Ok(setting) } else { Err(Flag::UnstableLoad) }
     }
+}
+
+pub fn measured_s(points: &[Point]) -> Option<Matrix2> {
+    points.iter().find_map(|point| point.s.first().copied())
 }
 
 /// What a search compares. A sweep that a limit has cut short counts as far as it came.

@@ -10,7 +10,7 @@ use serde::de::IgnoredAny;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct BiasSearch {
+pub(super) struct BiasSearch {
     #[serde(rename = "recipe")]
     _kind: IgnoredAny,
     settle: Option<Quantity<Second>>,

@@ -10,7 +10,7 @@ use serde::de::IgnoredAny;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct ColdFet {
+pub(super) struct ColdFet {
     #[serde(rename = "recipe")]
     _kind: IgnoredAny,
     settle: Option<Quantity<Second>>,

@@ -6,6 +6,7 @@ use crate::analysis::{Driven, LoadPull};
 use crate::drive::Drive;
 use crate::error::Result;
 use crate::plan::{Bias, Gate, Planner};
+use crate::profiles::load_pull::TunerProfile;
 use crate::profiles::quantity::{Ampere, Dbm, Decibel, Hertz, Quantity, Second, Volt, or_default};
 use crate::profiles::sweep::Sweep;
 use crate::pull::{PowerCalibration, Pull, TunedSide, UNCHECKED};
@@ -20,7 +21,7 @@ const MOST_POWERS: usize = 200;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct LoadPullFile {
+pub(super) struct LoadPullFile {
     #[serde(rename = "recipe")]
     _kind: IgnoredAny,
     settle: Option<Quantity<Second>>,
@@ -214,6 +215,19 @@ impl LoadPullFile {
                 true,
             )?;
         }
+        let lacks_fixture = |own: &&TunerProfile| own.fixture.is_none();
+        let doubts = bench
+            .tuners
+            .iter()
+            .flatten()
+            .filter(lacks_fixture)
+            .map(|own| {
+                format!(
+                    "the {} has no `fixture`, so the device is taken to be right at its port",
+                    own.link.role
+                )
+            })
+            .collect();
         Ok(Pull {
             frequency,
             source,
@@ -230,7 +244,7 @@ impl LoadPullFile {
             receivers,
             s: None,
             search: None,
-            doubts: Vec::new(),
+            doubts,
         })
     }
 

@@ -22,9 +22,9 @@ use crate::analysis::Method;
 use crate::error::{Result, unknown_name};
 use crate::health::Health;
 use crate::plan::{Inherited, Plan, Planner, Pulsing};
-use crate::profiles::Source;
 use crate::profiles::bench::Bench;
 use crate::profiles::device::Device;
+use crate::profiles::{Source, schema};
 use drivers::SweepSetup;
 use serde::Deserialize;
 use std::time::Duration;
@@ -33,21 +33,23 @@ use toml::Spanned;
 /// Adds a recipe's points to the planner, and returns what holds for all of them.
 type Recipe = fn(&mut Planner) -> Result<Procedure>;
 
-const KINDS: &[(&str, Recipe)] = &[
-    ("bias-search", bias_search::plan),
-    ("cold-fet", cold_fet::plan),
-    ("dc-iv", dc_iv::plan),
-    ("double-pulse", pulsed_curves::double_pulse),
-    ("load-line", load_line::plan),
-    ("load-pull", load_pull::load_pull),
-    ("power-sweep", load_pull::power_sweep),
-    ("pulsed-iv", pulsed_curves::pulsed_iv),
-    ("resistor", resistor::plan),
-    ("small-signal", small_signal::plan),
-    ("thermal-step", steps::thermal_step),
-    ("tone-spacing", tone_spacing::plan),
-    ("trap-step", steps::trap_step),
-    ("two-tone", two_tone::plan),
+type Schema = fn() -> serde_json::Value;
+
+const KINDS: &[(&str, Recipe, Schema)] = &[
+    ("bias-search", bias_search::plan, schema::of::<bias_search::BiasSearch>),
+    ("cold-fet", cold_fet::plan, schema::of::<cold_fet::ColdFet>),
+    ("dc-iv", dc_iv::plan, schema::of::<dc_iv::DcIv>),
+    ("double-pulse", pulsed_curves::double_pulse, schema::of::<pulsed_curves::Curves>),
+    ("load-line", load_line::plan, schema::of::<load_line::LoadLine>),
+    ("load-pull", load_pull::load_pull, schema::of::<load_pull::LoadPullFile>),
+    ("power-sweep", load_pull::power_sweep, schema::of::<load_pull::LoadPullFile>),
+    ("pulsed-iv", pulsed_curves::pulsed_iv, schema::of::<pulsed_curves::Curves>),
+    ("resistor", resistor::plan, schema::of::<resistor::Resistor>),
+    ("small-signal", small_signal::plan, schema::of::<small_signal::SmallSignal>),
+    ("thermal-step", steps::thermal_step, schema::of::<steps::ThermalStep>),
+    ("tone-spacing", tone_spacing::plan, schema::of::<tone_spacing::ToneSpacing>),
+    ("trap-step", steps::trap_step, schema::of::<steps::TrapStep>),
+    ("two-tone", two_tone::plan, schema::of::<two_tone::TwoTone>),
 ];
 
 struct Procedure {
@@ -62,7 +64,15 @@ struct Procedure {
 pub const CAMPAIGN: &str = "campaign";
 
 fn kind_names() -> Vec<&'static str> {
-    KINDS.iter().map(|(name, _)| *name).chain([CAMPAIGN]).collect()
+    KINDS.iter().map(|(name, ..)| *name).chain([CAMPAIGN]).collect()
+}
+
+/// The JSON Schema of that kind of recipe.
+pub fn schema_of(kind: &str) -> Option<serde_json::Value> {
+    let own = KINDS.iter().find(|(name, ..)| *name == kind).map(|(.., schema)| schema());
+    let mut schema = own.or_else(|| (kind == CAMPAIGN).then(crate::campaign::schema))?;
+    schema["properties"]["recipe"] = serde_json::json!({"const": kind});
+    Some(schema)
 }
 
 /// The kind that a recipe says it is.
@@ -85,8 +95,8 @@ pub fn plan(recipe: Source, bench: &Bench, device: Device, inherited: &Inherited
     if named.get_ref() == CAMPAIGN {
         return Err(recipe.error(named.span(), "a campaign cannot be a step of another"));
     }
-    let &(kind, add_points) =
-        (KINDS.iter().find(|(name, _)| name == named.get_ref())).ok_or_else(|| {
+    let &(kind, add_points, _) = (KINDS.iter().find(|(name, ..)| name == named.get_ref()))
+        .ok_or_else(|| {
             unknown_name("kind of recipe", named.get_ref(), &kind_names())
                 .at(recipe.place(named.span()))
         })?;

@@ -19,7 +19,7 @@ use toml::Spanned;
 /// The two kinds differ in a few keys, which each checks for itself.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Curves {
+pub(super) struct Curves {
     #[serde(rename = "recipe")]
     _kind: IgnoredAny,
     settle: Option<Quantity<Second>>,

@@ -18,7 +18,7 @@ const LEAST_STEP: [f64; 2] = [0.1, 1.0];
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct TrapStep {
+pub(super) struct TrapStep {
     #[serde(rename = "recipe")]
     _kind: IgnoredAny,
     duration: Quantity<Second>,
@@ -46,7 +46,7 @@ struct GateSteps {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct ThermalStep {
+pub(super) struct ThermalStep {
     #[serde(rename = "recipe")]
     _kind: IgnoredAny,
     duration: Quantity<Second>,

@@ -3,10 +3,11 @@
 use super::{HealthSection, Procedure, sections};
 use crate::analysis::Driven;
 use crate::drive::Drive;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::plan::Planner;
 use crate::profiles::quantity::{Dbm, Hertz, Quantity, Second, Volt};
 use crate::profiles::sweep::Sweep;
+use crate::pull::PowerCalibration;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -15,7 +16,7 @@ const LEAST_SPACING: f64 = 15.0;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct ToneSpacing {
+pub(super) struct ToneSpacing {
     #[serde(rename = "recipe")]
     _kind: IgnoredAny,
     settle: Option<Quantity<Second>>,
@@ -31,7 +32,7 @@ struct ToneSpacing {
 pub fn plan(planner: &mut Planner) -> Result<Procedure> {
     let (file, recipe, bench) =
         (planner.recipe.parse::<ToneSpacing>()?, planner.recipe, planner.bench);
-    bench
+    let source = bench
         .rf_source
         .as_ref()
         .filter(|source| source.links.len() == 2)
@@ -43,6 +44,17 @@ pub fn plan(planner: &mut Planner) -> Result<Procedure> {
         .ok_or_else(|| planner.lacks("an [analyzer] with its `rf_loss`"))?;
     let (frequency, mut powers) =
         (file.frequency.within(1e7..=1e11, "frequency", recipe)?, file.power.steps(recipe)?);
+    // The tones are not levelled, so too low a `gain` would overdrive the device.
+    if let Some(known) = PowerCalibration::of(source, bench, frequency)
+        .ok()
+        .filter(|known| known.gain > source.gain + 1.0)
+    {
+        let message = format!(
+            "`gain` in [rf_source] is {:.1} dB, but its power calibration has {:.1} dB",
+            source.gain, known.gain
+        );
+        return Err(Error::input(message).at(source.links[0].place.clone()));
+    }
     powers.sort_by(|a, b| a.0.total_cmp(&b.0));
     for (spacing, span) in file.spacing.steps(recipe)? {
         if !(LEAST_SPACING..=0.1 * frequency).contains(&spacing) {

@@ -19,7 +19,7 @@ const LOWEST_AC: f64 = 10e6;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct TwoTone {
+pub(super) struct TwoTone {
     #[serde(rename = "recipe")]
     _kind: IgnoredAny,
     settle: Option<Quantity<Second>>,

@@ -2,31 +2,75 @@
 
 use super::plot::{Axes, Cell, Colour, Panel, Plot, Series, Stroke};
 use super::svg::with_unit;
-use super::{card, document, escape, panel};
+use super::view::{Card, TextTable};
+use super::{Section, View, card, document, escape, section, table};
 use crate::campaign::Verdict;
 use crate::campaign::summary::{Pass, Summary, Visit};
 use crate::profiles::quantity::ZERO_CELSIUS;
 use crate::storage::{Status, name_of};
 use indexmap::IndexMap;
 
-pub fn page(summary: &Summary) -> String {
+/// Without the links to its runs.
+pub fn view(summary: &Summary) -> View {
     let progress = format!("{}, {} of {} steps", summary.status, summary.steps, summary.planned);
-    let facts = [("Campaign", &summary.id), ("Sample", &summary.sample), ("Status", &progress)];
+    let facts = [
+        ("Campaign", &summary.id),
+        ("Sample", &summary.sample),
+        ("Notes", &summary.notes),
+        ("Status", &progress),
+    ];
     let facts = facts
         .into_iter()
         .filter(|(_, text)| !text.is_empty())
         .map(|(name, text)| (name.into(), text.clone()));
-    let mut body = format!("<div class=cards>{}</div>\n", card("Data", facts));
-    for pass in &summary.passes {
-        body += &format!("<h2>{}</h2>", escape(&pass.title()));
-        let drawn = maps(summary, pass).into_iter().filter(|maps| !maps.plots.is_empty());
-        body += &drawn.map(|maps| panel(&maps)).collect::<String>();
-        body.extend((!pass.spread.is_empty()).then(|| spread(summary, pass)));
+    let mut sections = wafer_maps(summary, true);
+    let measured = || summary.passes.iter().filter(|pass| !pass.spread.is_empty());
+    sections.extend((measured().count() > 1).then(|| Section {
+        title: "Against temperature".into(),
+        note: "A dot for each device, and a line through the means.".into(),
+        panels: vec![trends(summary)],
+    }));
+    let spread = |pass: &Pass| {
+        let mut rows = summary.spread_rows(pass);
+        let columns = rows.remove(0).into_iter().map(|name| (name, String::new())).collect();
+        TextTable { title: pass.title(), is_headline: true, columns, rows }
+    };
+    let mut warnings = [summary.errors.clone(), remarks(summary)].concat();
+    if summary.status != Status::Complete {
+        warnings.insert(0, format!("the campaign is not complete: {progress}"));
     }
-    if summary.passes.iter().filter(|pass| !pass.spread.is_empty()).count() > 1 {
-        body += "<h2>Against temperature</h2><p>A dot for each device, and a line through the means.</p>";
-        body += &panel(&trends(summary));
+    let joint = summary
+        .over_temperature
+        .iter()
+        .map(|result| Card { title: result.title.clone(), rows: result.rows().collect() });
+    let cards =
+        [Card { title: "Data".into(), rows: facts.collect() }].into_iter().chain(joint).collect();
+    View {
+        title: "Campaign".into(),
+        warnings,
+        pointer: None,
+        cards,
+        sections,
+        tables: measured().map(spread).collect(),
     }
+}
+
+/// One for each temperature, if there is a wafer.
+pub fn wafer_maps(summary: &Summary, with_values: bool) -> Vec<Section> {
+    let of_pass = |pass: &Pass| {
+        let panels: Vec<Panel> = maps(summary, pass, with_values)
+            .into_iter()
+            .filter(|maps| !maps.plots.is_empty())
+            .collect();
+        (!panels.is_empty()).then(|| Section { title: pass.title(), note: String::new(), panels })
+    };
+    summary.passes.iter().filter_map(of_pass).collect()
+}
+
+pub fn page(summary: &Summary, view: &View) -> String {
+    let mut body =
+        format!("<div class=cards>{}</div>\n", card("Data", view.cards[0].rows.iter().cloned()));
+    body.extend(view.sections.iter().map(section).chain(view.tables.iter().map(table)));
     for result in &summary.over_temperature {
         let link = result
             .folder
@@ -39,16 +83,12 @@ pub fn page(summary: &Summary) -> String {
             .collect();
         body += &format!(
             "<div class=cards>{}</div>{remarks}<p>{}</p>",
-            card(&escape(&result.title), result.rows()),
+            card(&result.title, result.rows()),
             link.unwrap_or_default()
         );
     }
-    let mut warnings = [summary.errors.clone(), remarks(summary)].concat();
-    if summary.status != Status::Complete {
-        warnings.insert(0, format!("the campaign is not complete: {progress}"));
-    }
     let footnote = "Skipped devices have no values. std is the sample's standard deviation.";
-    document("Campaign", &warnings, &(body + &devices(summary)), footnote)
+    document(&view.title, &view.warnings, &(body + &devices(summary)), footnote)
 }
 
 /// Each remark once, with where it was made.
@@ -78,7 +118,7 @@ fn look(verdict: Verdict) -> (Colour, &'static str) {
 }
 
 /// The verdicts, and then each value.
-fn maps(summary: &Summary, pass: &Pass) -> Vec<Panel> {
+fn maps(summary: &Summary, pass: &Pass, with_values: bool) -> Vec<Panel> {
     let map = |title: String, range, paint: &dyn Fn(&Visit) -> (Colour, String)| {
         let cell = |visit: &Visit| {
             let (colour, text) = paint(visit);
@@ -93,7 +133,7 @@ fn maps(summary: &Summary, pass: &Pass) -> Vec<Panel> {
     else {
         return Vec::new();
     };
-    let values = pass.spread.iter().filter_map(|(name, spread)| {
+    let values = pass.spread.iter().filter(|_| with_values).filter_map(|(name, spread)| {
         let scale = summary.scale(name);
         // A nearly constant value is shown as such, not as its magnified noise.
         let half = ((spread.max - spread.min) / 2.0).max(0.01 * spread.mean.abs()).max(1e-300);
@@ -128,20 +168,6 @@ fn maps(summary: &Summary, pass: &Pass) -> Vec<Panel> {
     ]
 }
 
-fn spread(summary: &Summary, pass: &Pass) -> String {
-    let row = |(number, cells): (usize, &Vec<String>)| {
-        let tag = if number == 0 { "th" } else { "td" };
-        format!(
-            "<tr>{}",
-            cells.iter().map(|cell| format!("<{tag}>{}", escape(cell))).collect::<String>()
-        )
-    };
-    let rows: String = summary.spread_rows(pass).iter().enumerate().map(row).collect();
-    format!(
-        "<details open><summary>Spread</summary><div class=wide><table class=numbers>{rows}</table></div></details>\n"
-    )
-}
-
 fn trends(summary: &Summary) -> Panel {
     let celsius = |kelvin: Option<f64>| kelvin.map_or(f64::NAN, |kelvin| kelvin - ZERO_CELSIUS);
     let plot = |name: &String| {
@@ -154,11 +180,7 @@ fn trends(summary: &Summary) -> Panel {
             .filter_map(|pass| Some((celsius(pass.temperature), pass.spread.get(name)?.mean)));
         Plot {
             title: name.clone(),
-            axes: Axes::Cartesian {
-                x_name: "temperature".into(),
-                x_unit: "°C",
-                y_unit: summary.unit(name).into(),
-            },
+            axes: Axes::cartesian("temperature", "°C", summary.unit(name)),
             series: vec![
                 Series { points: each.collect(), colour: Colour::BLUE, dots: true, line: None },
                 Series {

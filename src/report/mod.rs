@@ -4,69 +4,44 @@ pub mod campaign;
 pub mod dc_iv;
 pub mod driven;
 pub mod load_pull;
+pub mod measured;
 pub mod model;
+pub mod plan;
 mod plot;
 pub mod pulsed;
 pub mod simulation;
 pub mod small_signal;
 mod svg;
+mod view;
 mod wafer;
 
-use crate::terminal::HEADLINES;
-use crate::wording::{self, Scale};
-use indexmap::IndexSet;
-use modeling::{Extraction, Table};
-use plot::{Panel, Section};
+pub use plot::{Panel, Section};
+use view::{Card, TextTable};
+pub use view::{Pointer, VIEW_FILE, View};
+
+pub const STYLE: &str = include_str!("style.css");
 
 /// Everything that came from a user or an instrument passes through here.
 fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
-/// A remark on another result, whose own report is `page` if it has one.
-pub struct Pointer {
-    pub text: String,
-    pub page: Option<String>,
-}
-
-pub fn page(
-    kind: &str,
-    result: &Extraction,
-    facts: &[(String, String)],
-    pointer: Option<Pointer>,
-    sections: &[Section],
-) -> String {
-    let pointer = pointer.map_or_else(String::new, |Pointer { text, page }| {
-        let link = page.map(|page| format!(" <a href=\"{}\">Its report</a>", escape(&page)));
-        format!("<p>{}.{}</p>", escape(&text), link.unwrap_or_default())
+pub fn page(view: &View) -> String {
+    let pointer = view.pointer.as_ref().map_or_else(String::new, |Pointer { text, page }| {
+        let link =
+            page.as_ref().map(|page| format!(" <a href=\"{}\">Its report</a>", escape(page)));
+        format!("<p>{}.{}</p>", escape(text), link.unwrap_or_default())
     });
-    let parameters =
-        result.parameters.iter().map(|(name, value)| (name.clone(), wording::estimate(value)));
-    let metrics =
-        result.metrics.iter().map(|(name, value)| (name.clone(), wording::metric(name, *value)));
-    let cards = [
-        card("Parameters", parameters),
-        card("Figures", metrics),
-        card("Data", facts.iter().cloned().collect::<IndexSet<_>>().into_iter()),
-    ]
-    .concat();
-    let sections: String = sections.iter().map(section).collect();
+    let cards: String =
+        view.cards.iter().map(|Card { title, rows }| card(title, rows.iter().cloned())).collect();
+    let sections: String = view.sections.iter().map(section).collect();
     let tables = |are_open: bool| -> String {
-        let chosen = result.tables.iter().filter(|(name, columns)| {
-            HEADLINES.contains(&&name[..]) == are_open
-                && *name != "contours"
-                && modeling::row_count(columns) > 0
-        });
-        chosen.map(|(name, columns)| table(name, columns, are_open)).collect()
+        view.tables.iter().filter(|own| own.is_headline == are_open).map(table).collect()
     };
     let (headlines, tables) = (tables(true), tables(false));
     let tables = if tables.is_empty() { tables } else { format!("<h2>Tables</h2>{tables}") };
-    document(
-        &format!("{kind}: {}", result.method),
-        &result.warnings,
-        &format!("{pointer}{headlines}<div class=cards>{cards}</div>\n{sections}{tables}"),
-        "± is one standard error; – is undetermined.",
-    )
+    let body = format!("{pointer}{headlines}<div class=cards>{cards}</div>\n{sections}{tables}");
+    document(&view.title, &view.warnings, &body, "± is one standard error; – is undetermined.")
 }
 
 /// Warnings come first.
@@ -80,9 +55,8 @@ fn document(title: &str, warnings: &[String], body: &str, footnote: &str) -> Str
     format!(
         "<!doctype html>\n<html lang=en><head><meta charset=utf-8>\
          <meta name=viewport content=\"width=device-width, initial-scale=1\">\
-         <title>{title}</title><style>{}</style></head>\n<body><h1>{title}</h1>\n{warnings}\n\
+         <title>{title}</title><style>{STYLE}</style></head>\n<body><h1>{title}</h1>\n{warnings}\n\
          {body}\n<footer>fetbench {}. {footnote}</footer></body></html>\n",
-        include_str!("style.css"),
         env!("CARGO_PKG_VERSION"),
         title = escape(title),
     )
@@ -98,7 +72,7 @@ fn card(title: &str, rows: impl Iterator<Item = (String, String)>) -> String {
     if rows.is_empty() {
         tables
     } else {
-        format!("<section><h2>{title}</h2><div class=cards>{tables}</div></section>")
+        format!("<section><h2>{}</h2><div class=cards>{tables}</div></section>", escape(title))
     }
 }
 
@@ -124,41 +98,24 @@ fn panel(panel: &Panel) -> String {
     }
 }
 
-/// A column's standard errors go beside its values.
-fn table(title: &str, table: &Table, is_open: bool) -> String {
-    const MOST_ROWS: usize = 3000;
-    let columns = table.iter().filter(|(name, _)| !name.ends_with("_stderr"));
-    let columns: Vec<_> = columns
-        .map(|(name, column)| {
-            (name, Scale::of_column(name, column), table.get(&format!("{name}_stderr")))
-        })
-        .collect();
-    let head: String = columns
+fn table(table: &TextTable) -> String {
+    let head: String = table
+        .columns
         .iter()
-        .map(|(name, scale, ..)| format!("<th>{name}<br><small>{}</small>", scale.unit))
+        .map(|(name, unit)| format!("<th>{}<br><small>{}</small>", escape(name), escape(unit)))
         .collect();
-    let mut body = String::new();
-    let rows = modeling::row_count(table);
-    for row in 0..rows.min(MOST_ROWS) {
-        body += "<tr>";
-        for (name, scale, errors) in &columns {
-            body += &format!("<td>{}", wording::cell(table, name, scale, row));
-            if let Some(error) =
-                errors.map(|errors| errors.values[row]).filter(|error| error.is_finite())
-            {
-                body +=
-                    &format!(" <small>±{}</small>", rf::units::significant(scale.apply(error), 2));
-            }
-        }
-    }
-    let count = wording::count(rows, "row");
-    let cut = if rows > MOST_ROWS {
-        format!("; the first {MOST_ROWS} are here, and all in the CSV file")
-    } else {
-        String::new()
+    let cell = |text: &String| match text.split_once(" ±") {
+        Some((value, error)) => format!("<td>{} <small>±{}</small>", escape(value), escape(error)),
+        None => format!("<td>{}", escape(text)),
     };
+    let body: String = table
+        .rows
+        .iter()
+        .map(|row| format!("<tr>{}", row.iter().map(cell).collect::<String>()))
+        .collect();
     format!(
-        "<details{}><summary>{title}, {count}{cut}</summary><div class=wide><table class=numbers><tr>{head}{body}</table></div></details>\n",
-        if is_open { " open" } else { "" }
+        "<details{}><summary>{}</summary><div class=wide><table class=numbers><tr>{head}{body}</table></div></details>\n",
+        if table.is_headline { " open" } else { "" },
+        escape(&table.title)
     )
 }

@@ -1,9 +1,11 @@
-//! What to draw, apart from how it is drawn.
+//! What to draw, apart from how it is drawn. A report draws it by `svg`, and the console from its JSON.
 
 use crate::wording;
 use modeling::Table;
+use serde::{Serialize, Serializer};
 use std::fmt;
 
+#[derive(Serialize)]
 pub struct Section {
     pub title: String,
     pub note: String,
@@ -11,6 +13,7 @@ pub struct Section {
 }
 
 /// Plots that share a legend. With a title, the panel can be folded away.
+#[derive(Serialize)]
 pub struct Panel {
     pub title: Option<String>,
     pub open: bool,
@@ -18,18 +21,23 @@ pub struct Panel {
     pub plots: Vec<Plot>,
 }
 
+#[derive(Serialize)]
 pub struct Plot {
     pub title: String,
     pub axes: Axes,
     pub series: Vec<Series>,
 }
 
+#[derive(Serialize)]
+#[serde(rename_all = "snake_case", tag = "kind", content = "of")]
 pub enum Axes {
     /// The horizontal quantity's name, and both units.
     Cartesian {
         x_name: String,
         x_unit: &'static str,
         y_unit: String,
+        /// The points then hold the decimal logarithm of x.
+        is_logarithmic: bool,
     },
     /// With the resistance at its centre.
     Smith(f64),
@@ -41,7 +49,9 @@ pub enum Axes {
     },
 }
 
+#[derive(Serialize)]
 pub struct Cell {
+    #[serde(serialize_with = "site_as_numbers")]
     pub site: drivers::Site,
     pub colour: Colour,
     /// A sign on the cell, for those who cannot tell the colours apart.
@@ -49,15 +59,18 @@ pub struct Cell {
     pub tip: String,
 }
 
+#[derive(Serialize)]
 pub struct Series {
     /// A point that is not finite leaves a gap.
+    #[serde(serialize_with = "with_few_digits")]
     pub points: Vec<(f64, f64)>,
     pub colour: Colour,
     pub dots: bool,
     pub line: Option<Stroke>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Stroke {
     Solid,
     /// Lets a line beneath it show.
@@ -67,10 +80,11 @@ pub enum Stroke {
 #[derive(Clone, Copy)]
 pub struct Colour(pub [u8; 3]);
 
+/// Each shows on white and on black.
 impl Colour {
     pub const BLUE: Self = Self([0x2b, 0x7b, 0xd4]);
     pub const ORANGE: Self = Self([0xe0, 0x82, 0x14]);
-    pub const INK: Self = Self([0x1c, 0x24, 0x30]);
+    pub const INK: Self = Self([0x6a, 0x73, 0x85]);
 
     pub const SLATE: Self = Self([0xb4, 0xbb, 0xc6]);
     pub const GREY: Self = Self([0xdd, 0xe1, 0xe8]);
@@ -81,8 +95,12 @@ impl Colour {
 
     /// From 0 to 1, on a ramp that also reads without colour vision.
     pub fn on_ramp(share: f64) -> Self {
-        const STOPS: [[f64; 3]; 4] =
-            [[55.0, 20.0, 110.0], [35.0, 110.0, 175.0], [40.0, 165.0, 115.0], [225.0, 165.0, 10.0]];
+        const STOPS: [[f64; 3]; 4] = [
+            [125.0, 70.0, 190.0],
+            [45.0, 125.0, 205.0],
+            [40.0, 165.0, 115.0],
+            [225.0, 165.0, 10.0],
+        ];
         let position = share.clamp(0.0, 1.0) * 3.0;
         let below = (position as usize).min(2);
         let part = position - below as f64;
@@ -95,6 +113,61 @@ impl Colour {
 impl fmt::Display for Colour {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "#{:02x}{:02x}{:02x}", self.0[0], self.0[1], self.0[2])
+    }
+}
+
+impl Serialize for Colour {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+fn site_as_numbers<S: Serializer>(site: &drivers::Site, serializer: S) -> Result<S::Ok, S::Error> {
+    (site.column, site.row, site.subsite).serialize(serializer)
+}
+
+fn with_few_digits<S: Serializer>(points: &[(f64, f64)], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(points.iter().map(|(x, y)| (*x as f32, *y as f32)))
+}
+
+impl Axes {
+    pub fn cartesian(x_name: &str, x_unit: &'static str, y_unit: &str) -> Self {
+        Self::Cartesian {
+            x_name: x_name.into(),
+            x_unit,
+            y_unit: y_unit.into(),
+            is_logarithmic: false,
+        }
+    }
+}
+
+impl Plot {
+    /// With a logarithmic horizontal axis. What is not above zero there is left out.
+    pub fn over_decades(mut self) -> Self {
+        if let Axes::Cartesian { is_logarithmic, .. } = &mut self.axes {
+            *is_logarithmic = true;
+            self.series
+                .iter_mut()
+                .flat_map(|series| &mut series.points)
+                .for_each(|(x, _)| *x = x.log10());
+        }
+        self
+    }
+}
+
+impl Series {
+    pub fn dots(points: Vec<(f64, f64)>, colour: Colour) -> Self {
+        Self { points, colour, dots: true, line: None }
+    }
+
+    pub fn line(points: Vec<(f64, f64)>, colour: Colour, stroke: Stroke) -> Self {
+        Self { points, colour, dots: false, line: Some(stroke) }
+    }
+}
+
+impl Panel {
+    pub fn plain(legend: Vec<(String, Colour)>, plots: Vec<Plot>) -> Self {
+        Self { title: None, open: true, legend, plots }
     }
 }
 
@@ -169,12 +242,8 @@ pub fn labelled_curves(
                 line: Some(Stroke::Solid),
             }));
         }
-        let y_unit = wording::shown_unit(name, column.unit).into();
-        Some(Plot {
-            title: name.to_string(),
-            axes: Axes::Cartesian { x_name: swept.into(), x_unit: x.unit, y_unit },
-            series,
-        })
+        let y_unit = wording::shown_unit(name, column.unit);
+        Some(Plot { title: name.to_string(), axes: Axes::cartesian(swept, x.unit, y_unit), series })
     };
     let legend = curves.iter().enumerate().filter(|(_, (label, _))| !label.is_empty());
     let legend = legend.step_by(curves.len().div_ceil(MOST_LEGEND_ENTRIES).max(1));

@@ -1,6 +1,6 @@
 //! The plots of the results from pulsed measurements.
 
-use super::plot::{Colour, Panel, Section, family, labelled_curves};
+use super::plot::{Colour, Panel, Plot, Section, family, labelled_curves};
 use super::simulation::runs;
 use modeling::{Extraction, Table};
 
@@ -150,14 +150,10 @@ fn step(table: &Table) -> Panel {
     logarithmic(&table, "time", &[], &["id", "id against the model"])
 }
 
-/// Against the decimal logarithm of a time or a frequency.
+/// Against a time or a frequency, over its decades.
 pub(super) fn logarithmic(table: &Table, swept: &str, held: &[&str], columns: &[&str]) -> Panel {
-    let (mut table, name) = (table.clone(), format!("log₁₀({swept} / {})", table[swept].unit));
-    let mut decades = table[swept].clone();
-    decades.unit = "";
-    decades.values.iter_mut().for_each(|value| *value = value.log10());
-    table.insert(name.clone(), decades);
-    labelled_curves(&table, &name, &runs(&table, held), columns)
+    let panel = labelled_curves(table, swept, &runs(table, held), columns);
+    Panel { plots: panel.plots.into_iter().map(Plot::over_decades).collect(), ..panel }
 }
 
 fn arrhenius(emission: &Table) -> Panel {

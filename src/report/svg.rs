@@ -9,8 +9,11 @@ const WIDTH: f64 = 300.0;
 
 pub fn draw(plot: &Plot) -> String {
     let (height, unit, body) = match &plot.axes {
-        Axes::Cartesian { x_name, x_unit, y_unit } => {
-            let x = Axis::new(plot, |point| point.0, x_unit, (46.0, 290.0));
+        Axes::Cartesian { x_name, x_unit, y_unit, is_logarithmic } => {
+            let x = match is_logarithmic {
+                true => Axis::new(plot, |point| point.0, "", (46.0, 282.0)).of_decades(x_unit),
+                false => Axis::new(plot, |point| point.0, x_unit, (46.0, 286.0)),
+            };
             let y = Axis::new(plot, |point| point.1, y_unit, (214.0, 26.0));
             (250.0, y.scale.unit.clone(), cartesian(&plot.series, x_name, &x, &y))
         }
@@ -76,6 +79,8 @@ struct Axis {
     /// The ends, in steps.
     ends: (f64, f64),
     pixels: (f64, f64),
+    /// If its values are decimal logarithms: of what unit.
+    decades_of: Option<&'static str>,
 }
 
 impl Axis {
@@ -101,6 +106,19 @@ impl Axis {
             step,
             ends: (first, ((most + margin) / step).ceil().max(first + 1.0)),
             pixels,
+            decades_of: None,
+        }
+    }
+
+    fn of_decades(self, unit: &'static str) -> Self {
+        let (least, most) = (self.ends.0 * self.step, self.ends.1 * self.step);
+        // Its labels are wider than plain numbers.
+        let step = ((most - least) / 5.0).ceil();
+        Self {
+            step,
+            ends: ((least / step).floor(), (most / step).ceil()),
+            decades_of: Some(unit),
+            ..self
         }
     }
 
@@ -117,7 +135,13 @@ impl Axis {
         let steps = (0..12)
             .map(|count| self.ends.0 + f64::from(count))
             .filter(|steps| *steps <= self.ends.1);
-        steps.map(|steps| (self.pixel_of_step(steps), significant(steps * self.step, 5)))
+        let text = |value: f64| {
+            self.decades_of.map_or_else(
+                || significant(value, 5),
+                |unit| rf::units::format(10f64.powf(value), unit),
+            )
+        };
+        steps.map(move |steps| (self.pixel_of_step(steps), text(steps * self.step)))
     }
 }
 

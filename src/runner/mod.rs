@@ -144,7 +144,13 @@ impl Unfinished {
             (stored("recipe"), stored("device"), run.header.sample.clone());
         let has_results = folder.path().join(crate::analysis::REPORT_FILE).exists();
         Ok(Self {
-            order: Order { recipe, device, steps: BTreeMap::new(), sample },
+            order: Order {
+                recipe,
+                device,
+                steps: BTreeMap::new(),
+                sample,
+                notes: run.header.notes.clone(),
+            },
             bench: stored("bench"),
             is_done: run.status == Status::Complete && has_results,
             folder: Begun::Run(folder),
@@ -190,7 +196,7 @@ impl Runner<'_> {
             Work::Run(plan) => {
                 let assignment = Assignment {
                     accept_drift: concessions.accept_drift,
-                    ..Assignment::new(plan, &order.sample)
+                    ..Assignment::new(plan, order)
                 };
                 self.run(&mut keeper, assignment, run).await.map(|run| run.ending)
             }

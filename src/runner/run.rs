@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::health::Baseline;
 use crate::inputs::{self, Measurements};
 use crate::logging::Recording;
+use crate::order::Order;
 use crate::plan::Plan;
 use crate::safety::{Gatekeeper, Position, Step};
 use crate::storage::{Header, Point, Run, RunFolder, Status};
@@ -25,8 +26,12 @@ pub struct Assignment<'a> {
 }
 
 impl<'a> Assignment<'a> {
-    pub fn new(plan: &'a Plan, sample: &str) -> Self {
-        let header = Header { sample: sample.into(), ..Header::default() };
+    pub fn new(plan: &'a Plan, order: &Order) -> Self {
+        let header = Header {
+            sample: order.sample.clone(),
+            notes: order.notes.clone(),
+            ..Header::default()
+        };
         Self { plan, position: Position::default(), baseline: None, accept_drift: false, header }
     }
 }
@@ -103,7 +108,12 @@ impl Runner<'_> {
         if header.campaign.is_none() {
             self.tell(Event::Began(&id));
         }
-        self.tell(Event::Run { id: &id, done: from.done, planned: plan.points.len() });
+        self.tell(Event::Run {
+            id: &id,
+            header: &header,
+            done: from.done,
+            planned: plan.points.len(),
+        });
         let mut log = Log::new(journal, self.watcher, from.time);
         changes.iter().try_for_each(|change| log.tell(Event::Note(change)))?;
         let engine = Engine::new(Task { plan, position, header: &header }, from, keeper, log);

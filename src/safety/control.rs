@@ -1,8 +1,10 @@
-//! The operator's requests to stop and to pause.
+//! The operator's requests to stop and to pause, and what the operator is shown of the outputs.
 
 use crate::error::{Error, Result};
-use std::sync::Arc;
+use crate::storage::Reading;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Instant;
 
 /// Set by a signal or the daemon, and looked at between steps. Nothing is ever cut off
 /// half-way, and a ramp-down does not look at it, so a second Ctrl-C cannot interrupt that.
@@ -10,6 +12,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 pub struct Control {
     stop: Arc<AtomicBool>,
     pause: Arc<AtomicBool>,
+    known: Arc<Mutex<Known>>,
+}
+
+/// What was last seen, and when.
+#[derive(Clone, Copy, Default)]
+pub struct Known {
+    /// Whether an output may be on.
+    pub is_live: Option<(bool, Instant)>,
+    pub reading: Option<(Reading, Instant)>,
 }
 
 impl Control {
@@ -30,6 +41,24 @@ impl Control {
 
     pub fn set_paused(&self, paused: bool) {
         self.pause.store(paused, Ordering::SeqCst);
+    }
+
+    pub fn known(&self) -> Known {
+        *self.known.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// `None` if that cannot be told.
+    pub fn show_outputs(&self, are_live: Option<bool>) {
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        *known = Known {
+            is_live: are_live.map(|are_live| (are_live, Instant::now())),
+            reading: known.reading.filter(|_| are_live == Some(true)),
+        };
+    }
+
+    pub fn show_reading(&self, reading: Reading) {
+        self.known.lock().unwrap_or_else(PoisonError::into_inner).reading =
+            Some((reading, Instant::now()));
     }
 
     pub fn is_stopped(&self) -> bool {

@@ -142,6 +142,7 @@ impl Gatekeeper {
         self.heed_operator()?;
         self.guard.arm()?;
         self.is_live = Some(true);
+        self.control.show_outputs(self.is_live);
         Ok(())
     }
 
@@ -159,6 +160,7 @@ impl Gatekeeper {
         self.outputs.take_down(Some(self.device.pinch_off)).await?;
         self.guard.disarm();
         self.is_live = Some(false);
+        self.control.show_outputs(self.is_live);
         Ok(())
     }
 

@@ -11,7 +11,7 @@ use crate::profiles::bench::Bench;
 use serde::{Deserialize, Serialize};
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
-use std::process::{Child, ChildStdin, Command, Stdio};
+use std::process::{Child, ChildStdin, Stdio};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -94,13 +94,7 @@ impl Guard {
 }
 
 fn spawn(orders: &Orders) -> io::Result<(Reaped, ChildStdin)> {
-    // Linux's own name for the program holds even after an upgrade has replaced its file.
-    let mut command = match cfg!(target_os = "linux") {
-        true => Command::new("/proc/self/exe"),
-        false => Command::new(std::env::current_exe()?),
-    };
-    #[cfg(unix)]
-    std::os::unix::process::CommandExt::arg0(&mut command, "fetbench");
+    let mut command = crate::platform::own_program()?;
     command.arg("guard").stdin(Stdio::piped()).stdout(Stdio::piped());
     // Whatever is sent to the whole job, Ctrl-Z and `kill -9` included, must miss the guard.
     #[cfg(unix)]

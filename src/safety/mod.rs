@@ -13,6 +13,7 @@ mod seek;
 mod station;
 mod steady;
 mod supply;
+pub mod survey;
 
 pub use control::{Control, termination};
 pub use envelope::Overload;

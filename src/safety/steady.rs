@@ -108,7 +108,7 @@ impl Gatekeeper {
         let sources = self.outputs.supplies()?;
         sources.0.confirm(&gate)?;
         sources.1.confirm(&drain)?;
-        Ok(Reading { vgs: gate.voltage, vds: drain.voltage, ig: gate.current, id: drain.current })
+        Ok(Reading::of(&gate, &drain))
     }
 
     async fn hold_gate_voltage(&mut self) -> Result<()> {
@@ -178,6 +178,7 @@ impl Gatekeeper {
     async fn read_and_judge(&mut self) -> Result<((DcReading, DcReading), Step<()>)> {
         let (gate, drain, _) = self.outputs.supplies()?;
         let readings = (gate.read().await?, drain.read().await?);
+        self.control.show_reading(Reading::of(&readings.0, &readings.1));
         let drive = Drive {
             vgs: gate.level,
             vds: drain.level,
@@ -191,6 +192,12 @@ impl Gatekeeper {
             readings,
             Halt::unless_sound(envelope::judge(&self.device, &drive, &readings.0, &readings.1)),
         ))
+    }
+}
+
+impl Reading {
+    pub(super) fn of(gate: &DcReading, drain: &DcReading) -> Self {
+        Self { vgs: gate.voltage, vds: drain.voltage, ig: gate.current, id: drain.current }
     }
 }
 

@@ -3,6 +3,7 @@
 use super::{RunFolder, Status};
 use crate::error::Result;
 use serde::Serialize;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 #[derive(Serialize, utoipa::ToSchema)]
@@ -14,6 +15,13 @@ pub struct ListedRun {
     /// The HDF5 file, once that is written.
     pub file: Option<String>,
     pub sample: String,
+    pub notes: String,
+    /// The kind of recipe.
+    pub recipe: String,
+    /// RFC 3339, in UTC.
+    pub started: String,
+    /// The instruments' identities, by their sections in the bench profile.
+    pub instruments: BTreeMap<String, String>,
     /// The campaign that the run is a step of.
     pub campaign: Option<String>,
 }
@@ -42,6 +50,10 @@ fn describe(mut folder: RunFolder) -> Result<ListedRun> {
         planned: run.header.planned,
         file: if_written(&path),
         sample: run.header.sample,
+        notes: run.header.notes,
+        recipe: run.header.kind,
+        started: run.header.started,
+        instruments: run.header.instruments,
         campaign: run.header.campaign,
     })
 }

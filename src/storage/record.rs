@@ -38,6 +38,9 @@ pub struct Header {
     pub started: String,
     pub kind: String,
     pub sample: String,
+    /// The operator's.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub notes: String,
     pub device: String,
     pub planned: usize,
     /// The texts of the recipe, bench and device profiles.
@@ -267,6 +270,7 @@ pub mod tests {
         let header = Header {
             id: "run".into(),
             sample: "Wafer 7 – µ".into(),
+            notes: "two\nlines".into(),
             planned: 4,
             profiles: [("recipe".into(), "a\nb".into())].into(),
             instruments: [("gate".into(), "Maker,Model".into())].into(),

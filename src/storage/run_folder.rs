@@ -76,6 +76,16 @@ impl RunFolder {
         self.read_into(sift).map(|(run, ())| run)
     }
 
+    /// With the S-parameters of about `count` points, and so in little memory.
+    pub fn read_with_some_s(&self, count: usize) -> Result<Run> {
+        let sift = |(): &mut (), header: &Header, point: &mut Point| {
+            if !point.index.is_multiple_of(header.planned.div_ceil(4 * count).max(1)) {
+                point.s = Vec::new();
+            }
+        };
+        self.read_into(sift).map(|(run, ())| run)
+    }
+
     /// Writes the HDF5 file anew, holding the S-parameters in memory only once. Returns the rest.
     pub fn write_file(&self, results: &[&Extraction]) -> Result<Run> {
         let (run, s) = self.read_into(SArray::take_from)?;

@@ -145,7 +145,9 @@ fn every_route_that_is_described_is_served() {
         serde_json::from_str(&server.ask("GET /api/openapi.json", "").1).unwrap();
     let paths = description["paths"].as_object().unwrap();
     assert!(paths.len() >= 15);
-    for (path, methods) in paths.iter().filter(|(path, _)| *path != "/api/events") {
+    for (path, methods) in
+        paths.iter().filter(|(path, _)| !["/api/events", "/api/runs.csv"].contains(&&path[..]))
+    {
         for method in methods.as_object().unwrap().keys() {
             let request = format!(
                 "{} {}",
@@ -187,4 +189,55 @@ fn flags_overrule_the_environment_and_that_the_file() {
     files.fetbench(serve).fails(2, &["lab.toml:2", "did you mean `auto_resume`"]);
     files.fetbench("serve").fails(2, &["needs a bench"]);
     files.fetbench("serve --seed 2").fails(2, &["--simulate"]);
+}
+
+#[test]
+fn an_extraction_names_no_file_outside_its_own_folder() {
+    let files = Scratch::new();
+    files.write("secret/model.toml", include_str!("../../profiles/models/gan-3mm.toml"));
+    let server = Server::start(&files, SIMULATE);
+    let table = json!({"loads.csv": "AA=="});
+    for (body, words) in [
+        (json!({"method": "iv", "files": {"../a.csv": ""}}), "no plain name"),
+        (json!({"method": "iv", "files": {"a.csv": "*"}}), "not in Base64"),
+        (json!({"method": "iv", "runs": ["../secret"]}), "there is no run"),
+        (json!({"method": "iv"}), "needs a run or a file"),
+        (json!({"method": "--help"}), "there is no method"),
+        (json!({"method": "iv", "files": table}), "loads.csv"),
+        (json!({"method": "iv", "files": table, "options": {"out": ".."}}), "has no option"),
+        (
+            json!({"method": "load-pull", "files": table, "options": {"embed": "a"}}),
+            "has no option",
+        ),
+        (
+            json!({"method": "load-pull", "files": table, "options": {"model": "../secret"}}),
+            "no run or extraction",
+        ),
+    ] {
+        let (status, reply) = server.ask("POST /api/extractions", &body.to_string());
+        assert!(status == 400 && reply.contains(words), "{body}: {reply}");
+    }
+    assert_eq!(server.ask("GET /api/extractions", "").1, "[]");
+}
+
+#[test]
+fn every_built_in_recipe_has_a_form_and_a_plan_to_show() {
+    let files = Scratch::new();
+    let server = Server::start(&files, SIMULATE);
+    let ask = |request: &str, body: Value| {
+        serde_json::from_str::<Value>(&server.ask(request, &body.to_string()).1).unwrap()
+    };
+    for recipe in ask("GET /api/profiles", Value::Null)["recipes"].as_array().unwrap() {
+        let device = if recipe == "resistor" { "gaas-6k" } else { "gan-3mm" };
+        let checked = ask("POST /api/check", json!({"recipe": recipe, "device": device}));
+        for key in checked["values"].as_object().unwrap().keys() {
+            assert!(checked["schema"]["properties"][key].is_object(), "{recipe}: {key}");
+        }
+        // That one is only a step of campaigns.
+        assert!(
+            checked["sections"][0].is_object() || recipe == "quiescent-point",
+            "{recipe}: {}",
+            checked["problem"]
+        );
+    }
 }

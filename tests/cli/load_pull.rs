@@ -136,10 +136,8 @@ fn our_own_calibrations_serve_as_well() {
         .fetbench("calibrate power --vector --bench bench.toml --frequency 2GHz --out again.toml")
         .fails(1, &["off those of a thru"]);
     lab.assert_off(&[Role::RfSource]);
-    assert_has(
-        &lab.run().json()["warnings"].to_string(),
-        "the VNA and the tuner's calibration disagree",
-    );
+    lab.run().fails(1, &["from the tuner's calibration"]);
+    assert_eq!(lab.damage(), [""; 0]);
 }
 
 fn best(result: &Value, name: &str) -> f64 {

@@ -276,3 +276,42 @@ fn the_class_b_estimate_gives_the_figures_for_the_device_of_the_thesis() {
         ["pout_max_dbm", "efficiency_max"].map(|name| result["metrics"][name].as_f64().unwrap());
     assert_eq!(format!("{dbm:.1} dBm, {:.1} %", 100.0 * share), "54.9 dBm, 67.3 %");
 }
+
+#[test]
+fn a_table_that_does_not_compare_like_with_like_is_refused_or_warned_of() {
+    let files = Scratch::new();
+    let loads = modeling::load_pull::disc(rf::Complex::ZERO, 0.6, 40);
+    let extract =
+        |head: &str, drives: &[f64], cells: &dyn Fn(usize, f64, f64) -> String, flags: &str| {
+            let rows = loads.iter().enumerate().flat_map(|(k, load)| {
+                drives.iter().map(move |&drive| {
+                    let (jitter, output) = (
+                        1e-3 * drive.sin(),
+                        30.0 + 8.0 * (drive / 10.0).tanh() - 5.0 * load.norm_sqr(),
+                    );
+                    format!("{},{},{}\n", load.re + jitter, load.im, cells(k, drive, output))
+                })
+            });
+            files.write(
+                "loads.csv",
+                format!("gamma_re,gamma_im,pavs_dbm,pout_dbm{head}\n{}", rows.collect::<String>()),
+            );
+            files.fetbench(&format!("extract load-pull loads.csv --json{flags}"))
+        };
+    let plain = |_, drive, output| format!("{drive},{output}");
+    let warnings = |finished: Finished| finished.json()["warnings"].to_string();
+    assert_eq!(extract("", &[0.0, 1.0, 2.0], &plain, "").json()["metrics"]["loads"], 40.0);
+    let coarse = warnings(extract("", &[4.0, 8.0, 12.0], &plain, " --compression 2dB"));
+    assert_has(&coarse, "the gain falls from the first drive on");
+    assert_has(&coarse, "a step of more than 2 dB");
+    extract("", &[4.0, 8.0], &plain, " --input-power 1dBm").fails(2, &["40 starting above it"]);
+    let spoilt =
+        |k, drive, output| format!("{drive},{}", if k == 20 { output + 4.0 } else { output });
+    assert_has(&warnings(extract("", &[0.0], &spoilt, "")), "far above all its neighbours");
+    assert!(!warnings(extract("", &[0.0], &plain, "")).contains("neighbours"));
+    let uneven = |k, _, output| format!("{},{output}", k % 3);
+    assert_has(&warnings(extract("", &[0.0], &uneven, "")), "each load has one drive");
+    let mixed = |k, drive, output| format!("{drive},{output},{}", [28, 48][k % 2]);
+    extract(",vds", &[0.0], &mixed, "").fails(2, &["differ in their vds"]);
+    extract(",freq (GHz)", &[0.0], &mixed, "").fails(2, &["differ in their frequency"]);
+}

@@ -131,10 +131,34 @@ fn a_bench_that_is_not_as_calibrated_ends_the_run_at_a_low_drive() {
     for (old, new, words) in [
         ("gain = \"20.000", "gain = \"14.000", "the drive should be"),
         ("attenuation = \"40.", "attenuation = \"60.", "more than the supply and the drive give"),
+        ("attenuation = \"40.", "attenuation = \"34.", "but the S-parameters give"),
     ] {
         let lab = Lab::pulled(TunerKind::Focus, &[]);
-        lab.files.write("recipe.toml", list_recipe(""));
+        lab.files.write("recipe.toml", list_recipe("") + "[stability]\nvna_power = '-10 dBm'");
         lab.files.edit("sim-simulated-calibration/power.toml", old, new);
+        lab.run().fails(1, &[words]);
+        assert!(lab.tones().iter().all(|tone| tone.pavs_dbm < 9.0), "{:?}", lab.tones());
+        assert_safe(&lab);
+    }
+}
+
+#[test]
+fn a_forgotten_fixture_ends_the_run_before_the_device() {
+    for (method, words) in
+        [("scalar", "but the S-parameters give"), ("vector", "from the tuner's calibration")]
+    {
+        let lab = Lab::pulled(TunerKind::Focus, &[]);
+        let recipe = format!(
+            "recipe = 'power-sweep'\nmethod = '{method}'\nload = '0.6@170'\n{SWEEP}[stability]\nvna_power = '-10 dBm'"
+        );
+        lab.files.write("recipe.toml", recipe);
+        lab.files.edit(
+            "bench.toml",
+            "fixture = \"sim-simulated-calibration/load-fixture.s2p\"",
+            "",
+        );
+        let checked = lab.files.fetbench("check recipe.toml --bench bench.toml");
+        assert_has(&(checked.stdout + &checked.stderr), "has no `fixture`");
         lab.run().fails(1, &[words]);
         assert!(lab.tones().iter().all(|tone| tone.pavs_dbm < 9.0), "{:?}", lab.tones());
         assert_safe(&lab);

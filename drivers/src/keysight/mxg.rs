@@ -27,6 +27,10 @@ impl RfSource for Mxg {
         DriverError::verify("its power", dbm, self.0.number(":POW:AMPL?").await?, 0.02)
     }
 
+    async fn is_on(&mut self) -> Result<bool, DriverError> {
+        self.0.is_on(":OUTP:STAT?").await
+    }
+
     async fn set_output(&mut self, on: bool) -> Result<(), DriverError> {
         self.0
             .switch(&format!(":OUTP:STAT {}", if on { "ON" } else { "OFF" }), ":OUTP:STAT?", on)

@@ -276,6 +276,10 @@ impl Vna for Pna {
         self.scpi.switch(if on { "OUTP ON" } else { "OUTP OFF" }, "OUTP?", on).await
     }
 
+    async fn is_on(&mut self) -> Result<bool, DriverError> {
+        self.scpi.is_on("OUTP?").await
+    }
+
     async fn start_sweep(&mut self) -> Result<(), DriverError> {
         // Unlike `*OPC?`, polling leaves the link free for switching RF off.
         self.scpi.command(&format!("SENS{}:SWE:MODE GRO", self.channel)).await

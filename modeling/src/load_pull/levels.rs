@@ -160,6 +160,15 @@ impl At {
         between.or(known.iter().find(|(excess, _)| excess.abs() <= slack).map(|(_, level)| **level))
     }
 
+    pub(super) fn is_passed_by(self, first: &DriveLevel) -> bool {
+        match self {
+            Self::InputPower(dbm) => first.drive() > dbm,
+            Self::OutputPower(dbm) => first.pout_dbm > dbm,
+            Self::DrainCurrent(amperes) => first.id > amperes,
+            Self::Compression(_) => false,
+        }
+    }
+
     /// Its name among the parameters, its value and its unit.
     pub(super) fn parameter(self) -> (&'static str, f64, &'static str) {
         match self {

@@ -2,6 +2,7 @@
 
 mod class_b;
 mod contours;
+mod doubts;
 mod levels;
 mod loads;
 mod optimum;
@@ -85,7 +86,7 @@ pub fn load_pull(
     if moved.len() < sweeps.len() {
         let count = sweeps.len() - moved.len();
         warnings.push(format!(
-            "{count} of {} loads are left out: they have no output, or a reflection of 1 or more",
+            "{count} of {} loads are left out: they have no output, as when a limit ends a sweep before its first drive, or a reflection of 1 or more",
             sweeps.len()
         ));
     }

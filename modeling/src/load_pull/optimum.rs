@@ -1,5 +1,6 @@
 //! The top of a surface that is known at scattered loads, with noise.
 
+use crate::statistics::rms;
 use nalgebra::{SMatrix, SVector};
 use rf::Complex;
 
@@ -60,6 +61,19 @@ impl Quadratic {
 
 pub(super) fn best(samples: &[Sample]) -> Option<Sample> {
     samples.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1))
+}
+
+/// Whether the best sample is above what its neighbours promise, by `margin` and by far more than their scatter.
+pub(super) fn stands_alone(samples: &[Sample], margin: f64) -> bool {
+    let Some((top, value)) = best(samples) else { return false };
+    let mut near = samples.to_vec();
+    near.sort_by(|a, b| (a.0 - top).norm_sqr().total_cmp(&(b.0 - top).norm_sqr()));
+    let verdict = near.get(1..=NEIGHBOURS[1]).and_then(|near| {
+        let fit = Quadratic::fit(near, top, (near.last()?.0 - top).norm(), |_| 1.0)?;
+        let scatter = rms(near.iter().map(|(load, value)| value - fit.at(*load)));
+        Some(value - fit.at(top).max(best(near)?.1) > margin.max(6.0 * scatter))
+    });
+    verdict == Some(true)
 }
 
 /// The top of a quadratic through the neighbours of the best sample, or where there is none, that sample.

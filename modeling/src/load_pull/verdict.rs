@@ -1,8 +1,10 @@
 //! The tables and figures of `load-pull`.
 
 use super::contours::{Surface, contours};
-use super::optimum::{Sample, best, optimum};
-use super::{At, DriveLevel, LoadSweep, Options, QUANTITIES, impedance_of, load_pull_ratio};
+use super::optimum::{Sample, best, optimum, stands_alone};
+use super::{
+    At, DriveLevel, LoadSweep, Options, QUANTITIES, doubts, impedance_of, load_pull_ratio,
+};
 use crate::extraction::{Extraction, Table, TableBuilder};
 use crate::model_fit::FitError;
 use crate::small_signal::Z0;
@@ -86,12 +88,16 @@ pub(super) fn of(
     if let Some(at) = at {
         let (name, value, unit) = at.parameter();
         result.set_parameter(name, value, unit, f64::NAN);
+        let why = || doubts::why_missed(sweeps, at);
         match (reached, rows.len()) {
-            (0, 1) => result.warnings.push(format!("the sweep does not pass {at}")),
-            (0, _) => return Err(FitError::TooFew(format!("no load's sweep passes {at}"))),
+            (0, 1) => result.warnings.push(format!("the sweep does not pass {at}: {}", why())),
+            (0, _) => {
+                return Err(FitError::TooFew(format!("no load's sweep passes {at}: {}", why())));
+            }
             (some, all) if some < all => result.warnings.push(format!(
-                "{} of {all} loads are left out: their sweeps do not pass {at}",
-                all - some
+                "{} of {all} loads are left out: their sweeps do not pass {at} ({})",
+                all - some,
+                why()
             )),
             _ => {}
         }
@@ -103,6 +109,7 @@ pub(super) fn of(
             .warnings
             .push("an efficiency is above 100 %: check the power calibration and the units".into());
     }
+    result.warnings.extend(doubts::of(sweeps, at));
     match sweeps {
         [only] => add_compression_points(&mut result, only),
         _ => add_maps(&mut result, &rows, at, chart),
@@ -121,6 +128,7 @@ pub(super) fn of(
     let mut table = TableBuilder::new(&steps);
     table.column("load", "", |(k, _)| *k as f64);
     chart.add(&mut table, "", |(k, _)| sweeps[*k].load);
+    add_impedance(&mut table, |(k, _)| sweeps[*k].load);
     add_levels(&mut table, |(_, levels)| *levels);
     if steps.iter().any(|(_, [level, _])| level.phase_deg.is_finite()) {
         table.column("am_pm_deg", "deg", |(_, [level, _])| level.phase_deg);
@@ -242,6 +250,7 @@ fn add_maps(result: &mut Extraction, rows: &[Row], at: Option<At>, chart: Chart)
             QUANTITIES[*quantity],
             extent(samples_of(rows, 0, *quantity).iter().map(|(_, value)| *value)),
         );
+        result.warnings.extend(stands_alone(&samples_of(rows, 0, *quantity), DROPS[*quantity][2]).then(|| format!("the best {name} stands far above all its neighbours: it may be a wrong reading, and the optimum with it")));
         if span.is_some_and(|(least, most)| least == most) {
             result
                 .warnings
@@ -315,7 +324,8 @@ fn front(power: &Map, thrift: &Map, chart: Chart) -> Table {
         .map(|&(load, dbm)| (load, dbm, thrift.surface.at(load)))
         .collect();
     all.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let mut highest = f64::MIN;
+    // Between the loads, the surface is a little lower than its fitted top.
+    let mut highest = thrift.surface.at(power.top.0).max(f64::MIN);
     all.retain(|(.., share)| {
         let is_better = *share > highest;
         highest = highest.max(*share);

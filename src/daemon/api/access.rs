@@ -52,6 +52,7 @@ impl Access {
     fn admit(
         &self,
         method: &Method,
+        path: &str,
         headers: &HeaderMap,
     ) -> std::result::Result<(), (StatusCode, &'static str)> {
         let text = |name: &str| headers.get(name).map(|value| value.to_str().unwrap_or("?"));
@@ -74,7 +75,9 @@ impl Access {
         let shown = shown
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
             .map_or("", |(_, token)| token);
-        match self.token.as_ref().is_none_or(|token| is_same_secret(token, shown)) {
+        // The console's own files hold nothing of the bench, and it is they that ask for the token.
+        let is_public = path == "/" || path.starts_with("/console/");
+        match is_public || self.token.as_ref().is_none_or(|token| is_same_secret(token, shown)) {
             true => Ok(()),
             false => Err((StatusCode::UNAUTHORIZED, "the token is missing or wrong")),
         }
@@ -93,7 +96,8 @@ pub(super) async fn check(
     request: Request,
     next: Next,
 ) -> Response {
-    let mut response = match access.admit(request.method(), request.headers()) {
+    let mut response = match access.admit(request.method(), request.uri().path(), request.headers())
+    {
         Ok(()) => next.run(request).await,
         Err((status, why)) => Problem::new(status, why).into_response(),
     };

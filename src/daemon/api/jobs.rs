@@ -17,6 +17,7 @@ use std::num::NonZeroUsize;
 use utoipa::ToSchema;
 
 const LONGEST_NAME: usize = 255;
+const LONGEST_NOTES: usize = 10_000;
 
 type Reply<T> = Result<Json<T>, Problem>;
 
@@ -32,6 +33,9 @@ pub struct Submission {
     #[serde(default)]
     #[schema(max_length = 255)]
     pub sample: String,
+    #[serde(default)]
+    #[schema(max_length = 10000)]
+    pub notes: String,
     /// The texts of profiles, by name.
     #[serde(default)]
     pub files: BTreeMap<String, String>,
@@ -46,11 +50,14 @@ pub struct Place {
 }
 
 impl Submission {
-    fn order(&self, daemon: &Daemon) -> crate::error::Result<Order> {
+    pub(super) fn order(&self, daemon: &Daemon) -> crate::error::Result<Order> {
         let names =
             [&self.recipe, &self.sample].into_iter().chain(&self.device).chain(self.files.keys());
         if names.into_iter().any(|name| name.chars().count() > LONGEST_NAME) {
             return Err(Error::input(format!("a name holds at most {LONGEST_NAME} characters")));
+        }
+        if self.notes.chars().count() > LONGEST_NOTES {
+            return Err(Error::input(format!("notes hold at most {LONGEST_NOTES} characters")));
         }
         let library = Library { sent: &self.files, profiles: &daemon.profiles };
         let recipe = library.find("recipes", &self.recipe)?;
@@ -59,7 +66,7 @@ impl Submission {
             None => daemon.bench.device(None)?.source,
         };
         let steps = order::steps_of(&recipe, |name| library.find("recipes", name))?;
-        Ok(Order { recipe, device, steps, sample: self.sample.clone() })
+        Ok(Order { recipe, device, steps, sample: self.sample.clone(), notes: self.notes.clone() })
     }
 }
 

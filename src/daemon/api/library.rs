@@ -1,14 +1,14 @@
 //! The only files that a request can name: those inside one folder.
 
 use crate::error::{Error, Result};
-use crate::profiles::Source;
+use crate::profiles::{BUILT_IN, Source};
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 
 const LARGEST_PROFILE: u64 = 1 << 20;
 
 /// The file `name` of `folder`, unless `..`, a root or a link leads out of that.
-pub(super) fn file_inside(folder: &Path, name: &str) -> Option<PathBuf> {
+pub(in crate::daemon) fn file_inside(folder: &Path, name: &str) -> Option<PathBuf> {
     // Checked first, so that not even a look is taken at another drive or computer.
     Path::new(name).components().all(|part| matches!(part, Component::Normal(_))).then_some(())?;
     let (folder, path) = (folder.canonicalize().ok()?, folder.join(name).canonicalize().ok()?);
@@ -22,6 +22,20 @@ pub(super) struct Library<'a> {
 }
 
 impl Library<'_> {
+    /// The daemon's own, with their extension, and then the built-ins.
+    pub(super) fn names(&self, kind: &str) -> Vec<String> {
+        let entries = std::fs::read_dir(self.profiles.join(kind)).into_iter().flatten().flatten();
+        let mut own: Vec<String> = entries
+            .filter_map(|entry| entry.file_name().into_string().ok())
+            .filter(|name| name.ends_with(".toml"))
+            .collect();
+        own.sort();
+        own.extend(BUILT_IN.iter().filter_map(|(path, _)| {
+            Some(path.strip_prefix(kind)?.strip_prefix('/')?.strip_suffix(".toml")?.into())
+        }));
+        own
+    }
+
     /// Among those sent, then among the built-ins, as on the command line, then in the profile
     /// folder's `kind`.
     pub(super) fn find(&self, kind: &str, name: &str) -> Result<Source> {

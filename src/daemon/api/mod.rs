@@ -1,14 +1,19 @@
 //! The HTTP API. Its description is made from the same routes that serve it.
 
 mod access;
+mod console;
 mod events;
 mod files;
 mod jobs;
+mod launch;
 mod library;
+mod live;
 mod problem;
+mod results;
 
 pub use access::Access;
 pub use jobs::{Place, Submission};
+pub(super) use library::file_inside;
 pub use problem::Problem;
 
 use super::Daemon;
@@ -23,13 +28,15 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 pub const LARGEST_BODY: usize = 1 << 20;
+/// Of an extraction, which may bring files.
+const LARGEST_UPLOAD: usize = 96 << 20;
 
 type Shared = axum::extract::State<Arc<Daemon>>;
 
 #[derive(OpenApi)]
 #[openapi(info(
     title = "fetbench",
-    description = "A bench's queue, runs and live events. A body holds at most 1 MiB. Any request may be \
+    description = "A bench's queue, runs and live events. A body holds at most 1 MiB, and an extraction's 96. Any request may be \
                    refused with 401 (the token) or 403 (the Host or the Origin), and a Problem."
 ), security((), ("token" = [])))]
 struct Description;
@@ -51,6 +58,14 @@ pub fn router(daemon: Arc<Daemon>, access: Access) -> Router {
         .routes(routes!(files::campaigns))
         .routes(routes!(files::file))
         .routes(routes!(events::events))
+        .routes(routes!(live::live))
+        .routes(routes!(live::survey))
+        .routes(routes!(launch::profiles))
+        .routes(routes!(launch::check))
+        .routes(routes!(results::overview))
+        .routes(routes!(results::runs_csv))
+        .routes(routes!(results::methods))
+        .routes(routes!(results::list_extractions, results::extract))
         .split_for_parts();
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     description.components.get_or_insert_default().add_security_scheme("token", bearer);
@@ -58,7 +73,7 @@ pub fn router(daemon: Arc<Daemon>, access: Access) -> Router {
         ([(header::CONTENT_TYPE, "application/json")], description.to_json().unwrap_or_default());
     router
         .route("/api/openapi.json", get(description))
-        .route("/", get("fetbench is running. /api/openapi.json describes its API.\n"))
+        .merge(console::router())
         .fallback(async || {
             Problem::new(
                 StatusCode::NOT_FOUND,

@@ -21,6 +21,8 @@ pub struct Problem {
     /// The profile in which it lies.
     file: Option<String>,
     line: Option<usize>,
+    /// What to do about it.
+    help: Option<String>,
     /// All of it, with the line and what to do, as the command line shows it.
     pub text: String,
 }
@@ -42,6 +44,7 @@ impl From<Error> for Problem {
             error: error.message().into(),
             file: error.place().map(|place| place.file.clone()),
             line: error.place().map(|place| place.line),
+            help: error.advice().map(String::from),
             text: error.to_string(),
         }
     }

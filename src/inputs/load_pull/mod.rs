@@ -146,6 +146,9 @@ fn level_of_waves(
     .map(|twice| dbm(twice / 2.0));
     let mut level = DriveLevel::of_powers(pavs, pin, pout, vds * id + vgs * ig);
     (level.ig, level.id, level.phase_deg) = (ig, id, (b2 / offered).arg().to_degrees());
+    // An input that gives power back has no level in dBm, but still counts here.
+    level.pae = level.efficiency
+        * (1.0 - (a1.norm_sqr() - b1.norm_sqr()) / (b2.norm_sqr() - a2.norm_sqr()));
     level
 }
 

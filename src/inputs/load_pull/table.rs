@@ -14,7 +14,7 @@ use rf::units::Unit;
 use std::path::Path;
 
 /// As results name them.
-const NAMES: [&str; 14] = [
+const NAMES: [&str; 16] = [
     "gamma_re",
     "gamma_im",
     "pavs_dbm",
@@ -29,10 +29,15 @@ const NAMES: [&str; 14] = [
     "frequency",
     "z_re",
     "z_im",
+    "vgs",
+    "vds",
 ];
 /// The places in it of the two efficiencies.
 const SHARES: [usize; 2] = [6, 7];
 type Row = [f64; NAMES.len()];
+/// A measured reflection wanders this far within a sweep, whose drive rises by at least so many dB a row.
+const JITTER: f64 = 0.02;
+const LEAST_RISE: f64 = 0.09;
 
 const fn figure(names: &'static [&'static str], kind: Kind) -> Wanted {
     Wanted::needed(names, kind).optional().with_gaps().with_known_unit()
@@ -51,9 +56,11 @@ pub(super) fn read(path: &Path, hints: &Hints, warnings: &mut Vec<String>) -> Re
         Wanted::ID.optional(),
         Wanted::needed(&["ig"], Kind::Quantity(Unit::Ampere)).optional(),
         figure(&["ampm"], Kind::Written("deg")),
-        figure(&["frequency"], Kind::Quantity(Unit::Hertz)),
+        figure(&["frequency", "freq"], Kind::Quantity(Unit::Hertz)),
         figure(&["zre"], Kind::Quantity(Unit::Ohm)),
         figure(&["zim"], Kind::Quantity(Unit::Ohm)),
+        Wanted::VGS.optional().with_gaps(),
+        Wanted::VDS.optional().with_gaps(),
     ];
     let mut rows = named_table::read(path, columns, hints.bare_current())?;
     for place in SHARES {
@@ -109,11 +116,7 @@ pub(super) fn of_mdif(bytes: &[u8]) -> Parsed<Vec<Pulled>> {
                 "this block has no gamma_re and gamma_im with figures such as pout_dbm",
             ));
         }
-        let with_bias = |(sweep, mut conditions): Pulled| {
-            (conditions.vgs, conditions.vds) = (variable("vgs"), variable("vds"));
-            (sweep, conditions)
-        };
-        all.extend(sweeps(&rows).into_iter().map(with_bias));
+        all.extend(sweeps(&rows));
     }
     Ok(all)
 }
@@ -121,25 +124,56 @@ pub(super) fn of_mdif(bytes: &[u8]) -> Parsed<Vec<Pulled>> {
 /// Rows with one load and different drives are a sweep. An impedance, where there is one, holds in any reference.
 fn sweeps(rows: &[Row]) -> Vec<Pulled> {
     let mut all: IndexMap<([u64; 3], usize), Pulled> = IndexMap::new();
-    for &[re, im, pavs, pin, pout, gain, efficiency, pae, id, ig, phase, frequency, z_re, z_im] in
-        rows
+    let mut last = (Complex::ZERO, f64::NAN);
+    for &[
+        re,
+        im,
+        pavs,
+        pin,
+        pout,
+        gain,
+        efficiency,
+        pae,
+        id,
+        ig,
+        phase,
+        frequency,
+        z_re,
+        z_im,
+        vgs,
+        vds,
+    ] in rows
     {
         let mut level = DriveLevel::of_powers(pavs, pin, pout, f64::NAN);
         (level.efficiency, level.pae, level.id, level.ig, level.phase_deg) =
             (efficiency, pae, id, ig, phase);
         level.gain_db = if gain.is_nan() { level.gain_db } else { gain };
-        let (place, ohms) = ([re, im, frequency].map(f64::to_bits), Complex::new(z_re, z_im));
-        let has_drive = |(sweep, _): &Pulled| {
-            sweep.levels.iter().any(|own| own.drive() == level.drive() || level.drive().is_nan())
+        let ohms = Complex::new(z_re, z_im);
+        let load = if ohms.is_finite() { reflection_of(ohms) } else { Complex::new(re, im) };
+        let goes_on = (load - last.0).norm() < JITTER && level.drive() > last.1 + LEAST_RISE;
+        last = (if goes_on { last.0 } else { load }, level.drive());
+        let place = [last.0.re, last.0.im, frequency].map(f64::to_bits);
+        let is_another = |(sweep, known): &Pulled| {
+            let differs = |known: Option<f64>, own: f64| {
+                known.is_some_and(|known| (own - known).abs() > 0.05 * known.abs().max(1.0))
+            };
+            differs(known.vds, vds)
+                || sweep
+                    .levels
+                    .iter()
+                    .any(|own| own.drive() == level.drive() || level.drive().is_nan())
         };
         let repeat = (0..rows.len())
-            .find(|repeat| !all.get(&(place, *repeat)).is_some_and(has_drive))
+            .find(|repeat| !all.get(&(place, *repeat)).is_some_and(is_another))
             .unwrap_or(0);
-        let load = if ohms.is_finite() { reflection_of(ohms) } else { Complex::new(re, im) };
-        let (sweep, conditions) = all
-            .entry((place, repeat))
-            .or_insert_with(|| (LoadSweep::new(load, Vec::new()), Conditions::default()));
-        conditions.frequency = frequency.is_finite().then_some(frequency);
+        let (sweep, _) = all.entry((place, repeat)).or_insert_with(|| {
+            let mut conditions = Conditions::default();
+            [conditions.frequency, conditions.vgs, conditions.vds] =
+                [frequency, vgs, vds].map(|own| own.is_finite().then_some(own));
+            (LoadSweep::new(load, Vec::new()), conditions)
+        });
+        // The strongest signal shows the load best.
+        sweep.load = load;
         sweep.levels.push(level);
     }
     all.into_values().collect()

@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::plan::Gate;
 use crate::storage::{Flag, LineState, Point};
 pub(super) use instruments::Signals;
+use modeling::simulate::watts;
 use std::time::Duration;
 
 /// RF power rises in steps of at most this many dB, from this far below the device's limit.
@@ -125,6 +126,13 @@ impl Gatekeeper {
                 .into_iter()
                 .flatten()
                 .for_each(|dbm| *dbm += loss);
+        }
+        let output: f64 = point.spectrum.iter().filter_map(|line| line.level_dbm).map(watts).sum();
+        if point.reading.is_some_and(|at| output > at.vds * at.id + 2.0 * watts(dbm)) {
+            let message = "the tones measure more than the supply and the drive give together";
+            return Err(Error::failure(message)
+                .help("check `rf_loss` and `gain` in the bench profile")
+                .into());
         }
         // Two equal tones never come out this far apart.
         let [lower, upper] = [point.spectrum[0], point.spectrum[1]];

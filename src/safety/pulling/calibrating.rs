@@ -18,6 +18,8 @@ const READINGS: u8 = 8;
 /// In dBm: at a bare sensor, and through the thru.
 const SENSOR_LEVEL: f64 = 0.0;
 const THRU_LEVEL: f64 = 20.0;
+/// Of `gain` in the bench profile, in dB.
+const MOST_GAIN_MISS: f64 = 10.0;
 /// Of a thru's waves, as the VNA sees them.
 const MOST_MISS: f64 = 0.03;
 
@@ -134,18 +136,24 @@ impl Gatekeeper {
             self.set_meter_up(meter, frequency).await?;
         }
         let set = SENSOR_LEVEL.min(self.device.drive_max) - nominal_gain;
+        let mismatch = |found: f64, promised: f64| {
+            Error::failure(format!("the sensor reads {found:.1} dBm, and `gain` in [rf_source] promises {promised:.1} dBm"))
+                .help("is the amplifier on, and the sensor without its attenuator?")
+        };
+        // A bare sensor burns at about 20 dBm, and `gain` may be far off.
+        for lower in [40.0, 30.0, 20.0, 10.0] {
+            self.apply(frequency, set - lower).await?;
+            let (found, promised) = (dbm(self.read_meter(1).await?), set - lower + nominal_gain);
+            if found > promised + MOST_GAIN_MISS {
+                return Err(mismatch(found, promised).into());
+            }
+        }
         self.apply(frequency, set).await?;
         let offered = self.mean_reading(1).await?;
         let coupled = if has_input_meter { Some(self.mean_reading(0).await?) } else { None };
         self.take_down().await?;
-        if (offered - set - nominal_gain).abs() > 10.0 {
-            let message = format!(
-                "the sensor reads {offered:.1} dBm, and `gain` in [rf_source] promises {:.1} dBm",
-                set + nominal_gain
-            );
-            return Err(Error::failure(message)
-                .help("is the amplifier on, and the sensor without its attenuator?")
-                .into());
+        if (offered - set - nominal_gain).abs() > MOST_GAIN_MISS {
+            return Err(mismatch(offered, set + nominal_gain).into());
         }
         Ok(PowerCalibration {
             frequency,

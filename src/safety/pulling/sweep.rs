@@ -1,6 +1,6 @@
 //! A power sweep at one load. It ends before the next step would pass a limit.
 
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::profiles::device::Device;
 use crate::pull::{Pull, Setting};
 use crate::safety::{Gatekeeper, Halt, Overload, Step};
@@ -8,7 +8,7 @@ use crate::storage::{Flag, Point, PowerReading, Tuning};
 use drivers::Waves;
 use modeling::load_pull::{At, impedance_of};
 use modeling::simulate::{dbm, watts};
-use rf::Complex;
+use rf::{Complex, Matrix2};
 use std::time::Duration;
 
 /// The drive rises in steps of at most this many dB, from this far below the device's limit.
@@ -22,6 +22,12 @@ const MOST_EXCESS: f64 = 0.5;
 const LEAST_WATTS: f64 = 2e-8;
 /// Between the VNA's reflection and the calibration's.
 const MOST_MISMATCH: f64 = 0.03;
+/// So far off, what was checked of a load no longer holds. It is judged from this output on, in dBm.
+const WRONG_LOAD: f64 = 0.1;
+const CLEAR_OUTPUT: f64 = -20.0;
+/// In dB: between the gains of two steps that are linear, and between theirs and the S-parameters'.
+const LINEAR: f64 = 0.6;
+const MOST_GAIN_MISS: f64 = 1.5;
 
 /// Each drive on the way, and whether the recipe has asked for it.
 fn staircase(asked: &[f64], start: f64) -> Vec<(f64, bool)> {
@@ -67,8 +73,8 @@ fn limit_ahead(
         at.vds * at.id + watts(at.pin_dbm.unwrap_or(at.pavs_dbm)) - output_of(at)
     };
     // Of the fundamental alone.
-    let peak =
-        |at: &PowerReading| at.vds + (2.0 * output_of(at) / impedance_of(load).inv().re).sqrt();
+    let siemens = impedance_of(last.load().unwrap_or(load)).inv().re;
+    let peak = |at: &PowerReading| at.vds + (2.0 * output_of(at) / siemens).sqrt();
     [
         (ahead(&|at| at.id) > most_current, Flag::EndedByDrainCurrent),
         (ahead(&heat) > device.power_max, Flag::EndedByDissipation),
@@ -78,12 +84,42 @@ fn limit_ahead(
     .find_map(|(is_passed, flag)| is_passed.then_some(flag))
 }
 
+/// The limits rest on the calibrations. This ends a run whose steps so far contradict them.
+fn check_calibrations(steps: &[PowerReading], tuning: &Tuning, s: Option<Matrix2>) -> Result<()> {
+    let Some(step) = steps.last() else { return Ok(()) };
+    let fail = |why: String| {
+        Err(Error::failure(why)
+            .help("check each tuner's `fixture`, the attenuator, and the calibrations"))
+    };
+    if output_of(step) > step.vds * step.id + watts(step.pavs_dbm) {
+        return fail("the output measures more than the supply and the drive give together".into());
+    }
+    let miss = step.load().map_or(0.0, |found| (found - tuning.load()).norm());
+    if miss > WRONG_LOAD && step.pout_dbm > Some(CLEAR_OUTPUT) {
+        return fail(format!(
+            "the VNA measures a load that is {miss:.2} from the tuner's calibration"
+        ));
+    }
+    let (Some(s), [first, second]) = (s, steps) else { return Ok(()) };
+    let source = Complex::new(tuning.source_re, tuning.source_im);
+    let wanted = 10.0 * s.transducer_gain(source, tuning.load()).log10();
+    let [first, second] = [first, second].map(|own| own.level().gain_db);
+    if (second - first).abs() < LINEAR && (first - wanted).abs() > MOST_GAIN_MISS {
+        return fail(format!(
+            "the gain at low drive is {first:.1} dB, but the S-parameters give {wanted:.1} dB"
+        ));
+    }
+    Ok(())
+}
+
 impl Gatekeeper {
     /// Adds the sweep to `point`, whose bias has settled with the tuner at `load`. RF is off again after it.
+    /// `s` is what the VNA has measured at that bias.
     pub async fn sweep_power(
         &mut self,
         pull: &Pull,
         load: Setting,
+        s: Option<Matrix2>,
         settle: Duration,
         point: &mut Point,
     ) -> Step<()> {
@@ -94,7 +130,7 @@ impl Gatekeeper {
             self.pulled.are_receivers_tuned = true;
         }
         let tuning = *point.tuning.insert(pull.tuning(load));
-        let ending = self.climb(pull, &tuning, settle, point).await;
+        let ending = self.climb(pull, &tuning, s, settle, point).await;
         let switched = self.switch_signals_off().await;
         self.pulled.output_watts = 0.0;
         point.flags.extend(match ending {
@@ -120,6 +156,7 @@ impl Gatekeeper {
         &mut self,
         pull: &Pull,
         tuning: &Tuning,
+        s: Option<Matrix2>,
         settle: Duration,
         point: &mut Point,
     ) -> Step<Option<Flag>> {
@@ -163,15 +200,8 @@ impl Gatekeeper {
                 .help(help)
                 .into());
             }
-            if output_of(&step) > step.vds * step.id + watts(step.pavs_dbm) {
-                let help = "check the attenuator and the calibrations";
-                return Err(Error::failure(
-                    "the output measures more than the supply and the drive give together",
-                )
-                .help(help)
-                .into());
-            }
             steps.push(step);
+            check_calibrations(&steps, tuning, s)?;
             point.powers.extend(is_asked.then_some(step));
             self.pulled.output_watts = output_of(&step);
             self.limit_drain_current(vds).await?;

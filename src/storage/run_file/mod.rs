@@ -124,6 +124,7 @@ fn layout(run: &Run, s: SArray, results: &[&Extraction]) -> Group {
             ("status", &status),
             ("recipe", &header.kind),
             ("sample", &header.sample),
+            ("notes", &header.notes),
             ("device", &header.device),
             ("planned_points", &planned),
             ("reference_plane", &header.reference_plane),

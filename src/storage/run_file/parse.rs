@@ -44,6 +44,7 @@ pub(super) fn parse(root: &Group) -> Parsed<Run> {
         started: text("started"),
         kind: text("recipe"),
         sample: text("sample"),
+        notes: text("notes"),
         device: text("device"),
         planned: text("planned_points").parse().map_err(|_| misshapen("planned_points"))?,
         profiles: texts("profiles"),
