@@ -197,10 +197,10 @@ def test_results_are_read_out_downloaded_extracted_again_and_overlaid(daemon, pa
 
     mdif = download(page, "S-parameters as MDIF")
     page.get_by_text("Extract again").click()
-    page.get_by_label("fmax").fill("ten")
+    page.get_by_role("textbox", name="fmax").fill("ten")
     press(page, "Extract")
     expect(page.get_by_role("alert")).to_contain_text("fmax")
-    page.get_by_label("fmax").fill("10 GHz")
+    page.get_by_role("textbox", name="fmax").fill("10 GHz")
     press(page, "Extract")
     expect(page.locator("h1:visible")).to_contain_text("extract-small-signal")
 
