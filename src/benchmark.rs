@@ -29,6 +29,7 @@ impl PointWriter {
             reading: Some(Reading { vgs: -2.250013, vds: 28.000412, ig: -1.2e-10, id: 0.1234567 }),
             temperature: None,
             flags: Vec::new(),
+            raw_s: Vec::new(),
             s: (0..frequencies).map(matrix).collect(),
         });
         Ok(Self { journal, record })

@@ -135,6 +135,13 @@ impl fmt::Display for Error {
 
 /// Reads a file that the user named.
 pub fn read_file(path: &Path) -> Result<Vec<u8>> {
+    const MOST_BYTES: u64 = 1 << 30;
+    match std::fs::metadata(path) {
+        Ok(file) if file.len() > MOST_BYTES => {
+            return Err(Error::reading(path, "it is larger than 1 GiB"));
+        }
+        _ => {}
+    }
     std::fs::read(path).map_err(|cause| match cause.kind() {
         io::ErrorKind::NotFound => Error::reading(path, "there is no such file"),
         _ => Error::reading(path, cause),

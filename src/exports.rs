@@ -138,3 +138,52 @@ pub fn model(file: &ModelFile, is_spice: bool, name: Option<&str>) -> Result<Str
     };
     text.map_err(|cause| Error::input(cause.to_string()))
 }
+
+/// A row for each point of each sweep, with the variables that are numbers first.
+pub fn datasets_csv(all: &[rf::dataset::Dataset]) -> std::io::Result<String> {
+    use rf::mdif::{Values, plain_name};
+    let (mut head, mut rows) = (None, String::new());
+    for one in all {
+        let (table, variables) = (
+            one.table()?,
+            Vec::from_iter(one.variables.iter().filter(|(_, text)| text.parse::<f64>().is_ok())),
+        );
+        let of_columns = table.iter().flat_map(|column| match column.values {
+            Values::Complex(_) => ["re", "im"]
+                .map(|part| {
+                    format!(
+                        "{}_{part}",
+                        plain_name(&column.name).replace(['[', ']', '(', ')', ','], "")
+                    )
+                })
+                .into(),
+            _ => vec![plain_name(&column.name)],
+        });
+        let names = Vec::from_iter(
+            variables
+                .iter()
+                .map(|(name, _)| plain_name(name))
+                .chain(of_columns)
+                .map(|name| text_cell(&name)),
+        )
+        .join(",");
+        if *head.get_or_insert_with(|| names.clone()) != names {
+            return Err(std::io::Error::other(format!(
+                "the block on line {} has other columns than the first",
+                one.line
+            )));
+        }
+        for row in 0..table.first().map_or(0, |column| column.values.len()) {
+            let cells = table.iter().map(|column| match &column.values {
+                Values::Real(cells) => format!("{:?}", cells[row]),
+                Values::Complex(cells) => format!("{:?},{:?}", cells[row].re, cells[row].im),
+                Values::Text(cells) => text_cell(&cells[row]),
+                _ => String::new(),
+            });
+            rows += &(Vec::from_iter(variables.iter().map(|(_, text)| text.clone()).chain(cells))
+                .join(",")
+                + "\n");
+        }
+    }
+    Ok(format!("{}\n{rows}", head.unwrap_or_default()))
+}

@@ -42,7 +42,7 @@ pub enum DriverError {
         /// The start of what came back.
         reply: String,
         /// What should have.
-        expected: &'static str,
+        expected: String,
     },
     /// A setting was accepted, but reads back as something else.
     #[error("was told to set {setting} to {asked}, but reads back {found}")]
@@ -73,10 +73,10 @@ impl DriverError {
         self.is_link_failure() || matches!(self, Self::BadReply { .. })
     }
 
-    pub(crate) fn bad_reply(command: &str, reply: &str, expected: &'static str) -> Self {
+    pub(crate) fn bad_reply(command: &str, reply: &str, expected: &str) -> Self {
         // Replies end up on terminals, so control characters must not pass.
         let reply = reply.chars().take(80).map(|c| if c.is_control() { '?' } else { c }).collect();
-        Self::BadReply { command: command.to_owned(), reply, expected }
+        Self::BadReply { command: command.to_owned(), reply, expected: expected.into() }
     }
 
     /// Passes if an instrument with `count` channels has `channel`.

@@ -14,6 +14,7 @@ use async_trait::async_trait;
 pub(crate) const DRIVER: PulserDriver = PulserDriver {
     name: "keithley-4225-pmu",
     source_ohms: Some(50.0),
+    usual_edge: 200e-9,
     reach: |_, _| 40.0,
     objection,
     open,
@@ -46,7 +47,7 @@ struct Pmu {
 }
 
 fn open(setup: &PulserSetup) -> Box<dyn Pulser> {
-    let link = Scpi::new(setup.connection.address.clone(), setup.connection.timeout).for_kxci();
+    let link = setup.connection.link().with_greeting("").with_line_ending("\0");
     Box::new(Pmu { link, expected: (0, 0, [0.0; 2]) })
 }
 
@@ -208,9 +209,8 @@ impl Pulser for Pmu {
         self.link.identify(&["KI4200"], "a Keithley 4200A").await
     }
 
-    async fn start(&mut self, train: &Train) -> Result<(), DriverError> {
-        objection(train)
-            .map_or(Ok(()), |why| Err(DriverError::Unable(format!("cannot play this: {why}"))))?;
+    async fn rehearse(&mut self, train: &Train) -> Result<(), DriverError> {
+        train.unless(objection)?;
         let (measured, rest, closed) = (period(train), train.levels[0].volts, train.closed_gate);
         let plain = period(&Train { windows: Vec::new(), ..train.clone() });
         let mut corners = [[0.0, 0.0], [closed, 0.0], [closed, rest[1]], rest];
@@ -259,10 +259,15 @@ impl Pulser for Pmu {
             self.command(&format!(":PMU:SARB:WFM:SEQ:LIST {channel}, {}", order.join(", ")))
                 .await?;
         }
+        self.expected = (train.windows.len(), train.averages as usize, ranges);
+        Ok(())
+    }
+
+    async fn start(&mut self, train: &Train) -> Result<(), DriverError> {
+        self.rehearse(train).await?;
         // The gate first, and confirmed: the drain must never run alone.
         self.command(":PMU:OUTPUT:STATE 1, 1").await?;
         self.command(":PMU:OUTPUT:STATE 2, 1").await?;
-        self.expected = (train.windows.len(), train.averages as usize, ranges);
         self.command(":PMU:EXECUTE").await
     }
 

@@ -17,11 +17,11 @@ enum Maker {
 
 struct Meter(Scpi, Maker);
 
-pub(crate) fn open_keysight(scpi: Scpi, _: u8) -> Box<dyn PowerMeter> {
+pub(crate) fn open_keysight(scpi: Scpi) -> Box<dyn PowerMeter> {
     Box::new(Meter(scpi, Maker::Keysight))
 }
 
-pub(crate) fn open_nrp(scpi: Scpi, _: u8) -> Box<dyn PowerMeter> {
+pub(crate) fn open_nrp(scpi: Scpi) -> Box<dyn PowerMeter> {
     Box::new(Meter(scpi, Maker::RohdeSchwarz))
 }
 

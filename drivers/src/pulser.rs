@@ -44,6 +44,12 @@ impl Train {
         self.levels.iter().map(|level| level.seconds).sum()
     }
 
+    /// Fails with what `objection` has against it.
+    pub(crate) fn unless(&self, objection: fn(&Self) -> Option<String>) -> Result<(), DriverError> {
+        objection(self)
+            .map_or(Ok(()), |why| Err(DriverError::Unable(format!("cannot play this: {why}"))))
+    }
+
     /// The lowest and the highest level of a terminal.
     pub(crate) fn swing(&self, terminal: usize) -> (f64, f64) {
         let volts = self.levels.iter().map(|level| level.volts[terminal]);
@@ -70,6 +76,9 @@ pub struct Spot {
 pub trait Pulser: Send {
     /// Returns the identities of its instruments, or an error if this driver does not suit them.
     async fn identify(&mut self) -> Result<String, DriverError>;
+
+    /// With the outputs off, and leaving them so: sends all that it can of what `start` and `poll` would.
+    async fn rehearse(&mut self, train: &Train) -> Result<(), DriverError>;
 
     /// With the outputs off: starts a train, gate first, and returns at once.
     async fn start(&mut self, train: &Train) -> Result<(), DriverError>;
@@ -110,6 +119,8 @@ pub struct PulserDriver {
     /// The resistance in series with each output, if that is the instrument's own. Without one,
     /// it drives amplifiers, and needs an oscilloscope.
     pub source_ohms: Option<f64>,
+    /// How long a change of level takes unless the bench says otherwise, in seconds.
+    pub usual_edge: f64,
     /// The highest open-circuit voltage of either sign, of a terminal.
     pub reach: fn(&PulserSetup, usize) -> f64,
     /// Why the pulser cannot play a train's timing, if it cannot. Sends nothing.

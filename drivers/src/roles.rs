@@ -114,6 +114,8 @@ pub struct SweepSetup {
     pub cal_set: Option<String>,
     /// Whether to go on without error correction.
     pub allow_uncalibrated: bool,
+    /// Whether to switch the VNA's own correction off, for a calibration that is applied later.
+    pub is_raw: bool,
     /// For a measurement within pulses.
     pub gate: Option<SweepGate>,
 }
@@ -131,7 +133,31 @@ impl SweepSetup {
             averages: 1,
             cal_set: None,
             allow_uncalibrated: false,
+            is_raw: false,
             gate: None,
+        }
+    }
+
+    /// In Hz.
+    pub fn frequencies(&self) -> Vec<f64> {
+        let at = |point: usize| {
+            let share = point as f64 / (self.points.max(2) - 1) as f64;
+            if self.logarithmic {
+                self.start * (self.stop / self.start).powf(share)
+            } else {
+                self.start + (self.stop - self.start) * share
+            }
+        };
+        (0..self.points).map(at).collect()
+    }
+
+    pub(crate) fn check_calibration(&self, is_corrected: bool) -> Result<(), DriverError> {
+        match (self.is_raw, is_corrected) {
+            (true, true) => {
+                Err(DriverError::Unable("does not switch its own correction off".into()))
+            }
+            (false, false) if !self.allow_uncalibrated => Err(DriverError::Uncalibrated),
+            _ => Ok(()),
         }
     }
 }
@@ -157,6 +183,33 @@ pub struct SweepGrid {
     pub duration: Duration,
     /// The calibration in force, and whatever moves its plane; `None` without a full two-port one.
     pub calibration: Option<String>,
+}
+
+impl SweepGrid {
+    /// Fails unless the frequencies are those of `setup`.
+    pub(crate) fn checked(
+        setup: &SweepSetup,
+        frequencies: Vec<f64>,
+        seconds: f64,
+        calibration: Option<String>,
+    ) -> Result<Self, DriverError> {
+        for (name, asked, found) in [
+            ("its start frequency", setup.start, frequencies.first()),
+            ("its stop frequency", setup.stop, frequencies.last()),
+        ] {
+            DriverError::verify(
+                name,
+                asked,
+                found.copied().unwrap_or(f64::NAN),
+                1.0 + 1e-9 * asked,
+            )?;
+        }
+        Ok(Self {
+            frequencies,
+            duration: Duration::from_secs_f64(seconds.clamp(0.0, 86_400.0)),
+            calibration,
+        })
+    }
 }
 
 /// The waves at a two-port that another source drives, in the root of watts. Their phases count from `a1`.
@@ -196,6 +249,12 @@ pub trait Vna: Send {
 
     /// The S matrices of the last sweep. Fails if the calibration has gone since `configure`.
     async fn read_sweep(&mut self) -> Result<Vec<Matrix2>, DriverError>;
+
+    /// After `configure`: has each sweep measure the switch terms too.
+    async fn add_switch_terms(&mut self) -> Result<(), DriverError>;
+
+    /// Of the last such sweep: a2/b2 while port 1 drives, and a1/b1 while port 2 does.
+    async fn read_switch_terms(&mut self) -> Result<[Vec<rf::Complex>; 2], DriverError>;
 
     /// With RF off: tunes the receivers to another source's tone. A sweep then measures its waves.
     async fn tune_receivers(

@@ -1,13 +1,13 @@
 //! A conversation with a SCPI instrument.
 
-use crate::socket::Socket;
+use crate::link::{Framer, Manners, Port, log};
 use crate::{Address, DriverError};
 use std::io;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 use tokio::time::timeout;
-
-/// The `tracing` target of every message and reply, at the trace level.
-pub const TRAFFIC: &str = "traffic";
 
 /// From this magnitude on, a number is SCPI's mark for "no value" or infinity.
 const NOT_A_NUMBER: f64 = 9e37;
@@ -17,6 +17,15 @@ const MOST_ERRORS: usize = 32;
 /// How long to look for a reply that may be minutes away.
 const GLANCE: Duration = Duration::from_millis(20);
 
+/// Stands for the event register, where an instrument has no error queue.
+pub(crate) const EVENT_REGISTER: &str = "*ESR?";
+const OPERATION_COMPLETE: u8 = 1;
+/// Its bits of query, device, execution and command errors.
+const ERROR_EVENTS: u8 = 0b11_1100;
+
+/// The wait for a slow reply. It has the connection meanwhile.
+type Waiting = Pin<Box<dyn Future<Output = io::Result<(Framer, String)>> + Send>>;
+
 /// A link to one instrument.
 ///
 /// After any failure of the link, and after a call that was dropped half-way, the next call
@@ -24,71 +33,86 @@ const GLANCE: Duration = Duration::from_millis(20);
 pub struct Scpi {
     address: Address,
     timeout: Duration,
-    /// What each new connection sends first. It gets no reply.
-    greeting: &'static str,
-    socket: Option<Socket>,
-    terminator: u8,
-    /// What ends a message to the instrument.
-    line_ending: &'static str,
-    /// A query whose reply has not been read yet.
-    pending: Option<&'static str>,
+    port: Arc<Port>,
+    manners: Manners,
+    /// What is asked after each command.
+    error_query: String,
+    /// Those that were read from the event register, which reading clears.
+    events: u8,
+    pending: Option<(&'static str, Waiting)>,
 }
 
 impl Scpi {
     /// A link that connects at its first use, and waits `timeout` for each reply.
     pub fn new(address: Address, timeout: Duration) -> Self {
         // Errors left by an earlier client would be blamed on our first command.
+        let manners = Manners { line_ending: "\n", greeting: "*CLS" };
         Self {
+            port: Port::of(&address),
             address,
             timeout,
-            greeting: "*CLS",
-            socket: None,
-            terminator: b'\n',
-            line_ending: "\n",
+            manners,
+            error_query: "SYST:ERR?".into(),
+            events: 0,
             pending: None,
         }
     }
 
-    pub(crate) fn with_greeting(self, greeting: &'static str) -> Self {
-        Self { greeting, ..self }
+    pub(crate) fn with_greeting(mut self, greeting: &'static str) -> Self {
+        self.manners.greeting = greeting;
+        self
     }
 
-    pub(crate) fn with_line_ending(self, line_ending: &'static str) -> Self {
-        Self { line_ending, terminator: line_ending.bytes().last().unwrap_or(b'\n'), ..self }
+    pub(crate) fn with_line_ending(mut self, line_ending: &'static str) -> Self {
+        self.manners.line_ending = line_ending;
+        self
     }
 
-    /// For Keithley's KXCI, whose messages end in NUL, and are all answered.
-    pub(crate) fn for_kxci(self) -> Self {
-        Self { greeting: "", terminator: 0, line_ending: "\0", ..self }
+    /// Its reply begins with the oldest error's code, unless it is [`EVENT_REGISTER`].
+    pub(crate) fn set_error_query(&mut self, query: &str) {
+        self.error_query = query.into();
     }
 
     /// Sends a command, and returns once the instrument has accepted it.
     pub async fn command(&mut self, command: &str) -> Result<(), DriverError> {
-        let asking = async |socket: &mut Socket| {
-            socket.send("SYST:ERR?").await?;
-            socket.read_line().await
+        self.binary_command(command.as_bytes()).await
+    }
+
+    pub(crate) async fn binary_command(&mut self, command: &[u8]) -> Result<(), DriverError> {
+        let query = self.error_query.clone();
+        let asking = async |link: &mut Framer| {
+            link.send(query.as_bytes()).await?;
+            link.read_line().await
         };
         let entry = self.exchange(command, asking).await?;
-        self.log('>', "SYST:ERR?");
-        self.log('<', &entry);
         self.drain_errors(command, entry).await
     }
 
     /// Fails if the error queue holds anything, which is blamed on `command`.
     pub(crate) async fn check(&mut self, command: &str) -> Result<(), DriverError> {
-        let entry = self.query("SYST:ERR?").await?;
-        self.drain_errors(command, entry).await
+        let entry = self.query(&self.error_query.clone()).await?;
+        self.drain_errors(command.as_bytes(), entry).await
     }
 
-    async fn drain_errors(&mut self, command: &str, mut entry: String) -> Result<(), DriverError> {
-        let mut errors = Vec::new();
+    async fn drain_errors(&mut self, command: &[u8], mut entry: String) -> Result<(), DriverError> {
+        let (mut errors, query) = (Vec::new(), self.error_query.clone());
         while errors.len() < MOST_ERRORS {
-            match entry.split(',').next().and_then(|code| code.trim().parse::<i32>().ok()) {
-                Some(0) => break,
-                Some(_) => errors.push(entry.replace(char::is_control, "?")),
-                None => return Err(self.out_of_step("SYST:ERR?", &entry, "an error-queue entry")),
+            let code =
+                entry.split([',', '\t']).next().and_then(|code| code.trim().parse::<f64>().ok());
+            match code.filter(|code| code.fract() == 0.0) {
+                Some(bits) if query == EVENT_REGISTER => {
+                    self.events |= bits as u8;
+                    errors.extend(
+                        (bits as u8 & ERROR_EVENTS != 0)
+                            .then(|| format!("its event register is {bits}")),
+                    );
+                    break;
+                }
+                Some(0.0) => break,
+                Some(_) => errors.push(entry.replace('\t', " ").replace(char::is_control, "?")),
+                None => return Err(self.out_of_step(&query, &entry, "an error-queue entry")),
             }
-            entry = self.query("SYST:ERR?").await?;
+            entry = self.query(&query).await?;
         }
         match errors.is_empty() {
             true => Ok(()),
@@ -98,35 +122,50 @@ impl Scpi {
         }
     }
 
+    /// Sends a command that starts slow work, and `*OPC` to mark its end.
+    pub(crate) async fn start_operation(&mut self, command: &str) -> Result<(), DriverError> {
+        // An earlier end must not pass for this one.
+        self.has_operation_ended().await?;
+        self.command(&format!("{command};*OPC")).await
+    }
+
+    /// It says so only once.
+    pub(crate) async fn has_operation_ended(&mut self) -> Result<bool, DriverError> {
+        let events = self.number(EVENT_REGISTER).await? as u8 | std::mem::take(&mut self.events);
+        Ok(events & OPERATION_COMPLETE != 0)
+    }
+
     /// Sends a message, and awaits nothing.
     pub(crate) async fn send(&mut self, message: &str) -> Result<(), DriverError> {
-        self.exchange(message, async |_: &mut Socket| Ok(())).await
+        self.exchange(message.as_bytes(), async |_: &mut Framer| Ok(())).await
     }
 
     /// Sends a query that is answered with 1 once slow work has ended. Any other message gives it up.
     pub(crate) async fn start_query(&mut self, query: &'static str) -> Result<(), DriverError> {
-        self.send(query).await.map(|()| self.pending = Some(query))
+        self.send(query).await?;
+        let link = self.port.connection.lock().await.take();
+        let waiting = async move {
+            let mut link = link.ok_or(io::ErrorKind::NotConnected)?;
+            link.read_line().await.map(|reply| (link, reply))
+        };
+        self.pending = Some((query, Box::pin(waiting)));
+        Ok(())
     }
 
     /// Whether that answer has come, now or before.
     pub(crate) async fn has_completed(&mut self) -> Result<bool, DriverError> {
-        let (Some(query), Some(socket)) = (self.pending, &mut self.socket) else { return Ok(true) };
-        if timeout(GLANCE, socket.skip_terminators()).await.is_err() {
+        let Some((query, waiting)) = &mut self.pending else { return Ok(true) };
+        let (query, Ok(outcome)) = (*query, timeout(GLANCE, waiting).await) else {
             return Ok(false);
-        }
-        let reply =
-            timeout(self.timeout, socket.read_line()).await.unwrap_or_else(|late| Err(late.into()));
+        };
         self.pending = None;
-        match reply {
-            Ok(reply) if reply.trim_start_matches('+') == "1" => {
-                self.log('<', &reply);
+        match outcome {
+            Ok((link, reply)) if reply.trim_start_matches('+') == "1" => {
+                *self.port.connection.lock().await = Some(link);
                 Ok(true)
             }
-            Ok(reply) => Err(self.out_of_step(query, &reply, "1")),
-            Err(source) => {
-                self.hang_up();
-                Err(self.failed(DriverError::Link { command: query.into(), source }))
-            }
+            Ok((_, reply)) => Err(self.out_of_step(query, &reply, "1")),
+            Err(source) => Err(self.failed(DriverError::Link { command: query.into(), source })),
         }
     }
 
@@ -137,20 +176,18 @@ impl Scpi {
         prompt: &str,
         is_wanted: impl Fn(&str) -> bool,
     ) -> Result<String, DriverError> {
-        let read = async |socket: &mut Socket| loop {
-            let block = socket.read_up_to(prompt).await?;
+        let read = async |link: &mut Framer| loop {
+            let block = link.read_up_to(prompt.as_bytes()).await?;
             if is_wanted(&block) {
                 return Ok(block);
             }
         };
-        let block = self.exchange(message, read).await?;
-        self.log('<', &block);
-        Ok(block)
+        self.exchange(message.as_bytes(), read).await
     }
 
     /// The next call connects anew.
     pub(crate) fn hang_up(&mut self) {
-        self.socket = None;
+        self.port.is_spoilt.store(true, Ordering::Relaxed);
     }
 
     /// Sends each command in turn, and stops at the first that fails.
@@ -163,10 +200,17 @@ impl Scpi {
 
     /// Sends a query, and returns its reply without the terminator.
     pub async fn query(&mut self, query: &str) -> Result<String, DriverError> {
-        let reply =
-            self.exchange(query, async |socket: &mut Socket| socket.read_line().await).await?;
-        self.log('<', &reply);
-        Ok(reply)
+        self.exchange(query.as_bytes(), async |link: &mut Framer| link.read_line().await).await
+    }
+
+    /// Queries a list of numbers, which may end in a comma. "No value" becomes NaN.
+    pub(crate) async fn list(&mut self, query: &str) -> Result<Vec<f64>, DriverError> {
+        let reply = self.query(query).await?;
+        let list: Option<_> = reply
+            .split_terminator(',')
+            .map(|word| word.trim().parse().ok().map(unless_missing))
+            .collect();
+        list.ok_or_else(|| self.out_of_step(query, &reply, "a list of numbers"))
     }
 
     /// Queries a list of exactly `N` numbers. "No value" is an error.
@@ -187,10 +231,11 @@ impl Scpi {
 
     /// Queries a setting that is on or off.
     pub async fn is_on(&mut self, query: &str) -> Result<bool, DriverError> {
-        match self.query(query).await?.trim_start_matches('+') {
-            "1" | "ON" => Ok(true),
-            "0" | "OFF" => Ok(false),
-            other => Err(self.out_of_step(query, other, "0 or 1")),
+        let reply = self.query(query).await?;
+        match (&reply[..], reply.parse()) {
+            ("ON" | "true", _) | (_, Ok(1.0)) => Ok(true),
+            ("OFF" | "false", _) | (_, Ok(0.0)) => Ok(false),
+            _ => Err(self.out_of_step(query, &reply, "0 or 1")),
         }
     }
 
@@ -198,7 +243,7 @@ impl Scpi {
     pub async fn block(&mut self, query: &str, count: usize) -> Result<Vec<f64>, DriverError> {
         let bytes = self.bytes(query, count.saturating_mul(8)).await?;
         let numbers = bytes.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes));
-        Ok(numbers.map(|x| if x.abs() < NOT_A_NUMBER { x } else { f64::NAN }).collect())
+        Ok(numbers.map(unless_missing).collect())
     }
 
     /// Queries a block of `length` bytes.
@@ -207,11 +252,8 @@ impl Scpi {
         query: &str,
         length: usize,
     ) -> Result<Vec<u8>, DriverError> {
-        let bytes = self
-            .exchange(query, async |socket: &mut Socket| socket.read_block(length).await)
-            .await?;
-        self.log('<', &format!("#{length} bytes"));
-        Ok(bytes)
+        self.exchange(query.as_bytes(), async |link: &mut Framer| link.read_block(length).await)
+            .await
     }
 
     /// Switches an output with `command`, and confirms it with `query`.
@@ -241,7 +283,7 @@ impl Scpi {
     pub(crate) async fn identify(
         &mut self,
         models: &[&str],
-        expected: &'static str,
+        expected: &str,
     ) -> Result<String, DriverError> {
         let identity = self.query("*IDN?").await?;
         let model = identity.split(',').nth(1).unwrap_or_default().trim();
@@ -264,64 +306,53 @@ impl Scpi {
 
     async fn exchange<T>(
         &mut self,
-        message: &str,
-        read: impl AsyncFnOnce(&mut Socket) -> io::Result<T>,
+        message: &[u8],
+        read: impl AsyncFnOnce(&mut Framer) -> io::Result<T>,
     ) -> Result<T, DriverError> {
-        if self.pending.take().is_some() {
-            self.hang_up();
-        }
-        let mut socket = match self.socket.take() {
-            Some(socket) => socket,
-            None => self
-                .connect()
-                .await
-                .map_err(|cause| self.failed(DriverError::Unreachable(cause)))?,
+        self.pending = None;
+        let port = self.port.clone();
+        let mut connection = port.connection.lock().await;
+        let is_spoilt = port.is_spoilt.swap(false, Ordering::Relaxed);
+        let open = connection.take().filter(|_| !is_spoilt);
+        let (address, manners, patience) = (&self.address, self.manners, self.timeout);
+        let ready = async {
+            let mut link = match open {
+                Some(link) => link,
+                None => Framer::connect(address, patience).await?,
+            };
+            link.turn_to(address, manners).await.map(|()| link)
         };
-        self.log('>', message);
+        let ready = timeout(patience, ready).await.unwrap_or_else(|late| Err(late.into()));
+        let mut link = ready.map_err(|cause| self.failed(DriverError::Unreachable(cause)))?;
         let talk = async {
-            socket.send(message).await?;
-            read(&mut socket).await
+            link.send(message).await?;
+            read(&mut link).await
         };
-        let error = match timeout(self.timeout, talk).await {
+        let error = match timeout(patience, talk).await {
             Ok(Ok(reply)) => {
-                self.socket = Some(socket);
+                *connection = Some(link);
                 return Ok(reply);
             }
             Ok(Err(source)) => DriverError::Link { command: brief(message), source },
-            Err(_) => DriverError::Timeout { command: brief(message), waited: self.timeout },
+            Err(_) => DriverError::Timeout { command: brief(message), waited: patience },
         };
-        socket.abandon();
+        link.abandon();
         Err(self.failed(error))
     }
 
     fn failed(&self, error: DriverError) -> DriverError {
-        self.log('!', &error.to_string());
+        log(&self.address, '!', error.to_string().as_bytes());
         error
-    }
-
-    fn log(&self, direction: char, text: &str) {
-        let Address { host, port } = &self.address;
-        tracing::trace!(target: TRAFFIC, "{host}:{port} {direction} {}", brief(text).replace(char::is_control, "?"));
-    }
-
-    async fn connect(&self) -> io::Result<Socket> {
-        let mut socket = timeout(
-            self.timeout,
-            Socket::connect(&self.address, self.terminator, self.line_ending),
-        )
-        .await??;
-        if !self.greeting.is_empty() {
-            self.log('>', self.greeting);
-            socket.send(self.greeting).await?;
-        }
-        Ok(socket)
     }
 }
 
-/// A waveform would fill the log and the terminal.
-fn brief(message: &str) -> String {
-    match message.char_indices().nth(400) {
-        Some((end, _)) => format!("{}… ({} bytes)", &message[..end], message.len()),
-        None => message.into(),
-    }
+fn unless_missing(number: f64) -> f64 {
+    if number.abs() < NOT_A_NUMBER { number } else { f64::NAN }
+}
+
+/// A waveform would fill the terminal.
+fn brief(message: &[u8]) -> String {
+    let start =
+        String::from_utf8_lossy(&message[..message.len().min(400)]).replace(char::is_control, "?");
+    if message.len() > 400 { format!("{start}… ({} bytes)", message.len()) } else { start }
 }

@@ -17,7 +17,7 @@ struct Sentio {
     arrival: Option<(Site, [String; 2])>,
 }
 
-pub(crate) fn open(link: Scpi, _: u8) -> Box<dyn Prober> {
+pub(crate) fn open(link: Scpi) -> Box<dyn Prober> {
     Box::new(Sentio { link: link.with_greeting("*RCS 1"), arrival: None })
 }
 

@@ -50,6 +50,9 @@ pub trait Generator: Send {
     /// Returns the identities of both instruments, or an error if this driver does not suit them.
     async fn identify(&mut self) -> Result<String, DriverError>;
 
+    /// From any state: switches both channels off, and makes these waves ready.
+    async fn load(&mut self, waves: [Option<&Wave>; 2]) -> Result<(), DriverError>;
+
     /// From any state: plays these waves, the drain's first. A channel without one is off.
     async fn play(&mut self, waves: [Option<&Wave>; 2]) -> Result<(), DriverError>;
 
@@ -110,6 +113,9 @@ pub struct Peak {
 pub trait Analyzer: Send {
     /// Returns the identity, or an error if this driver does not suit the instrument.
     async fn identify(&mut self) -> Result<String, DriverError>;
+
+    /// Its narrowest bandwidth in Hz, and its most attenuation in dB.
+    fn limits(&self) -> (f64, f64);
 
     /// Sets it up for single sweeps. DC coupling bears almost no DC voltage.
     async fn configure(&mut self, is_dc_coupled: bool) -> Result<(), DriverError>;

@@ -60,6 +60,11 @@ fn shunt(admittance: Complex) -> Matrix2 {
     Matrix2::new(reflected, passed, passed, reflected)
 }
 
+/// Of [`Wiring::Line`].
+pub(crate) fn standard_line(metres: f64, frequency: f64) -> Matrix2 {
+    line(metres * 5f64.sqrt() / LIGHT, 30.0 * metres, frequency)
+}
+
 /// With `decibels` of loss at 2 GHz.
 fn line(delay: f64, decibels: f64, frequency: f64) -> Matrix2 {
     Matrix2::THRU
@@ -143,6 +148,10 @@ pub(crate) enum Wiring {
     Sensor,
     /// The VNA on the source tuner (0) or the load tuner (1) alone.
     Tuner(usize),
+    /// A standard with this reflection on each probe.
+    Reflect(f64),
+    /// A line of 50 Ω and an effective permittivity of 5, so many metres longer than the thru.
+    Line(f64),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]

@@ -127,6 +127,13 @@ impl Command {
         inside('"').or_else(|| inside('\'')).ok_or(DATA_TYPE)
     }
 
+    /// The bytes of a block, which the server has spelt in hexadecimal.
+    pub(crate) fn block(&self, index: usize) -> Result<Vec<u8>, ScpiError> {
+        let digits = self.argument(index)?.strip_prefix("#H").ok_or(DATA_TYPE)?;
+        let byte = |at: usize| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
+        (0..digits.len()).step_by(2).map(byte).collect::<Option<_>>().ok_or(DATA_TYPE)
+    }
+
     /// The short form of whichever of `choices` the argument spells.
     pub(crate) fn choice(
         &self,

@@ -84,6 +84,12 @@ pub enum NetworkError {
     /// The wanted matrix does not exist.
     #[error("the network has no {0:?} matrix at {1} Hz")]
     Singular(Parameter, f64),
+    /// A frequency lies outside those of the network.
+    #[error("its frequencies do not reach {}", crate::units::format(*.0, "Hz"))]
+    OutOfBand(f64),
+    /// The phase turns too far between the frequencies on either side.
+    #[error("its frequencies are too far apart to interpolate at {}", crate::units::format(*.0, "Hz"))]
+    TooCoarse(f64),
 }
 
 /// S-parameters of an N-port at a list of frequencies.

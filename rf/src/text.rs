@@ -55,6 +55,30 @@ pub(crate) fn push_numbers(line: &str, numbers: &mut Vec<f64>) -> Result<(), Str
     Ok(())
 }
 
+/// A row that a spreadsheet has saved, with blanks between its cells and points in its numbers.
+pub(crate) fn without_separators(line: &str) -> String {
+    let line =
+        line.trim_end_matches([',', ';', '\t', ' ']).replace('"', " ").replace('\u{2212}', "-");
+    let is_parted_otherwise =
+        line.contains([';', '\t']) || (line.contains(' ') && !line.contains(", "));
+    let has_point = line.contains('.');
+    let is_decimal = |at: usize| {
+        is_parted_otherwise && !has_point && line[..at].ends_with(|c: char| c.is_ascii_digit())
+    };
+    let plain = |(at, c): (usize, char)| match c {
+        ',' if is_decimal(at) => '.',
+        ',' | ';' => ' ',
+        _ => c,
+    };
+    line.char_indices().map(plain).collect()
+}
+
+/// Appends a blank, and the shortest text that reads back as `number`.
+pub(crate) fn write_number(number: f64, out: &mut impl std::io::Write) -> std::io::Result<()> {
+    out.write_all(b" ")?;
+    out.write_all(zmij::Buffer::new().format(number).as_bytes())
+}
+
 /// The lines of decoded text, each as what stands before its first `!` and what follows it.
 pub(crate) fn commented_lines(text: &str) -> impl Iterator<Item = (&str, &str)> {
     let mut rest = text;

@@ -22,11 +22,13 @@ pub enum Unit {
     Farad,
     /// Henries.
     Henry,
+    /// Metres.
+    Metre,
 }
 
-const UNITS: [Unit; 9] = {
+const UNITS: [Unit; 10] = {
     use Unit::*;
-    [Volt, Ampere, Watt, Dbm, Hertz, Second, Ohm, Farad, Henry]
+    [Volt, Ampere, Watt, Dbm, Hertz, Second, Ohm, Farad, Henry, Metre]
 };
 
 const PREFIXES: [(&str, i32); 10] = [
@@ -65,6 +67,7 @@ impl Unit {
             Self::Ohm => ("ohm", "a resistance", "1.2 ohm"),
             Self::Farad => ("F", "a capacitance", "25 fF"),
             Self::Henry => ("H", "an inductance", "50 pH"),
+            Self::Metre => ("m", "a length", "450 um"),
         }
     }
 

@@ -74,7 +74,7 @@ fn field_solver_comments_give_the_reference() {
 fn a_bad_touchstone_file_gives_its_line_and_cause() {
     let row = "0 0 0 0 0 0 0 0";
     for (text, line, cause) in [
-        (format!("# GHz S RI\n1 {row}\n2 0,5 {row}\n"), 3, "decimal point"),
+        (format!("# GHz S RI\n1 {row}\n2 0.5x {row}\n"), 3, "`0.5x` is not a number"),
         (format!("# GHz S RI\n1 0 0 0\n2 {row}\n"), 2, "needs 9 numbers"),
         (format!("# GHz S RI\n1 {row}\n2 0 0\n\n"), 3, "cut short"),
         (format!("# GHz S RI\n2 {row}\n1 {row}\n"), 3, "falls"),

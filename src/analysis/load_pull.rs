@@ -2,7 +2,7 @@
 
 use super::method::explain_fit;
 use crate::error::{Error, Result};
-use crate::inputs::{Measurements, Pulled, two_port};
+use crate::inputs::{Measurements, Pulled};
 use modeling::Extraction;
 use modeling::load_pull::{At, Conditions, LoadSweep, Options, QUANTITIES, load_pull};
 use rf::Complex;
@@ -99,7 +99,7 @@ impl LoadPull {
                 Error::input("to move the plane, the frequency must be known")
                     .help("give --frequency")
             };
-            two_port::passive_at(path, conditions.frequency.ok_or_else(unknown)?)
+            crate::correction::Part::fixture(path, conditions.frequency.ok_or_else(unknown)?)
         };
         (options.deembed, options.embed) = (
             self.deembed.as_ref().map(network).transpose()?,

@@ -1,7 +1,9 @@
 //! The command line: a module for each command.
 
+mod bench;
 mod calibrate;
 mod check;
+mod convert;
 mod demo;
 mod export;
 pub mod extract;
@@ -46,9 +48,14 @@ pub enum Command {
     Runs(runs::Arguments),
     /// Take every output down: RF, then the drain, then the gate
     Safe(safe::Arguments),
-    /// Calibrate a tuner, or the powers of a load-pull bench
+    /// Try a bench's instruments, or replay a run's traffic
     #[command(subcommand)]
-    Calibrate(calibrate::Arguments),
+    Bench(bench::Arguments),
+    /// Calibrate the VNA, cables, tuners or powers, or correct and de-embed files
+    #[command(subcommand)]
+    Calibrate(Box<calibrate::Arguments>),
+    /// Turn Touchstone, MDIF, CITI and .mdm files, and runs, into each other
+    Convert(convert::Arguments),
     /// Extract a model from a run or from your own files
     #[command(subcommand)]
     Extract(Box<extract::Arguments>),
@@ -92,7 +99,14 @@ impl Command {
             Self::Guard => runtime()?.block_on(safe::guard()),
             Self::Runs(given) => runs::execute(&given, settings(&given.folder)?.data()),
             Self::Safe(given) => runtime()?.block_on(safe::execute(given)),
-            Self::Calibrate(given) => runtime()?.block_on(calibrate::execute(&given)),
+            Self::Bench(bench::Arguments::Test(given)) => runtime()?.block_on(bench::test(&given)),
+            Self::Bench(bench::Arguments::Replay(given)) => {
+                runtime()?.block_on(bench::replay(&given, settings(&given.folder)?.data()))
+            }
+            Self::Calibrate(given) => {
+                calibrate::execute(&given, settings(&DataFolder { data: None })?.data())
+            }
+            Self::Convert(given) => convert::execute(&given, settings(&given.folder)?.data()),
             Self::Extract(given) => {
                 let settings = settings(given.folder())?;
                 extract::execute(*given, settings.data())

@@ -229,8 +229,19 @@ impl<'a> Engine<'a> {
                 self.keeper.retreat().await?;
                 Ok((Point::skipped(index, self.log.time(), bias, why.into()), Some(why)))
             }
-            other => Ok((other?, None)),
+            other => Ok((self.corrected(other?)?, None)),
         }
+    }
+
+    fn corrected(&self, mut point: Point) -> Result<Point> {
+        let stages = &self.task.plan.correction;
+        if !stages.is_empty() {
+            point.raw_s.clone_from(&point.s);
+        }
+        stages
+            .iter()
+            .try_for_each(|stage| stage.apply(&self.task.header.frequencies, &mut point.s))
+            .map(|()| point)
     }
 
     async fn measure(&mut self, index: usize, bias: Bias) -> Step<Point> {

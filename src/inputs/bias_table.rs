@@ -2,7 +2,7 @@
 
 use super::FileBias;
 use super::delimited::{DELIMITERS, Layout, Parsed, lines, split};
-use crate::error::{Error, Result, read_file};
+use crate::error::{Error, Result};
 use rf::text::ParseError;
 use std::path::Path;
 
@@ -15,10 +15,8 @@ pub(super) struct Row {
     pub(super) bias: FileBias,
 }
 
-/// A current whose unit is not stated is in 10^`bare_current` A.
-pub(super) fn read(path: &Path, bare_current: i32) -> Result<Vec<Row>> {
-    parse(&rf::text::decode(&read_file(path)?), bare_current)
-        .map_err(|cause| Error::parsing(path, cause))
+pub(super) fn read(path: &Path, hints: &super::Hints) -> Result<Vec<Row>> {
+    parse(&hints.text_of(path)?, hints.bare_current()).map_err(|cause| Error::parsing(path, cause))
 }
 
 /// Whether the text has a header that names files.

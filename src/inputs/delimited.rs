@@ -164,3 +164,51 @@ pub(super) fn unit_after(heading: &str, names: &[&str]) -> Option<String> {
         .find(|count| names.contains(&&words[..*count].concat().to_lowercase()[..]))?;
     Some(words[name_length..].join(" "))
 }
+
+/// The text with its header reworded as `NAME=COLUMN` says, by heading or number. A unit in brackets stays.
+pub(super) fn renamed(text: &str, assignments: &[String]) -> Parsed<String> {
+    let pair = |entry: &'_ String| {
+        entry
+            .split_once('=')
+            .map(|(name, column)| (name.trim().to_owned(), column.trim().to_owned()))
+            .ok_or(format!("--columns needs NAME=COLUMN, not `{entry}`"))
+    };
+    let chosen: Vec<_> = assignments.iter().map(pair).collect::<Parsed<_>>()?;
+    let reworded = |line: &str, delimiter: u8| {
+        let old = Some(split(line.trim_start_matches(['#', ' ']), delimiter))
+            .filter(|cells| cells.len() > 1)?;
+        let mut cells = old.clone();
+        for (name, column) in &chosen {
+            let by_heading = old.iter().position(|cell| {
+                cell.eq_ignore_ascii_case(column)
+                    || cell
+                        .split(['(', '['])
+                        .next()
+                        .is_some_and(|bare| bare.trim().eq_ignore_ascii_case(column))
+            });
+            let place = by_heading.or_else(|| column.parse::<usize>().ok()?.checked_sub(1))?;
+            let heading = old.get(place).filter(|cell| cell.starts_with(char::is_alphabetic))?;
+            cells[place] =
+                format!("{name}{}", heading.find(['(', '[']).map_or("", |at| &heading[at..]));
+        }
+        Some(
+            Vec::from_iter(cells.iter().map(|cell| format!("\"{}\"", cell.replace('"', ""))))
+                .join(&char::from(delimiter).to_string()),
+        )
+    };
+    let mut lines = Vec::from_iter(text.lines());
+    // A title may have as many words, but not as many delimiters.
+    let head = lines.iter().take(1000).take_while(|line| {
+        !line.trim_start().starts_with(|c: char| c == '-' || c.is_ascii_digit())
+    });
+    let found = head.enumerate().flat_map(|(at, line)| {
+        [b';', b'\t', b',', b' ']
+            .into_iter()
+            .find_map(|delimiter| Some((at, reworded(line, delimiter)?)))
+    });
+    let (at, header) = found
+        .min_by_key(|(at, _)| std::cmp::Reverse(lines[*at].matches([',', ';', '\t']).count()))
+        .ok_or("no line has all the columns that --columns names")?;
+    lines[at] = &header;
+    Ok(lines.join("\n"))
+}

@@ -95,7 +95,7 @@ impl Measurements {
     }
 
     /// A row for each line. Biases keep the order in which they first come.
-    pub(super) fn add_tone_table(&mut self, path: &Path) -> Result<()> {
+    pub(super) fn add_tone_table(&mut self, path: &Path, hints: &Hints) -> Result<()> {
         let [vg, vd] = [volts(&["vgpeak"]).with_gaps(), volts(&["vdpeak"]).with_gaps()];
         let [noise, bound, z_re, z_im] =
             [plain(&["noisedbm"]), plain(&["upperbound"]), plain(&["zre"]), plain(&["zim"])]
@@ -117,7 +117,7 @@ impl Measurements {
         ];
         let mut biases: IndexMap<[u64; 2], ToneBias> = IndexMap::new();
         for [vgs, vds, f_gate, f_drain, vg, vd, gm, frequency, level, noise, bound, z_re, z_im] in
-            read(path, columns, 0)?
+            read(path, columns, hints)?
         {
             let bias = biases
                 .entry([vgs, vds].map(f64::to_bits))
@@ -146,7 +146,7 @@ impl Measurements {
             Wanted::VDS,
             Wanted::ID,
         ];
-        let rows = read(path, columns, hints.bare_current())?;
+        let rows = read(path, columns, hints)?;
         for rows in rows.chunk_by(|a, b| a[0] == b[0]) {
             let samples =
                 rows.iter().map(|&[.., vgs, vds, id]| DcPoint { vgs, vds, ig: f64::NAN, id });

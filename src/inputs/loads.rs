@@ -10,7 +10,7 @@ pub fn read(path: &Path) -> Result<Vec<Complex>> {
         Wanted::needed(&["gamma_re", "gammare"], Kind::Plain),
         Wanted::needed(&["gamma_im", "gammaim"], Kind::Plain),
     ];
-    Ok(named_table::read(path, columns, 0)?
+    Ok(named_table::read(path, columns, &super::Hints::default())?
         .into_iter()
         .map(|[re, im]| Complex::new(re, im))
         .collect())

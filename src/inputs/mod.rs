@@ -10,13 +10,12 @@ mod iv_table;
 pub mod limits;
 mod load_pull;
 pub mod loads;
-mod mdif;
 mod mps;
 mod named_table;
 mod pulsed;
 mod run;
+mod sweeps;
 mod touchstone;
-pub mod two_port;
 pub mod typed;
 
 use crate::error::{Error, Result, read_file};
@@ -31,6 +30,7 @@ use modeling::two_tone::{SpacedTones, ToneBias};
 pub use run::{doubts, facts_of};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+pub use sweeps::datasets;
 
 /// What was read from one or more inputs.
 #[derive(Default)]
@@ -61,7 +61,9 @@ pub struct Hints {
     pub vds_name: Option<String>,
     /// What a table holds, unless it is one of biases.
     pub tables: Tables,
-    /// `NAME=COLUMN`, for tables of I/V curves.
+    /// The network in a file that has several.
+    pub matrix: Option<String>,
+    /// `NAME=COLUMN`.
     pub columns: Vec<String>,
     /// The power of ten of currents that come without a unit.
     pub current_exponent: Option<i32>,
@@ -84,6 +86,31 @@ pub enum Tables {
 }
 
 impl Hints {
+    fn column(&self, name: &str) -> Option<&str> {
+        self.columns
+            .iter()
+            .find_map(|entry| {
+                entry.split_once('=').filter(|(own, _)| own.trim().eq_ignore_ascii_case(name))
+            })
+            .map(|(_, column)| column.trim())
+    }
+
+    /// The one way in for tables, whatever their encoding and format.
+    fn text_of(&self, path: &Path) -> Result<String> {
+        let text = if sweeps::is_named_like(path) {
+            sweeps::as_table(path)?
+        } else {
+            rf::text::decode(&read_file(path)?).into_owned()
+        };
+        // I/V tables may have no header at all, and see to their own columns.
+        match self.columns.is_empty() || self.tables == Tables::Curves {
+            true => Ok(text),
+            false => {
+                delimited::renamed(&text, &self.columns).map_err(|why| Error::reading(path, why))
+            }
+        }
+    }
+
     fn bare_current(&self) -> i32 {
         self.current_exponent.unwrap_or(0)
     }
@@ -116,10 +143,10 @@ impl FileBias {
     }
 }
 
-/// Reads each input: a run (its folder, its HDF5 file, or its id in `data`), an MDIF file, a
+/// Reads each input: a run (its folder, its HDF5 file, or its id in `data`), an MDIF, CITI or .mdm file, a
 /// folder of Touchstone files, a table of biases or of I/V curves, or one Touchstone file.
 pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measurements> {
-    let is_mdif = |path: &PathBuf| matches!(&extension(path)[..], "mdif" | "mdf");
+    let is_mdif = |path: &PathBuf| sweeps::is_named_like(path);
     let is_touchstone = |path: &PathBuf| {
         touchstone::is_named_like(path) || (path.is_dir() && RunFolder::open(path).is_none())
     };
@@ -128,7 +155,7 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
     }
     if (hints.vgs_name.is_some() || hints.vds_name.is_some()) && !inputs.iter().any(is_mdif) {
         return Err(Error::input(
-            "--vgs-name and --vds-name are for MDIF files, and no input is one",
+            "--vgs-name and --vds-name are for MDIF, CITI and .mdm files, and no input is one",
         ));
     }
     let mut all = Measurements::default();
@@ -157,17 +184,7 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
                 own if hints.tables == Tables::Loads && load_pull::EXTENSIONS.contains(&own) => {
                     all.add_load_pull_file(path, hints)?
                 }
-                _ if is_mdif(path) => {
-                    let sweeps = mdif::load(path, hints)?;
-                    if hints.tables == Tables::Curves && hints.current_exponent.is_none() {
-                        iv_table::doubt_unit(
-                            path,
-                            sweeps.iter().filter_map(|bias| bias.id),
-                            &mut all.warnings,
-                        )?;
-                    }
-                    all.sweeps.extend(sweeps);
-                }
+                _ if is_mdif(path) => all.add_sweeps(path, hints)?,
                 "mps" => {
                     let points = mps::load(path)?;
                     all.sweeps.extend(points.iter().filter_map(|point| point.sweep.clone()));
@@ -183,7 +200,7 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
                     } else {
                         ".mps or .s2p"
                     };
-                    return Err(Error::reading(path, "its extension is not a known one").help(format!("give a run, a .h5, .mdif, .mdf, {kinds} file, a .csv table, or a folder")));
+                    return Err(Error::reading(path, "its extension is not a known one").help(format!("give a run, a .h5, .mdif, .cti, .mdm, {kinds} file, a .csv table, or a folder")));
                 }
             }
         }
@@ -213,8 +230,9 @@ pub fn of_folder(folder: &Path, names: &[String]) -> Result<Vec<PathBuf>> {
         let path = folder.join(name);
         let is_table = bias_table::is_one(&rf::text::decode(&read_file(&path)?));
         if is_table
-            && let Some(row) =
-                bias_table::read(&path, 0)?.iter().find(|row| !names.contains(&row.file))
+            && let Some(row) = bias_table::read(&path, &Hints::default())?
+                .iter()
+                .find(|row| !names.contains(&row.file))
         {
             return Err(Error::input(format!(
                 "{name} names {:?}, which is not among the files",
@@ -234,8 +252,7 @@ fn extension(path: &Path) -> String {
 
 impl Measurements {
     fn add_table(&mut self, path: &Path, hints: &Hints) -> Result<()> {
-        let bytes = read_file(path)?;
-        let text = rf::text::decode(&bytes);
+        let text = hints.text_of(path)?;
         match if bias_table::is_one(&text) { Tables::Biases } else { hints.tables } {
             Tables::Biases => touchstone::load_table(path, None, hints, self).map(drop),
             Tables::Curves => iv_table::load(path, &text, hints, &mut self.warnings)
@@ -243,7 +260,7 @@ impl Measurements {
             Tables::Presets => self.add_presets(path, hints),
             Tables::Quiescents => self.add_quiescents(path, hints),
             Tables::Records => self.add_records(path, hints),
-            Tables::Tones => self.add_tone_table(path),
+            Tables::Tones => self.add_tone_table(path, hints),
             Tables::LoadLines => self.add_load_line_table(path, hints),
             Tables::Loads => self.add_load_pull_file(path, hints),
             Tables::Resistor => self.add_resistor_table(path, 0, hints),

@@ -1,7 +1,7 @@
 //! A table of numbers, whose columns are found by their headings.
 
 use super::delimited::{DELIMITERS, QUANTITIES, lines, number, split, unit_after};
-use crate::error::{Error, Result, read_file};
+use crate::error::{Error, Result};
 use rf::units::Unit;
 use std::path::Path;
 
@@ -75,14 +75,13 @@ impl Wanted {
 type Found = Option<(usize, Option<i32>, f64)>;
 
 /// The rows in SI units and °C, with NaN for what is missing. Only a current may be missing from a
-/// column that is there, unless that is to have gaps. A current without a stated unit is in 10^`bare_current` A.
+/// column that is there, unless that is to have gaps.
 pub(super) fn read<const N: usize>(
     path: &Path,
     wanted: [Wanted; N],
-    bare_current: i32,
+    hints: &super::Hints,
 ) -> Result<Vec<[f64; N]>> {
-    let bytes = read_file(path)?;
-    let text = rf::text::decode(&bytes);
+    let (text, bare_current) = (hints.text_of(path)?, hints.bare_current());
     let header = |(line, text): (usize, &str)| {
         let mut tries = DELIMITERS
             .into_iter()
@@ -96,6 +95,10 @@ pub(super) fn read<const N: usize>(
     let (heading, delimiter, width, found) = ((1..).zip(text.lines()).take(1000).find_map(header))
         .ok_or_else(|| {
             Error::reading(path, format!("no line names all of the columns {}", needed.join(", ")))
+                .help(format!(
+                    "say which they are, by heading or number: --columns {}=1",
+                    needed[0]
+                ))
         })?;
     let mut found = found.map_err(|why| Error::input(why).on_line(path, heading))?;
     let mut rows = Vec::new();

@@ -32,11 +32,8 @@ impl Measurements {
     }
 
     pub(super) fn add_presets(&mut self, path: &Path, hints: &Hints) -> Result<()> {
-        let rows = read(
-            path,
-            [volts(&["preset", "vpre"]), Wanted::VGS, Wanted::VDS, Wanted::ID],
-            hints.bare_current(),
-        )?;
+        let rows =
+            read(path, [volts(&["preset", "vpre"]), Wanted::VGS, Wanted::VDS, Wanted::ID], hints)?;
         self.pulsed.extend(rows.iter().map(|&[preset, vgs, vds, id]| {
             let mut point = PulsedPoint::new(dc(vgs, vds, id));
             point.preset = Some(preset);
@@ -50,8 +47,7 @@ impl Measurements {
             volts(&["vgs_quiescent", "vgsquiescent", "vgsq", "vgq"]),
             volts(&["vds_quiescent", "vdsquiescent", "vdsq", "vdq"]),
         ];
-        let rows =
-            read(path, [gate, drain, Wanted::VGS, Wanted::VDS, Wanted::ID], hints.bare_current())?;
+        let rows = read(path, [gate, drain, Wanted::VGS, Wanted::VDS, Wanted::ID], hints)?;
         self.pulsed.extend(rows.iter().map(|&[gate, drain, vgs, vds, id]| {
             let mut point = PulsedPoint::new(dc(vgs, vds, id));
             point.quiescent = (gate, drain);
@@ -71,7 +67,7 @@ impl Measurements {
             Wanted::VDS,
             Wanted::ID,
         ];
-        let mut rows = read(path, columns, hints.bare_current())?;
+        let mut rows = read(path, columns, hints)?;
         rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
         let goes_on = |a: &[f64; 6], b: &[f64; 6]| {
             a[0] == b[0] || (a[0].is_nan() && a[2] <= b[2] && (a[1] - b[1]).abs().max(0.0) < 2.0)
@@ -118,7 +114,7 @@ impl Measurements {
         let rows = read(
             path,
             [Wanted::TEMPERATURE, time, volts(&["v", "voltage", "vds"]), current],
-            hints.bare_current(),
+            hints,
         )?;
         let sample = |[celsius, time, v, i]: [f64; 4]| ResistorSample {
             celsius: if celsius.is_nan() { REFERENCE_CELSIUS } else { celsius },

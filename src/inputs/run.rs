@@ -34,7 +34,12 @@ impl Measurements {
                 self.add_pulsed(header, point, pulse, reading);
                 continue;
             }
-            let (vgs, vds) = nominal_voltages(&point, &reading);
+            let (mut vgs, mut vds) = nominal_voltages(&point, &reading);
+            if let Some([gate, drain]) = header.cable_ohms {
+                vgs -= if let Gate::Voltage(_) = point.bias.gate { gate * reading.ig } else { 0.0 };
+                // A cold state is known by its exact zero.
+                vds -= if vds == 0.0 { 0.0 } else { drain * reading.id };
+            }
             let dc = DcPoint { vgs, vds, ig: reading.ig, id: reading.id };
             self.dc.push(dc);
             if matches!(point.bias.gate, Gate::DrainCurrent(_)) && point.flags.is_empty() {

@@ -93,7 +93,7 @@ pub(super) fn load_table(
     all: &mut Measurements,
 ) -> Result<HashSet<String>> {
     let folder = folder.or(table.parent()).unwrap_or(Path::new(""));
-    let rows = bias_table::read(table, hints.bare_current())?;
+    let rows = bias_table::read(table, hints)?;
     let load = |row: &bias_table::Row| {
         let path = folder.join(&row.file);
         let file = read(&path)
@@ -106,11 +106,7 @@ pub(super) fn load_table(
 
 /// Reads files whose bias is in the `--bias` table, or else in their comments or names.
 pub(super) fn load_files(paths: &[PathBuf], hints: &Hints, all: &mut Measurements) -> Result<()> {
-    let rows = hints
-        .table
-        .as_deref()
-        .map(|table| bias_table::read(table, hints.bare_current()))
-        .transpose()?;
+    let rows = hints.table.as_deref().map(|table| bias_table::read(table, hints)).transpose()?;
     let load = |path: &PathBuf| {
         let file = read(path)?;
         let (bias, doubt) = match &rows {

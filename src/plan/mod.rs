@@ -6,6 +6,7 @@ mod planner;
 pub use planner::Planner;
 
 use crate::analysis::{Base, Method};
+use crate::correction::{Stage, Traces};
 use crate::drive::Drive;
 use crate::health::Health;
 use crate::profiles::Source;
@@ -67,6 +68,8 @@ pub struct Plan {
     pub settle: Duration,
     /// The S-parameter sweep at each point, if any.
     pub sweep: Option<SweepSetup>,
+    /// What is done to those S-parameters, in order.
+    pub correction: Vec<Stage>,
     /// What to extract when the measurement has ended.
     pub method: Method,
     pub health: Health,
@@ -77,6 +80,12 @@ pub struct Plan {
 }
 
 impl Plan {
+    pub fn correction_data(&self) -> Traces {
+        let frequencies = self.sweep.as_ref().map(SweepSetup::frequencies).unwrap_or_default();
+        // Planning has tried each stage at these frequencies.
+        self.correction.iter().flat_map(|stage| stage.traces(&frequencies)).flatten().collect()
+    }
+
     /// What is wrong with its timing, or goes unchecked.
     pub fn doubts(&self) -> &[String] {
         let of_loads = self.pull.as_ref().map_or(&[][..], |pull| &pull.doubts);

@@ -2,17 +2,18 @@
 
 use super::Source;
 use super::device::Device;
-use super::link::{Link, address, find_driver};
+use super::link::{Described, Link, address, find_driver};
 use super::load_pull::{MeterProfile, MeterSection, TunerProfile, TunerSection};
 use super::pulser::{PulserProfile, PulserSection};
-use super::quantity::{Ampere, Quantity, Second, Volt, VoltPerSecond, or_default};
+use super::quantity::{Ampere, Ohm, Quantity, Second, Volt, VoltPerSecond, or_default};
 use super::signals::{
     AnalyzerProfile, AnalyzerSection, GeneratorProfile, GeneratorSection, RfSourceProfile,
     RfSourceSection,
 };
 use super::station::{ChuckProfile, ChuckSection, ProberProfile, ProberSection};
+use super::vna::{VnaProfile, VnaSection};
 use crate::error::{Error, Result};
-use drivers::{Address, DC_SOURCES, DcDriver, Driver, Side, VNAS, Vna};
+use drivers::{Address, DC_SOURCE_KEYS, DC_SOURCES, DcDriver, Side};
 use serde::Deserialize;
 use std::num::NonZeroU8;
 use std::path::{Path, PathBuf};
@@ -46,17 +47,6 @@ struct BenchFile {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct VnaSection {
-    driver: Spanned<String>,
-    address: Spanned<String>,
-    channel: Option<NonZeroU8>,
-    timeout: Option<Quantity<Second>>,
-    cal_set: Option<String>,
-    reference_plane: Option<String>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
 struct SourceSection {
     driver: Spanned<String>,
     address: Spanned<String>,
@@ -67,6 +57,8 @@ struct SourceSection {
     ramp_rate: Option<Quantity<VoltPerSecond>>,
     #[serde(default)]
     remote_sense: bool,
+    resistance: Option<Quantity<Ohm>>,
+    commands: Described,
 }
 
 #[derive(Deserialize, Default)]
@@ -89,13 +81,6 @@ struct SimulationSection {
     clock: Spanned<String>,
 }
 
-pub struct VnaProfile {
-    pub link: Link,
-    pub driver: &'static Driver<dyn Vna>,
-    pub cal_set: Option<String>,
-    pub reference_plane: Option<String>,
-}
-
 #[derive(Clone)]
 pub struct SourceProfile {
     pub link: Link,
@@ -103,6 +88,8 @@ pub struct SourceProfile {
     pub current_max: f64,
     pub ramp: Ramp,
     pub remote_sense: bool,
+    /// From the source to the device.
+    pub ohms: f64,
 }
 
 pub struct DcProfiles {
@@ -297,7 +284,9 @@ impl Bench {
 
     /// The profile as a run keeps it: it must still find its calibrations when the run is resumed.
     pub fn stored(&self) -> Source {
-        let needs_folder = self.tuners.iter().any(Option::is_some) && !self.names_its_folder;
+        let names_files = self.tuners.iter().any(Option::is_some)
+            || self.vna.as_ref().is_some_and(|vna| vna.correction.names_files());
+        let needs_folder = names_files && !self.names_its_folder;
         let folder = std::path::absolute(self.folder.join(".")).ok().filter(|_| needs_folder);
         let line = folder.map(|folder| {
             format!("folder = {}\n", toml::Value::from(folder.to_string_lossy().as_ref()))
@@ -342,21 +331,22 @@ impl RecoverySection {
     }
 }
 
-impl VnaSection {
-    fn resolve(self, source: &Source) -> Result<VnaProfile> {
-        Ok(VnaProfile {
-            link: Link::new("VNA", &self.address, self.channel, &self.timeout, source)?,
-            driver: find_driver(VNAS, |driver| driver.name, &self.driver, "VNA", source)?,
-            cal_set: self.cal_set,
-            reference_plane: self.reference_plane,
-        })
-    }
-}
-
 impl SourceSection {
     fn resolve(self, role: &'static str, usual: Ramp, source: &Source) -> Result<SourceProfile> {
+        if self.remote_sense && self.resistance.is_some() {
+            return Err(source.error(
+                self.driver.span(),
+                "`remote_sense` and `resistance` would take the cable away twice",
+            ));
+        }
         Ok(SourceProfile {
-            link: Link::new(role, &self.address, self.channel, &self.timeout, source)?,
+            link: Link::new(role, &self.address, self.channel, &self.timeout, source)?.described(
+                &self.driver,
+                &self.commands,
+                DC_SOURCE_KEYS,
+                source,
+            )?,
+            ohms: or_default(&self.resistance, 0.0, 0.0..=1e4, "resistance", source)?,
             driver: find_driver(DC_SOURCES, |dc| dc.driver.name, &self.driver, role, source)?,
             current_max: or_default(
                 &self.current_max,

@@ -3,10 +3,22 @@
 use super::Source;
 use super::quantity::{Quantity, Second, or_default};
 use crate::error::{Error, Kind, Place, Result, unknown_name};
-use drivers::{Address, Connection};
+use drivers::{Address, Connection, DESCRIBED, Key, check_commands};
+use std::collections::BTreeMap;
 use std::num::NonZeroU8;
 use std::time::Duration;
 use toml::Spanned;
+
+/// One text, or several.
+#[derive(serde::Deserialize)]
+#[serde(untagged, expecting = "expected a text, or a list of texts")]
+pub(super) enum Texts {
+    One(String),
+    Several(Vec<String>),
+}
+
+/// A section's `commands`.
+pub(super) type Described = Option<BTreeMap<String, Spanned<Texts>>>;
 
 /// One instrument's connection, and the line that gives its address.
 #[derive(Clone)]
@@ -33,6 +45,39 @@ impl Link {
         Ok(Self { role, connection, place: source.place(text.span()) })
     }
 
+    /// With the commands of a driver that the profile describes.
+    pub(super) fn described(
+        mut self,
+        driver: &Spanned<String>,
+        given: &Described,
+        keys: &[Key],
+        source: &Source,
+    ) -> Result<Self> {
+        let refuse = |why: String| source.error(driver.span(), why);
+        let given = match (driver.get_ref() == DESCRIBED, given) {
+            (true, Some(given)) => given,
+            (false, None) => return Ok(self),
+            (true, None) => {
+                return Err(refuse(format!(
+                    "the driver `{DESCRIBED}` needs a table of `commands`"
+                )));
+            }
+            (false, Some(_)) => {
+                return Err(refuse(format!("only the driver `{DESCRIBED}` takes `commands`")));
+            }
+        };
+        let texts = |own: &Spanned<Texts>| match own.get_ref() {
+            Texts::One(text) => vec![text.clone()],
+            Texts::Several(texts) => texts.clone(),
+        };
+        self.connection.commands =
+            given.iter().map(|(key, own)| (key.clone(), texts(own))).collect();
+        check_commands(&self.connection.commands, keys).map_err(|(key, why)| {
+            source.error(key.map_or(driver.span(), |key| given[&key].span()), why)
+        })?;
+        Ok(self)
+    }
+
     /// Such as "the gate source at TCPIP::…".
     pub fn name(&self) -> String {
         format!("the {} at {}", self.role, self.connection.address)
@@ -56,7 +101,7 @@ impl Link {
             ),
             _ if cause.is_link_failure() => error
                 .at(self.place.clone())
-                .help("check the address and the cable, and that the instrument is on with its SCPI socket enabled"),
+                .help("check the address and the cable, and that the instrument is on with that link enabled"),
             _ => error.at(self.place.clone()),
         }
     }

@@ -12,6 +12,7 @@ pub mod schema;
 pub mod signals;
 pub mod station;
 pub mod sweep;
+pub mod vna;
 
 pub use link::Link;
 

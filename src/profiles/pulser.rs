@@ -1,10 +1,10 @@
 //! The bench profile's pulser.
 
 use super::Source;
-use super::link::{Link, find_driver};
+use super::link::{Described, Link, find_driver};
 use super::quantity::{Ohm, Quantity, Second, VoltPerAmpere, or_default};
 use crate::error::{Error, Result};
-use drivers::{PULSE_GRID, PULSERS, PulserDriver, PulserSetup};
+use drivers::{PULSE_GRID, PULSERS, PulserDriver, PulserSetup, WAVE_SOURCE_KEYS};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -15,6 +15,7 @@ pub(super) struct PulserSection {
     address: Spanned<String>,
     timeout: Option<Quantity<Second>>,
     edge: Option<Quantity<Second>>,
+    commands: Described,
     scope: Option<Spanned<String>>,
     gate: Option<AmplifierSection>,
     drain: Option<AmplifierSection>,
@@ -44,8 +45,19 @@ pub struct PulserProfile {
 impl PulserSection {
     pub(super) fn resolve(self, source: &Source) -> Result<PulserProfile> {
         let driver = find_driver(PULSERS, |driver| driver.name, &self.driver, "pulser", source)?;
-        let link = Link::new("pulser", &self.address, None, &self.timeout, source)?;
-        let edge = or_default(&self.edge, 200e-9, 20e-9..=5e-6, "edge", source)?;
+        let link = Link::new("pulser", &self.address, None, &self.timeout, source)?.described(
+            &self.driver,
+            &self.commands,
+            WAVE_SOURCE_KEYS,
+            source,
+        )?;
+        let edge = or_default(
+            &self.edge,
+            driver.usual_edge,
+            20e-9..=25.0 * driver.usual_edge,
+            "edge",
+            source,
+        )?;
         let mut profile = PulserProfile {
             setup: PulserSetup::new(link.connection.clone()),
             link,

@@ -1,10 +1,13 @@
 //! The bench profile's function generator, RF sources and spectrum analyzer.
 
 use super::Source;
-use super::link::{Link, find_driver};
+use super::link::{Described, Link, find_driver};
 use super::quantity::{Decibel, Hertz, Quantity, Second, VoltPerAmpere};
 use crate::error::Result;
-use drivers::{ANALYZERS, Analyzer, Driver, GENERATORS, GeneratorDriver, RF_SOURCES, RfSource};
+use drivers::{
+    ANALYZER_KEYS, ANALYZERS, Analyzer, Driver, GENERATORS, GeneratorDriver, RF_SOURCE_KEYS,
+    RF_SOURCES, RfSource, WAVE_SOURCE_KEYS,
+};
 use modeling::small_signal::Z0;
 use rf::Complex;
 use serde::Deserialize;
@@ -18,6 +21,7 @@ pub(super) struct GeneratorSection {
     address: Spanned<String>,
     scope: Spanned<String>,
     timeout: Option<Quantity<Second>>,
+    commands: Described,
     gate_gain: Spanned<f64>,
     drain_gain: Spanned<f64>,
     current_probe: Option<Quantity<VoltPerAmpere>>,
@@ -32,6 +36,7 @@ pub(super) struct RfSourceSection {
     address: Spanned<String>,
     second: Option<Spanned<String>>,
     timeout: Option<Quantity<Second>>,
+    commands: Described,
     gain: Quantity<Decibel>,
     calibration: Option<Spanned<PathBuf>>,
 }
@@ -42,6 +47,7 @@ pub(super) struct AnalyzerSection {
     driver: Spanned<String>,
     address: Spanned<String>,
     timeout: Option<Quantity<Second>>,
+    commands: Described,
     coupling: Coupling,
     rf_loss: Option<Quantity<Decibel>>,
 }
@@ -108,7 +114,12 @@ impl GeneratorSection {
         drain_impedance.sort_by(|a, b| a.0.total_cmp(&b.0));
         let role = "function generator";
         Ok(GeneratorProfile {
-            link: Link::new(role, &self.address, None, &self.timeout, source)?,
+            link: Link::new(role, &self.address, None, &self.timeout, source)?.described(
+                &self.driver,
+                &self.commands,
+                WAVE_SOURCE_KEYS,
+                source,
+            )?,
             scope: Link::new("oscilloscope", &self.scope, None, &self.timeout, source)?,
             driver: find_driver(GENERATORS, |driver| driver.name, &self.driver, role, source)?,
             gains: [gain(&self.gate_gain)?, gain(&self.drain_gain)?],
@@ -147,7 +158,9 @@ impl RfSourceSection {
         let addresses =
             [("RF source", Some(&self.address)), ("second RF source", self.second.as_ref())];
         let link = |(role, address): (_, Option<_>)| {
-            Some(Link::new(role, address?, None, &self.timeout, source))
+            Some(Link::new(role, address?, None, &self.timeout, source).and_then(|link| {
+                link.described(&self.driver, &self.commands, RF_SOURCE_KEYS, source)
+            }))
         };
         if let Some(second) =
             self.second.as_ref().filter(|second| second.get_ref() == self.address.get_ref())
@@ -172,7 +185,12 @@ impl RfSourceSection {
 impl AnalyzerSection {
     pub(super) fn resolve(self, source: &Source) -> Result<AnalyzerProfile> {
         Ok(AnalyzerProfile {
-            link: Link::new("analyzer", &self.address, None, &self.timeout, source)?,
+            link: Link::new("analyzer", &self.address, None, &self.timeout, source)?.described(
+                &self.driver,
+                &self.commands,
+                ANALYZER_KEYS,
+                source,
+            )?,
             driver: find_driver(ANALYZERS, |driver| driver.name, &self.driver, "analyzer", source)?,
             is_dc_coupled: self.coupling == Coupling::Dc,
             rf_loss: self

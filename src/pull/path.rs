@@ -1,7 +1,7 @@
 //! A calibrated tuner with its fixture and its termination, as the device sees them at one frequency.
 
+use crate::correction::Part;
 use crate::error::{Error, Result, read_file};
-use crate::inputs::two_port;
 use crate::profiles::bench::Bench;
 use crate::profiles::load_pull::TunerProfile;
 use drivers::{Destination, Side};
@@ -64,9 +64,10 @@ impl TunedSide {
                 profile.driver.name
             )));
         }
-        let fixture = profile.fixture.as_ref().map_or(Ok(Matrix2::THRU), |named| {
-            two_port::passive_at(&bench.path_of(named), frequency)
-        })?;
+        let fixture = profile
+            .fixture
+            .as_ref()
+            .map_or(Ok(Matrix2::THRU), |named| Part::fixture(&bench.path_of(named), frequency))?;
         Ok(Self {
             side,
             table,

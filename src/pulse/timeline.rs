@@ -179,12 +179,15 @@ mod tests {
     }
 
     #[test]
-    fn every_pulser_can_follow_a_step_from_microseconds_to_a_minute() {
+    fn every_fast_pulser_can_follow_a_step_from_microseconds_to_a_minute() {
         for width in [1e-4, 4e-3, 1.0, 60.0] {
             let step = Pulse { is_recorded: true, ..Pulse::single([0.0; 2], width, 2.0 * width) };
             let timeline = Timeline::new(step, 200e-9);
             let train = timeline.train([[-2.0, 25.0], [0.0; 2], [-2.0, 45.0]]);
-            drivers::PULSERS.iter().for_each(|driver| assert_eq!((driver.objection)(&train), None));
+            drivers::PULSERS
+                .iter()
+                .filter(|driver| driver.usual_edge < 1e-6)
+                .for_each(|driver| assert_eq!((driver.objection)(&train), None));
             assert!(train.windows.windows(2).all(|pair| pair[0].1 < pair[1].0));
             let [first, .., last, before] = timeline.times(&train)[..] else { panic!() };
             assert!(first < 2.5e-6 && last > 0.9 * width && before < 0.0);

@@ -102,7 +102,7 @@ pub fn plan(recipe: Source, bench: &Bench, device: Device, inherited: &Inherited
         })?;
 
     let mut planner = Planner::new(&recipe, bench, &device, inherited);
-    let Procedure { settle, sweep, method, health, pulsing } = add_points(&mut planner)?;
+    let Procedure { settle, mut sweep, method, health, pulsing } = add_points(&mut planner)?;
     let (reach, link) = match pulsing {
         Some(_) => planner
             .pulser()
@@ -113,5 +113,23 @@ pub fn plan(recipe: Source, bench: &Bench, device: Device, inherited: &Inherited
         error.at(link.place.clone()).help(format!("that is `pinch_off` in {}", device.source.name))
     })?;
     let Planner { points, pull, .. } = planner;
-    Ok(Plan { kind, recipe, device, points, settle, sweep, method, health, pulsing, pull })
+    let mut correction = Vec::new();
+    if let (Some(sweep), Some(vna)) = (&mut sweep, &bench.vna) {
+        correction = vna.correction.load(bench)?;
+        correction.iter().try_for_each(|stage| stage.apply(&sweep.frequencies(), &mut []))?;
+        sweep.is_raw = matches!(correction.first(), Some(crate::correction::Stage::Calibration(_)));
+    }
+    Ok(Plan {
+        kind,
+        recipe,
+        device,
+        points,
+        settle,
+        sweep,
+        correction,
+        method,
+        health,
+        pulsing,
+        pull,
+    })
 }

@@ -118,6 +118,24 @@ enum Begun {
     Campaign(CampaignFolder),
 }
 
+/// The order and the bench profile of a run.
+pub fn stored_with(header: &crate::storage::Header) -> (Order, Source) {
+    let [recipe, device, bench] = ["recipe", "device", "bench"].map(|kind| Source {
+        name: format!("the {kind} stored with the run"),
+        text: header.profiles.get(kind).cloned().unwrap_or_default(),
+    });
+    (
+        Order {
+            recipe,
+            device,
+            steps: BTreeMap::new(),
+            sample: header.sample.clone(),
+            notes: header.notes.clone(),
+        },
+        bench,
+    )
+}
+
 impl Unfinished {
     pub fn open(data: &Path, id: &str) -> Result<Self> {
         if let Some(mut folder) = CampaignFolder::open(&data.join(id)) {
@@ -136,22 +154,11 @@ impl Unfinished {
             return Err(Error::input(format!("{id} is a step of a campaign"))
                 .help(format!("`fetbench resume {campaign}` goes on with all of it")));
         }
-        let stored = |kind: &str| Source {
-            name: format!("the {kind} stored with the run"),
-            text: run.header.profiles.get(kind).cloned().unwrap_or_default(),
-        };
-        let (recipe, device, sample) =
-            (stored("recipe"), stored("device"), run.header.sample.clone());
+        let (order, bench) = stored_with(&run.header);
         let has_results = folder.path().join(crate::analysis::REPORT_FILE).exists();
         Ok(Self {
-            order: Order {
-                recipe,
-                device,
-                steps: BTreeMap::new(),
-                sample,
-                notes: run.header.notes.clone(),
-            },
-            bench: stored("bench"),
+            order,
+            bench,
             is_done: run.status == Status::Complete && has_results,
             folder: Begun::Run(folder),
         })

@@ -7,7 +7,7 @@ use crate::engine::{Engine, Event, Log, Outcome, Recovery, Resumption, Task, Wat
 use crate::error::{Error, Result};
 use crate::health::Baseline;
 use crate::inputs::{self, Measurements};
-use crate::logging::Recording;
+use crate::logging::{self, Recording};
 use crate::order::Order;
 use crate::plan::Plan;
 use crate::safety::{Gatekeeper, Position, Step};
@@ -103,7 +103,11 @@ impl Runner<'_> {
                 (folder, journal, header)
             }
         };
-        recording.keep_in(&folder.path().join("traffic.log"));
+        // A wafer has thousands of runs, and none of them can be replayed alone.
+        recording.keep_in(
+            &folder.path().join(logging::TRAFFIC_FILE),
+            if header.campaign.is_some() { 0 } else { logging::ROOM },
+        );
         let id = folder.id();
         if header.campaign.is_none() {
             self.tell(Event::Began(&id));
@@ -145,6 +149,12 @@ impl Runner<'_> {
                 .unwrap_or_default(),
             calibration: keeper.grid.as_ref().and_then(|grid| grid.calibration.clone()),
             reference_plane: plane.unwrap_or_default(),
+            correction: plan.correction_data(),
+            cable_ohms: bench
+                .dc
+                .as_ref()
+                .map(|dc| [dc.gate.ohms, dc.drain.ohms])
+                .filter(|ohms| *ohms != [0.0; 2] && plan.pulsing.is_none()),
             site: position.site.map(wording::site),
             temperature: position.kelvin,
             ..header

@@ -111,7 +111,17 @@ impl Gatekeeper {
         self.take_over().await?;
         self.grid = match &plan.sweep {
             Some(setup) => {
-                Some(self.outputs.ask_vna(async |vna| vna.configure(setup).await).await?)
+                let mut grid = self.outputs.ask_vna(async |vna| vna.configure(setup).await).await?;
+                // De-embedding does not make up for a missing calibration.
+                if grid.calibration.is_some() || setup.is_raw {
+                    let stages = grid
+                        .calibration
+                        .take()
+                        .into_iter()
+                        .chain(plan.correction.iter().map(|stage| stage.description()));
+                    grid.calibration = Some(Vec::from_iter(stages).join(", "));
+                }
+                Some(grid)
             }
             None => None,
         };

@@ -154,5 +154,5 @@ fn kill(owner: u32) {
 
 #[cfg(windows)]
 fn kill(owner: u32) {
-    Command::new("taskkill").args(["/F", "/PID", &owner.to_string()]).output().ok();
+    std::process::Command::new("taskkill").args(["/F", "/PID", &owner.to_string()]).output().ok();
 }

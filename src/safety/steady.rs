@@ -102,13 +102,18 @@ impl Gatekeeper {
         self.pinch_off().await
     }
 
-    /// Reads a settled bias, and makes sure that it is the one that was set.
+    /// Reads a settled bias, and makes sure that it is the one that was set. Its voltages are those behind the cables.
     pub async fn read(&mut self) -> Step<Reading> {
         let (gate, drain) = self.read_within_limits().await?;
         let sources = self.outputs.supplies()?;
         sources.0.confirm(&gate)?;
         sources.1.confirm(&drain)?;
-        Ok(Reading::of(&gate, &drain))
+        let at = Reading::of(&gate, &drain);
+        Ok(Reading {
+            vgs: at.vgs - sources.0.profile.ohms * at.ig,
+            vds: at.vds - sources.1.profile.ohms * at.id,
+            ..at
+        })
     }
 
     async fn hold_gate_voltage(&mut self) -> Result<()> {

@@ -59,13 +59,14 @@ impl Journal {
 
 pub fn encode(record: &Record) -> Vec<u8> {
     let json = serde_json::to_vec(record).expect("records have only string keys");
-    let s = if let Record::Point(point) = record { &point.s[..] } else { &[] };
-    let binary_length = size_of_val(s);
+    let [s, raw] =
+        if let Record::Point(point) = record { [&point.s[..], &point.raw_s] } else { [&[][..]; 2] };
+    let binary_length = size_of_val(s) + size_of_val(raw);
     let mut bytes = Vec::with_capacity(json.len() + binary_length + 12);
     bytes.extend((json.len() as u32).to_le_bytes());
     bytes.extend((binary_length as u32).to_le_bytes());
     bytes.extend(json);
-    for entry in s.iter().flat_map(|s| s.entries()) {
+    for entry in s.iter().chain(raw).flat_map(|s| s.entries()) {
         bytes.extend(entry.re.to_le_bytes());
         bytes.extend(entry.im.to_le_bytes());
     }
@@ -103,6 +104,7 @@ pub(super) fn read(path: &Path, mut sift: impl FnMut(&Header, &mut Point)) -> Re
     while left > 0 {
         match next_record(&mut reader, &mut left).map_err(unreadable)? {
             Some(Record::Point(mut point)) => {
+                point.raw_s = point.s.split_off(run.header.frequencies.len().min(point.s.len()));
                 sift(&run.header, &mut point);
                 run.points.push(point);
             }

@@ -52,6 +52,12 @@ pub struct Header {
     /// `None` for uncorrected S-parameters.
     pub calibration: Option<String>,
     pub reference_plane: String,
+    /// What fetbench's own calibration and de-embedding have applied.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub correction: crate::correction::Traces,
+    /// To the gate and to the drain. Their drops are out of the measured voltages already.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cable_ohms: Option<[f64; 2]>,
     /// The id of the campaign that this run is a step of.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub campaign: Option<String>,
@@ -89,6 +95,9 @@ pub struct Point {
     /// Stored as binary beside the JSON; empty if there was no sweep.
     #[serde(skip)]
     pub s: Vec<Matrix2>,
+    /// As the VNA gave them, if `s` is corrected. They follow it in the binary part.
+    #[serde(skip)]
+    pub raw_s: Vec<Matrix2>,
 }
 
 impl Point {
@@ -108,6 +117,7 @@ impl Point {
             tuning,
             powers,
             s,
+            raw_s: Vec::new(),
         }
     }
 
@@ -276,6 +286,8 @@ pub mod tests {
             instruments: [("gate".into(), "Maker,Model".into())].into(),
             frequencies: vec![1e9, 2e9],
             calibration: Some("Tips".into()),
+            correction: [("open_s11".into(), vec![[1.0, -0.1], [0.9, -0.2]])].into(),
+            cable_ohms: Some([0.0, 0.3]),
             campaign: Some("night".into()),
             site: Some("(3, -1)".into()),
             temperature: Some(358.15),
@@ -286,10 +298,12 @@ pub mod tests {
                 temperature: Some(358.1),
                 flags: vec![Flag::GateCurrentNotReached],
                 s: vec![s; 2],
+                raw_s: vec![s * 0.5; 2],
                 ..Point::new(0, 0.1, cold, reading)
             },
             Point {
                 s: vec![s * 2.0, s],
+                raw_s: vec![s * 0.25; 2],
                 waveform: [-1e-6, 1e-6].into_iter().zip(reading.into_iter().cycle()).collect(),
                 tones: Some(ToneReading { vg_peak: 0.04, vd_peak: 0.2, vd_leak: 1e-3, gm: 0.1 }),
                 spectrum: vec![line, Line { state: LineState::NoValue, level_dbm: None, ..line }],

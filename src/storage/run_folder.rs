@@ -70,7 +70,7 @@ impl RunFolder {
     pub fn read(&self, with_s: bool) -> Result<Run> {
         let sift = |(): &mut (), _: &Header, point: &mut Point| {
             if !with_s {
-                point.s = Vec::new();
+                (point.s, point.raw_s) = Default::default();
             }
         };
         self.read_into(sift).map(|(run, ())| run)
@@ -80,7 +80,7 @@ impl RunFolder {
     pub fn read_with_some_s(&self, count: usize) -> Result<Run> {
         let sift = |(): &mut (), header: &Header, point: &mut Point| {
             if !point.index.is_multiple_of(header.planned.div_ceil(4 * count).max(1)) {
-                point.s = Vec::new();
+                (point.s, point.raw_s) = Default::default();
             }
         };
         self.read_into(sift).map(|(run, ())| run)

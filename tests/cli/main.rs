@@ -2,7 +2,9 @@
 
 mod api;
 mod bad_input;
+mod calibration;
 mod campaigns;
+mod conversion;
 mod daemon;
 mod driven;
 mod files;
@@ -10,6 +12,7 @@ mod health;
 mod load_pull;
 mod load_pull_files;
 mod load_pull_safety;
+mod makers;
 mod measuring;
 mod models;
 mod pulsed;

@@ -4,18 +4,30 @@
 use crate::support::*;
 use serde_json::Value;
 
+fn data() -> std::path::PathBuf {
+    std::fs::canonicalize(
+        std::env::var_os("FETBENCH_REAL_DATA").expect("FETBENCH_REAL_DATA names the data folder"),
+    )
+    .unwrap()
+}
+
+/// In which `data` leads to that folder.
+pub fn with_data() -> Scratch {
+    let files = Scratch::new();
+    #[cfg(unix)]
+    std::os::unix::fs::symlink(data(), files.path("data")).unwrap();
+    #[cfg(windows)]
+    std::os::windows::fs::symlink_dir(data(), files.path("data")).unwrap();
+    files
+}
+
 fn extract(set: &str, options: &[&str]) -> Finished {
     extract_by("small-signal", set, options)
 }
 
 fn extract_by(method: &str, set: &str, options: &[&str]) -> Finished {
-    let data =
-        std::env::var_os("FETBENCH_REAL_DATA").expect("FETBENCH_REAL_DATA names the data folder");
     let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_fetbench"));
-    command
-        .args(["extract", method, "--json"])
-        .arg(std::path::Path::new(&data).join(set))
-        .args(options);
+    command.args(["extract", method, "--json"]).arg(data().join(set)).args(options);
     Finished::of(
         command
             .stdout(std::process::Stdio::piped())

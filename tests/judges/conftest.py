@@ -23,8 +23,8 @@ def either_build(request):
 
 
 @pytest.fixture(scope="session")
-def to_touchstone():
-    return from_environment("FETBENCH_TO_TOUCHSTONE")
+def visa_library():
+    return from_environment("FETBENCH_JUDGES_VISA")
 
 
 @pytest.fixture(scope="session")

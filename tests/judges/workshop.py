@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import time
+import tomllib
 from contextlib import contextmanager
 
 import numpy as np
@@ -24,16 +25,16 @@ class Workshop:
         return done.stdout if command[0] == self.program else done.stdout + done.stderr
 
     @contextmanager
-    def simulated(self, device):
-        """Serves the bench of `bench.toml`."""
+    def simulated(self, device, *options):
+        """Serves the bench of `bench.toml`, and gives that profile."""
         path = self.folder / "bench.toml"
-        command = [self.program, "sim", "--device", device, "--write-bench", path]
+        command = [self.program, "sim", "--device", device, "--write-bench", path, *options]
         with subprocess.Popen(command) as sim:
             try:
                 while not path.exists():
                     assert sim.poll() is None
                     time.sleep(0.01)
-                yield
+                yield tomllib.loads(path.read_text())
             finally:
                 sim.terminate()
 

@@ -1,11 +1,4 @@
-//! Keysight (formerly Agilent) instruments.
+//! The Keysight (formerly Agilent) instruments that need more than a table of commands.
 
-pub(crate) mod b2900;
-pub(crate) mod generator;
-pub(crate) mod generator_pulser;
-mod infiniivision;
-pub(crate) mod mxg;
 pub(crate) mod n6700;
 pub(crate) mod pna;
-mod settings;
-pub(crate) mod x_series;

@@ -4,15 +4,15 @@
 //! column order of the `SNP` query, so each S-parameter is a named measurement, read by itself.
 //! Unconfirmed: that waves come in the root of milliwatts, and how a cal set corrects them.
 
-use crate::{DriverError, Scpi, SweepGate, SweepGrid, SweepSetup, Vna, Waves};
+use crate::{Connection, DriverError, Scpi, SweepGate, SweepGrid, SweepSetup, Vna, Waves};
 use async_trait::async_trait;
 use rf::{Complex, Matrix2};
-use std::time::Duration;
 
 /// In the order of [`Matrix2::new`].
 const PARAMETERS: [&str; 4] = ["S11", "S12", "S21", "S22"];
 /// A wave's phase repeats only in a ratio.
 const WAVES: [&str; 4] = ["a1,1", "b1/a1,1", "a2/a1,1", "b2/a1,1"];
+const SWITCH_TERMS: [&str; 2] = ["a2/b2,1", "a1/b1,2"];
 
 struct Pna {
     scpi: Scpi,
@@ -21,8 +21,13 @@ struct Pna {
     corrected: bool,
 }
 
-pub(crate) fn open(scpi: Scpi, channel: u8) -> Box<dyn Vna> {
-    Box::new(Pna { scpi, channel, points: 0, corrected: false })
+pub(crate) fn open(connection: &Connection) -> Box<dyn Vna> {
+    Box::new(Pna {
+        scpi: connection.link(),
+        channel: connection.channel,
+        points: 0,
+        corrected: false,
+    })
 }
 
 impl Pna {
@@ -35,8 +40,11 @@ impl Pna {
         self.scpi.command(&format!("CALC{}:PAR:SEL '{}'", self.channel, self.name(parameter))).await
     }
 
-    /// Adds our four measurements, and leaves the user's alone.
-    async fn define_measurements(&mut self, parameters: [&str; 4]) -> Result<(), DriverError> {
+    /// Adds our measurements, and leaves the user's alone.
+    async fn define_measurements<const N: usize>(
+        &mut self,
+        parameters: [&str; N],
+    ) -> Result<(), DriverError> {
         let c = self.channel;
         let catalogue = self.scpi.query(&format!("CALC{c}:PAR:CAT:EXT?")).await?;
         for parameter in parameters {
@@ -61,11 +69,11 @@ impl Pna {
         self.define_measurements(parameters).await
     }
 
-    async fn read_traces(
+    async fn read_traces<const N: usize>(
         &mut self,
-        parameters: [&str; 4],
-    ) -> Result<Vec<[Complex; 4]>, DriverError> {
-        let mut points = vec![[Complex::ZERO; 4]; self.points];
+        parameters: [&str; N],
+    ) -> Result<Vec<[Complex; N]>, DriverError> {
+        let mut points = vec![[Complex::ZERO; N]; self.points];
         for (k, parameter) in parameters.into_iter().enumerate() {
             self.select(parameter).await?;
             let trace = self
@@ -212,28 +220,13 @@ impl Pna {
         DriverError::verify("its number of points", setup.points as f64, points, 0.0)?;
         self.points = setup.points;
         let frequencies = self.scpi.block(&format!("CALC{c}:X?"), self.points).await?;
-        for (name, asked, found) in [
-            ("its start frequency", setup.start, frequencies.first()),
-            ("its stop frequency", setup.stop, frequencies.last()),
-        ] {
-            DriverError::verify(
-                name,
-                asked,
-                found.copied().unwrap_or(f64::NAN),
-                1.0 + 1e-9 * asked,
-            )?;
-        }
         // A two-port measurement is a forward and a reverse sweep.
         let seconds = 2.0 * self.scpi.number(&format!("SENS{c}:SWE:TIME?")).await?;
         let seconds = seconds
             + setup.gate.map_or(0.0, |gate| 2.0 * points * f64::from(setup.averages) * gate.period);
         let calibration =
             if self.corrected { Some(self.describe_calibration().await?) } else { None };
-        Ok(SweepGrid {
-            frequencies,
-            duration: Duration::from_secs_f64(seconds.clamp(0.0, 86_400.0)),
-            calibration,
-        })
+        SweepGrid::checked(setup, frequencies, seconds, calibration)
     }
 }
 
@@ -256,10 +249,11 @@ impl Vna for Pna {
             if let Some(name) = &setup.cal_set {
                 self.apply_cal_set(name).await?;
             }
-            self.corrected = self.all_corrected().await?;
-            if !self.corrected && !setup.allow_uncalibrated {
-                return Err(DriverError::Uncalibrated);
+            if setup.is_raw {
+                self.scpi.command(&format!("SENS{}:CORR OFF", self.channel)).await?;
             }
+            self.corrected = self.all_corrected().await?;
+            setup.check_calibration(self.corrected)?;
             self.read_grid(setup).await
         };
         let outcome = attempt.await;
@@ -298,6 +292,20 @@ impl Vna for Pna {
             .into_iter()
             .map(|[s11, s12, s21, s22]| Matrix2::new(s11, s12, s21, s22))
             .collect())
+    }
+
+    async fn add_switch_terms(&mut self) -> Result<(), DriverError> {
+        self.define_measurements(SWITCH_TERMS).await
+    }
+
+    async fn read_switch_terms(&mut self) -> Result<[Vec<Complex>; 2], DriverError> {
+        Ok(<(_, _)>::into(
+            self.read_traces(SWITCH_TERMS)
+                .await?
+                .into_iter()
+                .map(|[forward, reverse]| (forward, reverse))
+                .unzip(),
+        ))
     }
 
     async fn tune_receivers(

@@ -1,9 +1,9 @@
-//! A Keysight N9020B. It sees the drain's current through a probe, and the RF output through a coupler.
+//! A Keysight N9020B, an R&S FSW or a Siglent SSA. It sees the drain's current through a probe, and the RF output through a coupler.
 
 use super::Instrument;
-use crate::Flaw;
 use crate::scpi::{Command, Outcome, UNDEFINED_HEADER, reply};
 use crate::world::World;
+use crate::{Flaw, Model};
 use rf::Complex;
 use std::time::Instant;
 
@@ -25,23 +25,8 @@ pub(crate) struct Analyzer {
     coupling: &'static str,
     trace: Vec<f64>,
     ends: Instant,
-    reports_end: bool,
-}
-
-impl Default for Analyzer {
-    fn default() -> Self {
-        Self {
-            centre: 1.8e9,
-            span: 3.6e9,
-            bandwidth: 3e6,
-            attenuation: 10.0,
-            points: 1001,
-            coupling: "AC",
-            trace: Vec::new(),
-            ends: Instant::now(),
-            reports_end: false,
-        }
-    }
+    /// `None` is the N9020B.
+    model: Option<Model>,
 }
 
 fn root_milliwatts(dbm: f64) -> f64 {
@@ -49,6 +34,26 @@ fn root_milliwatts(dbm: f64) -> f64 {
 }
 
 impl Analyzer {
+    pub(crate) fn new(model: Option<Model>) -> Self {
+        // The SSA has neither setting.
+        let (points, coupling) = if model == Some(Model::Ssa) { (751, "DC") } else { (1001, "AC") };
+        Self {
+            centre: 1.8e9,
+            span: 3.6e9,
+            bandwidth: 3e6,
+            attenuation: 10.0,
+            points,
+            coupling,
+            trace: Vec::new(),
+            ends: Instant::now(),
+            model,
+        }
+    }
+
+    fn sweep_time(&self) -> f64 {
+        1e-3 + 2.0 / self.bandwidth
+    }
+
     /// Each line at the input, whose square is in milliwatts.
     fn input(&self, world: &World) -> Vec<(f64, Complex)> {
         let Some(response) = &world.response else { return Vec::new() };
@@ -112,7 +117,7 @@ impl Analyzer {
                 .log10()
         };
         self.trace = (0..self.points).map(reading).collect();
-        let seconds = 1e-3 + 2.0 / self.bandwidth;
+        let seconds = self.sweep_time();
         self.ends = Instant::now() + world.time.real(seconds);
         world.time.spend_meanwhile(seconds);
     }
@@ -120,53 +125,72 @@ impl Analyzer {
 
 impl Instrument for Analyzer {
     fn identity(&self) -> &'static str {
-        "Keysight Technologies,N9020B,SIMULATED,A.24.57"
+        match self.model {
+            Some(Model::Fsw) => "Rohde&Schwarz,FSW-26,SIMULATED,4.90",
+            Some(_) => "Siglent Technologies,SSA3032X,SIMULATED,1.2.9.1",
+            None => "Keysight Technologies,N9020B,SIMULATED,A.24.57",
+        }
     }
 
     fn reset(&mut self) {
-        *self = Self::default();
+        *self = Self::new(self.model);
     }
 
     fn execute(&mut self, command: &Command, world: &mut World) -> Outcome {
         let one_of = |choices| command.choice(0, choices).map(|_| None);
+        let (is_fsw, is_ssa) = (self.model == Some(Model::Fsw), self.model == Some(Model::Ssa));
         match command {
-            c if c.asks("*ESR") => {
-                reply(if Instant::now() >= self.ends && std::mem::take(&mut self.reports_end) {
-                    "1"
-                } else {
-                    "0"
-                })
+            c if c.asks("TRACe:[DATA]") => {
+                c.choice(0, &[if is_ssa { "1" } else { "TRACE1" }])?;
+                let levels: String = self.trace.iter().map(|dbm| format!("{dbm:.4},")).collect();
+                reply(if is_ssa { &levels } else { levels.trim_end_matches(',') })
             }
-            c if c.orders("*OPC") => {
-                self.reports_end = true;
-                Ok(None)
-            }
-            c if c.asks("TRACe:[DATA]") => reply(
-                self.trace.iter().map(|dbm| format!("{dbm:.4}")).collect::<Vec<_>>().join(","),
-            ),
             c if c.orders("INITiate:[IMMediate]") => {
                 self.sweep(world);
                 Ok(None)
             }
             c if c.is("FREQuency:CENTer") => c.number(&mut self.centre, 10.0, 26.5e9),
             c if c.is("FREQuency:SPAN") => c.number(&mut self.span, 10.0, 26.5e9),
-            c if c.is("BANDwidth:[RESolution]") => c.number(&mut self.bandwidth, 1.0, 8e6),
-            c if c.is("POWer:ATTenuation") => c.number(&mut self.attenuation, 0.0, 70.0),
-            c if c.is("SWEep:POINts") => c.count(&mut self.points, 40_001),
-            c if c.is("INPut:COUPling") => c.keyword(&mut self.coupling, &["AC", "DC"]),
-            c if c.orders("CONFigure:SANalyzer") || c.orders("ABORt") => Ok(None),
-            c if c.orders("INSTrument:SELect") => one_of(&["SA"]),
-            c if c.orders("INITiate:CONTinuous") || c.orders("POWer:GAIN:STATe") => {
-                one_of(&["OFF", "0"])
-            }
-            c if c.orders("SWEep:TIME:AUTO") => one_of(&["ON", "1"]),
+            c if c.orders("INITiate:CONTinuous") => one_of(&["OFF", "0"]),
             c if c.orders("UNIT:POWer") => one_of(&["DBM"]),
             c if c.orders("FORMat") => one_of(&["ASCii"]),
+            c if is_ssa => match c {
+                c if c.is("BWIDth:[RESolution]") => c.number(&mut self.bandwidth, 10.0, 1e6),
+                c if c.is("POWer:ATTenuation") => c.number(&mut self.attenuation, 0.0, 51.0),
+                // A client waits for this by its own clock.
+                c if c.asks("SWEep:TIME") => {
+                    reply(world.time.real(self.sweep_time()).as_secs_f64().to_string())
+                }
+                c if c.orders("POWer:GAIN") => one_of(&["OFF", "0"]),
+                c if c.orders("TRACe1:MODE") => one_of(&["WRITe"]),
+                c if c.orders("DETector:TRACe1") => one_of(&["AVERage"]),
+                _ => Err(UNDEFINED_HEADER),
+            },
+            c if c.is("BANDwidth:[RESolution]") => c.number(&mut self.bandwidth, 1.0, 8e6),
+            c if c.is("SWEep:POINts") => c.count(&mut self.points, 40_001),
+            c if c.is("INPut:COUPling") => c.keyword(&mut self.coupling, &["AC", "DC"]),
+            c if c.orders("SWEep:TIME:AUTO") => one_of(&["ON", "1"]),
+            c if is_fsw => match c {
+                c if c.is("INPut:ATTenuation") => c.number(&mut self.attenuation, 0.0, 79.0),
+                c if c.orders("INPut:GAIN:STATe") => one_of(&["OFF", "0"]),
+                c if c.orders("DISPlay:TRACe1:MODE") => one_of(&["WRITe"]),
+                c if c.orders("[SENSe]:WINDow1:DETector") => one_of(&["RMS"]),
+                c if c.orders("SWEep:COUNt") => one_of(&["0", "1"]),
+                _ => Err(UNDEFINED_HEADER),
+            },
+            c if c.is("POWer:ATTenuation") => c.number(&mut self.attenuation, 0.0, 70.0),
+            c if c.orders("CONFigure:SANalyzer") || c.orders("ABORt") => Ok(None),
+            c if c.orders("INSTrument:SELect") => one_of(&["SA"]),
+            c if c.orders("POWer:GAIN:STATe") => one_of(&["OFF", "0"]),
             c if c.orders("TRACe1:TYPE") => one_of(&["WRITe"]),
             c if c.orders("DETector:TRACe") => one_of(&["AVERage"]),
             c if c.orders("AVERage:TYPE") => one_of(&["RMS"]),
             _ => Err(UNDEFINED_HEADER),
         }
+    }
+
+    fn is_busy(&self) -> bool {
+        Instant::now() < self.ends
     }
 
     fn drive(&mut self, _: &mut World) {}

@@ -4,17 +4,18 @@ mod analyzer;
 mod b2900;
 mod focus;
 mod generator;
+mod keithley_2400;
+mod keithley_2602b;
 mod lake_shore;
 mod maury;
 mod motors;
-mod mxg;
 mod n6700;
 mod pmu;
-mod pna;
-mod pna_gate;
 mod power_meter;
+mod rf_source;
 mod scope;
 mod sentio;
+mod vna;
 
 use crate::rf_path::Wiring;
 use crate::scpi::{self, Command, Outcome, QUEUE_OVERFLOW, ScpiError, UNDEFINED_HEADER, reply};
@@ -26,15 +27,17 @@ pub(crate) use {
     b2900::B2900,
     focus::Focus,
     generator::Generator,
+    keithley_2400::Keithley2400,
+    keithley_2602b::Keithley2602b,
     lake_shore::LakeShore,
     maury::{MTune, Xt},
-    mxg::Mxg,
     n6700::N6700,
     pmu::Pmu,
-    pna::Pna,
     power_meter::PowerMeter,
+    rf_source::RfSource,
     scope::Scope,
     sentio::Sentio,
+    vna::Vna,
 };
 
 const QUEUE_LENGTH: usize = 20;
@@ -75,6 +78,11 @@ pub(crate) trait Instrument: Send {
     /// Called now and then, for what happens without a command.
     fn idle(&mut self, _: &mut World) {}
 
+    /// Whether overlapped work is going on.
+    fn is_busy(&self) -> bool {
+        false
+    }
+
     /// Holds the reply back until overlapped work has ended.
     fn wait(&self, _: &mut World) {}
 
@@ -88,14 +96,23 @@ pub(crate) trait Instrument: Send {
 pub(crate) struct Mainframe {
     instrument: Box<dyn Instrument>,
     errors: VecDeque<ScpiError>,
+    /// The event register.
+    events: u8,
+    reports_end: bool,
 }
 
 impl Mainframe {
     pub(crate) fn new(instrument: impl Instrument + 'static) -> Self {
-        Self { instrument: Box::new(instrument), errors: VecDeque::new() }
+        Self {
+            instrument: Box::new(instrument),
+            errors: VecDeque::new(),
+            events: 0,
+            reports_end: false,
+        }
     }
 
     fn queue(&mut self, error: ScpiError) {
+        self.events |= if error.0 > -200 { 32 } else { 16 };
         let full = self.errors.len() >= QUEUE_LENGTH;
         self.errors.truncate(QUEUE_LENGTH - 1);
         self.errors.push_back(if full { QUEUE_OVERFLOW } else { error });
@@ -114,7 +131,14 @@ impl Mainframe {
                 return reply("1");
             }
             c if c.orders("*WAI") => self.instrument.wait(world),
-            c if c.orders("*CLS") => self.errors.clear(),
+            c if c.orders("*OPC") => self.reports_end = true,
+            c if c.asks("*ESR") => {
+                let has_ended = !self.instrument.is_busy() && std::mem::take(&mut self.reports_end);
+                return reply((std::mem::take(&mut self.events) | u8::from(has_ended)).to_string());
+            }
+            c if c.orders("*CLS") => {
+                (self.errors, self.events, self.reports_end) = Default::default()
+            }
             c if c.orders("*RST") => self.instrument.reset(),
             c => return self.instrument.execute(c, world),
         }
@@ -168,13 +192,19 @@ impl Instrument for Clock {
 
     fn execute(&mut self, command: &Command, world: &mut World) -> Outcome {
         if command.orders("CONNECT") {
-            world.stimulus.path.wiring =
-                match command.choice(0, &["DEVICE", "THRU", "SENSOR", "SOURCE", "LOAD"])? {
-                    "DEVICE" => Wiring::Device,
-                    "THRU" => Wiring::Thru,
-                    "SENSOR" => Wiring::Sensor,
-                    side => Wiring::Tuner(usize::from(side == "LOAD")),
-                };
+            world.stimulus.path.wiring = match command.choice(
+                0,
+                &["DEVICE", "THRU", "SENSOR", "SOURCE", "LOAD", "OPEN", "SHORT", "MATCH", "LINE"],
+            )? {
+                "DEVICE" => Wiring::Device,
+                "THRU" => Wiring::Thru,
+                "SENSOR" => Wiring::Sensor,
+                "OPEN" => Wiring::Reflect(1.0),
+                "SHORT" => Wiring::Reflect(-1.0),
+                "MATCH" => Wiring::Reflect(0.0),
+                "LINE" => Wiring::Line(command.argument(1)?.parse().map_err(|_| scpi::DATA_TYPE)?),
+                side => Wiring::Tuner(usize::from(side == "LOAD")),
+            };
             world.settle();
             return Ok(None);
         }

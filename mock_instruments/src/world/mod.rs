@@ -113,6 +113,7 @@ pub(crate) struct World {
     pub(crate) gate: Drive,
     pub(crate) drain: Drive,
     pub(crate) rf_on: bool,
+    /// Its voltages are those at the sources.
     pub(crate) point: OperatingPoint,
     pub(crate) stimulus: Stimulus,
     /// `None` while nothing drives the device.
@@ -176,11 +177,30 @@ impl World {
         }
         self.settled = drives;
         let response = std::cell::RefCell::new(None);
-        let solve = |vgs, vds| {
-            if !self.in_contact {
+        let (wiring, [gate_ohms, drain_ohms]) =
+            (self.stimulus.path.wiring, self.settings.cable_ohms);
+        let is_on_standard = matches!(wiring, Wiring::Reflect(_) | Wiring::Line(_));
+        let solve = |vgs: f64, vds: f64| {
+            if wiring == Wiring::Reflect(-1.0) {
+                return OperatingPoint::at(
+                    vgs,
+                    vds,
+                    vgs / gate_ohms.max(1e-3),
+                    vds / drain_ohms.max(1e-3),
+                );
+            }
+            if !self.in_contact || is_on_standard {
                 return OperatingPoint::at(vgs, vds, 0.0, 0.0);
             }
             let mut point = self.specimen.operating_point(vgs, vds);
+            // Half steps, so that it settles even where the cable has more resistance than the device.
+            for _ in 0..if gate_ohms + drain_ohms > 0.0 { 40 } else { 0 } {
+                point = self.specimen.operating_point(
+                    (point.vgs + vgs - gate_ohms * point.ig) / 2.0,
+                    (point.vds + vds - drain_ohms * point.id) / 2.0,
+                );
+            }
+            (point.vgs, point.vds) = (vgs, vds);
             response.replace(self.specimen.respond_to(&self.stimulus, [vgs, vds]));
             [point.ig, point.id] =
                 response.borrow().as_ref().map_or([point.ig, point.id], |response| response.means);
@@ -201,7 +221,7 @@ impl World {
             || self.specimen.damage(&self.point),
             |response| self.specimen.driven_damage(response),
         );
-        if let (true, Some(reason)) = (self.in_contact, damage) {
+        if let (true, Some(reason)) = (self.in_contact && !is_on_standard, damage) {
             self.destroy(reason);
         }
     }
@@ -274,6 +294,8 @@ impl World {
             Wiring::Device if self.in_contact => self.specimen.s_parameters(at, frequency),
             Wiring::Device | Wiring::Sensor => Matrix2::IDENTITY,
             Wiring::Thru => Matrix2::THRU,
+            Wiring::Reflect(reflection) => Matrix2::IDENTITY * reflection,
+            Wiring::Line(metres) => crate::rf_path::standard_line(metres, frequency),
             Wiring::Tuner(side) => path.tuners[side].0.s_parameters(path.tuners[side].1, frequency),
         }
     }

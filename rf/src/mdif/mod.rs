@@ -8,6 +8,7 @@ use crate::Complex;
 use crate::option_line::OptionLine;
 pub use read::parse;
 pub use write::write_block;
+pub(crate) use write::{write_noise, write_table};
 
 /// One `BEGIN` to `END` block, with the variables that are in force there.
 #[derive(Debug, Clone, PartialEq)]
@@ -21,6 +22,17 @@ pub struct Block {
     /// The table. Its columns have one length.
     pub columns: Vec<Column>,
     options: Option<OptionLine>,
+}
+
+impl Block {
+    pub(crate) fn new(
+        name: &str,
+        line: usize,
+        variables: Vec<(String, String)>,
+        columns: Vec<Column>,
+    ) -> Self {
+        Self { name: name.into(), line, variables, columns, options: None }
+    }
 }
 
 /// A named column of a block.
@@ -43,6 +55,31 @@ pub enum Values {
     Complex(Vec<Complex>),
     /// Strings.
     Text(Vec<String>),
+}
+
+impl Values {
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Real(cells) => cells.len(),
+            Self::Complex(cells) => cells.len(),
+            Self::Text(cells) => cells.len(),
+        }
+    }
+
+    /// Whether there is no row.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The one or two numbers of a row; none for text.
+    pub(crate) fn numbers(&self, row: usize) -> Vec<f64> {
+        match self {
+            Self::Real(cells) => vec![cells[row]],
+            Self::Complex(cells) => vec![cells[row].re, cells[row].im],
+            Self::Text(_) => Vec::new(),
+        }
+    }
 }
 
 /// The quantity that a name stands for, in lower case: `id` for IC-CAP's `OUT.Id.m`.

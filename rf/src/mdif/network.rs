@@ -1,25 +1,64 @@
 //! Finds the network among a block's columns.
 
 use super::{Block, Values, plain_name};
+use crate::option_line::PairFormat;
 use crate::text::ParseError;
+use crate::touchstone::{MAX_PORTS, NoisePoint};
 use crate::{Complex, Network, Parameter, Reference};
 use std::collections::HashMap;
 
 type Columns<'a> = HashMap<String, &'a Values>;
 
 impl Block {
-    /// The network in this block, or `None` if it has no S-parameter columns.
+    /// The network in this block, or `None` if it has no columns of S, Y or Z.
     ///
     /// Columns are found by name (`S[2,1]`, `S21`, or `N21X` and `N21Y`), never by position.
     pub fn network(&self) -> Result<Option<Network>, ParseError> {
-        self.find_network().map_err(|message| ParseError::new(self.line, message))
+        let mut found = ["s", "y", "z"].into_iter().map(|name| self.network_named(name));
+        found.find(|found| !matches!(found, Ok(None))).unwrap_or(Ok(None))
     }
 
-    fn find_network(&self) -> Result<Option<Network>, String> {
-        let columns: Columns =
-            self.columns.iter().map(|column| (plain_name(&column.name), &column.values)).collect();
-        let ports = (1..).take_while(|&port| self.entry(&columns, port, port).is_some()).count();
-        if ports == 0 {
+    /// The network whose columns are like `name[2,1]`. Its first letter says whether that is S, Y or Z.
+    pub fn network_named(&self, name: &str) -> Result<Option<Network>, ParseError> {
+        self.find_network(&plain_name(name)).map_err(|message| ParseError::new(self.line, message))
+    }
+
+    fn by_name(&self) -> Columns<'_> {
+        self.columns.iter().map(|column| (plain_name(&column.name), &column.values)).collect()
+    }
+
+    /// The noise parameters of an `NDATA` block, for 50 Ω.
+    pub(crate) fn noise(&self) -> Option<Vec<NoisePoint>> {
+        let (options, columns) =
+            (self.options.filter(|_| self.name.eq_ignore_ascii_case("NDATA"))?, self.by_name());
+        let [hertz, figures, first, second, ohms] =
+            ["f", "nfmin", "n11x", "n11y", "rn"].map(|name| real(&columns, name));
+        let format = if options.format == PairFormat::RealImaginary {
+            options.format
+        } else {
+            PairFormat::MagnitudeAngle
+        };
+        let point = |row: usize| {
+            Some(
+                NoisePoint {
+                    frequency: hertz?[row] * options.hertz_per_unit,
+                    figure_db: figures?[row],
+                    gamma_opt: format.complex(first?[row], second?[row]),
+                    resistance: ohms?[row] * options.z0.re,
+                }
+                .referred(options.z0.re, 50.0),
+            )
+        };
+        (0..hertz?.len()).map(point).collect()
+    }
+
+    fn find_network(&self, name: &str) -> Result<Option<Network>, String> {
+        let columns = self.by_name();
+        let ports = (1..=MAX_PORTS)
+            .take_while(|&port| self.entry(&columns, name, port, port).is_some())
+            .count();
+        // Its N11 is the best source reflection.
+        if ports == 0 || self.name.eq_ignore_ascii_case("NDATA") {
             return Ok(None);
         }
         let frequencies = (["freq", "frequency", "f"].iter())
@@ -30,7 +69,7 @@ impl Block {
         }
         let mut entries = Vec::new();
         for (row, column) in (0..ports * ports).map(|at| (at / ports + 1, at % ports + 1)) {
-            let entry = self.entry(&columns, row, column);
+            let entry = self.entry(&columns, name, row, column);
             entries.push(entry.ok_or(format!("this block lacks the column S[{row},{column}]"))?);
         }
         let mut values = interleave(&entries);
@@ -42,16 +81,33 @@ impl Block {
             None if columns.contains_key("n11x") => {
                 return Err("this block lacks an option line, such as `# GHz S RI R 50`".into());
             }
-            None => (Parameter::S, 1.0, port_impedances(&columns, ports)),
+            None => (
+                match name.chars().next() {
+                    Some('y') => Parameter::Y,
+                    Some('z') => Parameter::Z,
+                    _ => Parameter::S,
+                },
+                1.0,
+                port_impedances(&columns, ports),
+            ),
         };
         let frequencies = frequencies.iter().map(|f| f * hertz_per_unit).collect();
         let network = Network::new(parameter, ports, frequencies, values, reference);
         network.map(Some).map_err(|error| error.to_string())
     }
 
-    fn entry(&self, columns: &Columns, row: usize, column: usize) -> Option<Vec<Complex>> {
-        let names =
-            [format!("s[{row},{column}]"), format!("s({row},{column})"), format!("s{row}{column}")];
+    fn entry(
+        &self,
+        columns: &Columns,
+        name: &str,
+        row: usize,
+        column: usize,
+    ) -> Option<Vec<Complex>> {
+        let names = [
+            format!("{name}[{row},{column}]"),
+            format!("{name}({row},{column})"),
+            format!("{name}{row}{column}"),
+        ];
         if let Some(values) = names.iter().find_map(|name| complex(columns, name)) {
             return Some(values.to_vec());
         }
@@ -60,7 +116,7 @@ impl Block {
                 .or_else(|| real(columns, &format!("n{row}_{column}{axis}")))
         };
         let pair = |(&x, &y)| self.options.map_or(Complex::new(x, y), |o| o.format.complex(x, y));
-        Some(part('x')?.iter().zip(part('y')?).map(pair).collect())
+        Some(part('x').filter(|_| name == "s")?.iter().zip(part('y')?).map(pair).collect())
     }
 }
 

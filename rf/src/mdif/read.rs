@@ -70,8 +70,7 @@ struct OpenBlock {
 
 impl OpenBlock {
     fn new(name: &str, line: usize, variables: Vec<(String, String)>) -> Self {
-        let name = name.trim().to_owned();
-        let block = Block { name, line, variables, columns: Vec::new(), options: None };
+        let block = Block::new(name.trim(), line, variables, Vec::new());
         Self { block, width: (0, 0), numbers: Vec::new(), texts: Vec::new(), row_line: 0 }
     }
 

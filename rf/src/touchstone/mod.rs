@@ -6,7 +6,7 @@ mod write;
 
 use crate::{Complex, Network};
 pub use read::parse;
-pub use write::write;
+pub use write::{Style, write, write_styled};
 
 /// The most ports that a file may declare.
 pub const MAX_PORTS: usize = 1024;
@@ -42,4 +42,12 @@ pub struct NoisePoint {
 pub fn ports_in_extension(extension: &str) -> Option<usize> {
     let lowered = extension.to_ascii_lowercase();
     lowered.strip_prefix(['s', 'y', 'z', 'h', 'g'])?.strip_suffix('p')?.parse().ok()
+}
+
+impl NoisePoint {
+    /// With its best source as a reflection in `to` ohms, instead of `from`.
+    pub(crate) fn referred(self, from: f64, to: f64) -> Self {
+        let step = (to - from) / (to + from);
+        Self { gamma_opt: (self.gamma_opt - step) / (1.0 - self.gamma_opt * step), ..self }
+    }
 }

@@ -3,7 +3,10 @@
 use super::header::{Header, Layout, Section};
 use super::{NoisePoint, Touchstone};
 use crate::option_line::{OptionLine, PairFormat};
-use crate::text::{ParseError, commented_lines, decode, push_numbers, strip_prefix_ignoring_case};
+use crate::text::{
+    ParseError, commented_lines, decode, push_numbers, strip_prefix_ignoring_case,
+    without_separators,
+};
 use crate::{Complex, Network, Reference, Waves};
 
 const NOISE_RECORD_LENGTH: usize = 5;
@@ -43,6 +46,8 @@ struct Reader {
 
 impl Reader {
     fn take_line(&mut self, content: &str, comment: &str) -> Result<(), String> {
+        let content =
+            content.trim_matches(|c: char| matches!(c, ',' | ';' | '"') || c.is_whitespace());
         if content.is_empty() {
             self.take_comment(comment.trim());
             return Ok(());
@@ -58,8 +63,14 @@ impl Reader {
             (_, b'[') => self.section = self.header.take_keyword(&content[1..])?,
             // The standard ignores every option line but the first.
             (_, b'#') if self.header.options.is_some() => {}
-            (_, b'#') => self.header.options = Some(OptionLine::parse(&content[1..])?),
+            (_, b'#') => {
+                self.header.options = Some(OptionLine::parse(&without_separators(&content[1..]))?)
+            }
             (Section::Reference, _) => self.section = self.header.take_resistances(content)?,
+            // A title.
+            _ if self.header.options.is_none() && content.starts_with(char::is_alphabetic) => {
+                self.comments.push(content.into())
+            }
             (Section::Network | Section::Noise, _) => self.take_data(content)?,
         }
         Ok(())
@@ -86,14 +97,19 @@ impl Reader {
         if opens_record {
             self.record_line = self.line;
         }
-        push_numbers(content, &mut self.record)?;
+        let known = self.record.len();
+        if push_numbers(content, &mut self.record).is_err() {
+            self.record.truncate(known);
+            push_numbers(&without_separators(content), &mut self.record)?;
+        }
+        let Some(&first) = self.record.first() else { return Ok(()) };
         let layout = match &mut self.layout {
             Some(layout) => layout,
             unset => unset.insert(self.header.layout(self.record.len())?),
         };
-        let frequency = self.record[0] * layout.options.hertz_per_unit;
+        let frequency = first * layout.options.hertz_per_unit;
         if !(frequency.is_finite() && frequency >= 0.0) {
-            return Err(format!("{} is not a frequency", self.record[0]));
+            return Err(format!("{first} is not a frequency"));
         }
         let previous = self.frequencies.last().copied().unwrap_or(f64::NEG_INFINITY);
         // In version 1 the noise block begins where the frequency stops rising.

@@ -89,8 +89,11 @@ impl Arguments {
         };
         let Common { inputs, output, .. } = self.common();
         output.check()?;
-        let measurements =
-            inputs::load(inputs, data, &Hints { tables, current_exponent, ..Hints::default() })?;
+        let measurements = inputs::load(
+            inputs,
+            data,
+            &self.common().hints(Hints { tables, current_exponent, ..Hints::default() }),
+        )?;
         output.give(&Method::Driven(Box::new(method)).run(measurements)?, &["taylor"])
     }
 }

@@ -16,9 +16,9 @@ use std::path::{Path, PathBuf};
 pub enum Arguments {
     /// Contours and optima over the load, from a run or from .csv, .mdf, .spl, .cst or .lpcwave files
     #[command(visible_alias = "power-sweep")]
-    LoadPull(Contours),
+    LoadPull(Box<Contours>),
     /// The best load, power and efficiency of class B, from I/V curves or from four figures
-    ClassB(Estimate),
+    ClassB(Box<Estimate>),
 }
 
 /// Where loads are compared. By default, at a run's own compression, or else at the highest common input power.
@@ -149,7 +149,7 @@ impl Contours {
             ..Hints::default()
         };
         let analysis = Method::Driven(Box::new(Driven::LoadPull(Box::new(method))))
-            .run(inputs::load(&self.common.inputs, data, &hints)?)?;
+            .run(inputs::load(&self.common.inputs, data, &self.common.hints(hints))?)?;
         self.common.output.give(
             &analysis,
             if analysis.result.method == "power-sweep" { &["sweeps"] } else { &[] },

@@ -67,13 +67,25 @@ pub enum Arguments {
 
 #[derive(clap::Args)]
 pub struct Common {
-    /// A run (its id, folder or .h5 file), an MDIF file, Touchstone files or their folder, or a table
+    /// A run (its id, folder or .h5 file), an MDIF, CITI or .mdm file, Touchstone files or their folder, or a table
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
+    /// Unusual columns, by number or heading, such as vgs=1,vds=Vdrain
+    #[arg(long, value_name = "NAME=COLUMN", value_delimiter = ',')]
+    columns: Vec<String>,
+    /// The network in a file that has several, such as S_deemb
+    #[arg(long, value_name = "NAME")]
+    matrix: Option<String>,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
     folder: DataFolder,
+}
+
+impl Common {
+    fn hints(&self, hints: Hints) -> Hints {
+        Hints { columns: self.columns.clone(), matrix: self.matrix.clone(), ..hints }
+    }
 }
 
 /// How to read S-parameters.
@@ -99,10 +111,10 @@ pub struct Labels {
     /// The table of the Touchstone files' biases, if it is not the folder's bias.csv
     #[arg(long, value_name = "FILE")]
     bias: Option<PathBuf>,
-    /// The MDIF variable that holds the gate voltage
+    /// The variable of an MDIF, CITI or .mdm file that holds the gate voltage
     #[arg(long, value_name = "NAME")]
     vgs_name: Option<String>,
-    /// The MDIF variable that holds the drain voltage
+    /// The variable of an MDIF, CITI or .mdm file that holds the drain voltage
     #[arg(long, value_name = "NAME")]
     vds_name: Option<String>,
     /// The unit of currents that tables and MDIF files give without one [default: A]
@@ -117,9 +129,6 @@ pub struct Fitting {
     model: Kind,
     #[command(flatten)]
     constraints: Constraints,
-    /// The columns of an I/V table, by number or heading, such as vgs=1,ig=2,vds=3,id=4
-    #[arg(long, value_name = "NAME=COLUMN", value_delimiter = ',')]
-    columns: Vec<String>,
     /// A two-tone run or table, whose Taylor coefficients the model is to have too; may be repeated
     #[arg(long, value_name = "INPUT")]
     taylor: Vec<PathBuf>,
@@ -181,7 +190,7 @@ impl Fitting {
         let mut options = model_fit::Options::default();
         (options.kind, options.limits) = (self.model, self.constraints.of(self.model)?);
         (options.taylor, *warnings) = driven::taylor_targets(&self.taylor, data)?;
-        Ok((options, Hints { tables: Tables::Curves, columns: self.columns, ..labels.hints() }))
+        Ok((options, Hints { tables: Tables::Curves, ..labels.hints() }))
     }
 }
 
@@ -225,7 +234,7 @@ pub fn execute(arguments: Arguments, data: &Path) -> Result<()> {
         }
     };
     common.output.check()?;
-    let mut measurements = inputs::load(&common.inputs, data, &hints)?;
+    let mut measurements = inputs::load(&common.inputs, data, &common.hints(hints))?;
     measurements.warnings.extend(warnings);
     let analysis = method.run(measurements)?;
     common.output.give(&analysis, &["intrinsic"])

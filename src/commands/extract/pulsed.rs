@@ -118,7 +118,8 @@ impl Arguments {
         };
         let Input { common, current_unit } = self.input();
         common.output.check()?;
-        let hints = Hints { tables, current_exponent: *current_unit, ..Hints::default() };
+        let hints =
+            common.hints(Hints { tables, current_exponent: *current_unit, ..Hints::default() });
         let mut measurements = inputs::load(&common.inputs, data, &hints)?;
         if let Self::Resistor { dc, transient, .. } = self {
             let mut given = [(1, dc), (2, transient)]

@@ -36,6 +36,15 @@ pub struct Simulation {
     /// The simulated load tuner
     #[arg(long, value_enum, default_value_t)]
     tuner: Tuner,
+    /// Other makers' instruments, in the place of the usual ones
+    #[arg(long, value_enum, value_name = "NAME", value_delimiter = ',')]
+    instruments: Vec<Instrument>,
+    /// How the instruments are reached
+    #[arg(long, value_enum, default_value_t)]
+    link: Link,
+    /// The resistance of each DC cable
+    #[arg(long, value_name = "OHMS", value_parser = crate::inputs::typed::above_zero(rf::units::Unit::Ohm))]
+    cables: Option<f64>,
     /// What goes wrong: a profile of faults, or the built-in rough-night
     #[arg(long, value_name = "FILE")]
     faults: Option<PathBuf>,
@@ -50,13 +59,16 @@ pub struct Simulation {
     speed: Option<f64>,
 }
 
-#[derive(clap::ValueEnum, Clone, Copy, Default)]
+#[derive(clap::ValueEnum, Clone, Copy, Default, PartialEq)]
 enum Pulser {
     /// A waveform generator with amplifiers, and an oscilloscope
     #[default]
     Generator,
     /// A Keithley 4225-PMU, which suits gan-400um
     Pmu,
+    /// The Keithley 2602B that also gives the DC bias; its pulses take milliseconds
+    #[value(name = "keithley-2600b")]
+    Keithley2600b,
 }
 
 #[derive(clap::ValueEnum, Clone, Copy, Default)]
@@ -68,6 +80,33 @@ enum Tuner {
     MauryXt,
     /// A Maury tuner under MTune 3
     MauryMtune,
+}
+
+/// Each is named as its driver is.
+#[derive(clap::ValueEnum, Clone, Copy, PartialEq)]
+enum Instrument {
+    KeysightEna,
+    RsZnb,
+    CopperMountain,
+    #[value(name = "keithley-2400")]
+    Keithley2400,
+    #[value(name = "keithley-2600b")]
+    Keithley2600b,
+    RsFsw,
+    SiglentSsa,
+    RsSmb,
+    TektronixAfg,
+    TektronixMso,
+}
+
+#[derive(clap::ValueEnum, Clone, Copy, Default)]
+enum Link {
+    #[default]
+    Socket,
+    Vxi11,
+    Hislip,
+    Serial,
+    Prologix,
 }
 
 impl From<Tuner> for TunerKind {
@@ -120,6 +159,21 @@ impl Simulation {
         self.device.as_deref().unwrap_or(DEFAULT_DEVICE)
     }
 
+    fn instruments(&self) -> impl Iterator<Item = Instrument> {
+        self.instruments
+            .iter()
+            .copied()
+            .chain((self.pulser == Pulser::Keithley2600b).then_some(Instrument::Keithley2600b))
+    }
+
+    /// The driver of the first of `others` that was chosen, or else `usual`.
+    fn driver(&self, usual: &str, others: &[Instrument]) -> String {
+        let chosen = self.instruments().find(|own| others.contains(own));
+        chosen
+            .and_then(|own| clap::ValueEnum::to_possible_value(&own))
+            .map_or(usual.into(), |own| own.get_name().into())
+    }
+
     /// For this process's own use. The bench works while the simulator lives.
     pub fn start_bench(&self, data: &Path) -> Result<(Simulator, Bench)> {
         let simulator = self.start()?;
@@ -139,6 +193,17 @@ impl Simulation {
             .ok_or_else(|| unknown_name("simulated device", self.device(), Device::NAMES))?;
         (settings.speed, settings.seed) = (self.speed, self.seed.unwrap_or(settings.seed));
         settings.tuners[1] = self.tuner.into();
+        settings.models = {
+            use mock_instruments::Model::*;
+            let all =
+                [Ena, Znb, CopperMountain, Keithley2400, Keithley2602b, Fsw, Ssa, Smb, Afg, Mso];
+            self.instruments().map(|own| all[own as usize]).collect()
+        };
+        settings.link = {
+            use mock_instruments::Link::*;
+            [Socket, Vxi11, Hislip, Serial, Prologix][self.link as usize]
+        };
+        settings.cable_ohms = [self.cables.unwrap_or(0.0); 2];
         settings.flaws.clone_from(&faults.flaws);
         let simulator = start_observed(settings, self.events.as_deref())?;
         faults.inject_into(&simulator);

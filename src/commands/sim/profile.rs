@@ -1,10 +1,9 @@
 //! The profile of a simulated bench, with the calibrations that an operator would have made.
 
-use super::{Pulser, Simulation};
+use super::{Instrument, Pulser, Simulation};
 use crate::error::{Error, Result};
 use crate::pull::PowerCalibration;
 use crate::storage::write_whole;
-use drivers::Address;
 use mock_instruments::{
     Fixture, Losses, Role, Simulator, TUNER_FREQUENCIES, TunerKind, tuner_calibration,
 };
@@ -76,19 +75,19 @@ pub(super) fn write(
             TunerKind::MauryXt => format!("\"maury-xt\"\ntravel = {:?}", kind.travel()),
             _ => "\"maury-mtune\"\nserial = \"1\"\nremote_calibration = 'C:\\load.tun'".into(),
         };
-        let address = Address::from(simulator.address(role));
+        let address = simulator.resource(role);
         tuners += &format!(
             "[{side}_tuner]\ndriver = {driver}\naddress = \"{address}\"\ncalibration = {calibration}\nfixture = {network}\ntermination = {termination}\nharmonics = [{second}, {third}]\n\n"
         );
     }
     let [input_meter, output_meter] =
-        [Role::InputMeter, Role::OutputMeter].map(|role| Address::from(simulator.address(role)));
+        [Role::InputMeter, Role::OutputMeter].map(|role| simulator.resource(role));
     let device = simulation.device();
-    let [pmu, generator, scope] = [Role::Pmu, Role::Generator, Role::Scope]
-        .map(|role| Address::from(simulator.address(role)));
+    let [pmu, generator, scope] =
+        [Role::Pmu, Role::Generator, Role::Scope].map(|role| simulator.resource(role));
     let [function_generator, rf_source, second_rf_source, analyzer] =
         [Role::FunctionGenerator, Role::RfSource, Role::SecondRfSource, Role::Analyzer]
-            .map(|role| Address::from(simulator.address(role)));
+            .map(|role| simulator.resource(role));
     let impedance = |megahertz: u8| {
         let ohms = mock_instruments::drain_impedance(1e6 * f64::from(megahertz));
         format!(
@@ -99,42 +98,60 @@ pub(super) fn write(
         )
     };
     let impedances: String = (1..=100).map(impedance).collect();
+    let [vna, gate, drain, chuck, prober, clock] =
+        [Role::Vna, Role::Gate, Role::Drain, Role::Chuck, Role::Prober, Role::Clock]
+            .map(|role| simulator.resource(role));
+    let vna_driver = simulation.driver(
+        "keysight-pna",
+        &[Instrument::KeysightEna, Instrument::RsZnb, Instrument::CopperMountain],
+    );
+    let generator_driver = simulation.driver("keysight-33500", &[Instrument::TektronixAfg]);
+    let rf_driver = simulation.driver("keysight-mxg", &[Instrument::RsSmb]);
+    let analyzer_driver =
+        simulation.driver("keysight-x-series", &[Instrument::RsFsw, Instrument::SiglentSsa]);
+    let gate_driver = simulation.driver(
+        &simulation.driver("keysight-b2900", &[Instrument::Keithley2400]),
+        &[Instrument::Keithley2600b],
+    );
+    let drain = match &gate_driver[..] {
+        "keithley-2600b" => {
+            format!("driver = \"{gate_driver}\"\naddress = \"{gate}\"\nchannel = 2")
+        }
+        _ => format!("driver = \"keysight-n6700\"\naddress = \"{drain}\""),
+    };
     let pulser = match simulation.pulser {
         Pulser::Pmu => format!("driver = \"keithley-4225-pmu\"\naddress = \"{pmu}\""),
+        Pulser::Keithley2600b => format!("driver = \"{gate_driver}\"\naddress = \"{gate}\""),
         Pulser::Generator => format!(
-            r#"driver = "keysight-33500"
+            r#"driver = "{generator_driver}"
 address = "{generator}"
 scope = "{scope}"
 gate = {{ gain = 2, resistance = "10 ohm", current_probe = "10 V/A" }}
 drain = {{ gain = 20, resistance = "0.5 ohm", current_probe = "1 V/A" }}"#
         ),
     };
-    let [vna, gate, drain, chuck, prober, clock] =
-        [Role::Vna, Role::Gate, Role::Drain, Role::Chuck, Role::Prober, Role::Clock]
-            .map(|role| Address::from(simulator.address(role)));
     Ok(format!(
         r#"# A simulated bench. Its addresses hold while the simulator that wrote them runs.
 
 device = "{device}"
 
 [vna]
-driver = "keysight-pna"
+driver = "{vna_driver}"
 address = "{vna}"
 reference_plane = "probe tips"
 
 [gate]
-driver = "keysight-b2900"
+driver = "{gate_driver}"
 address = "{gate}"
 
 [drain]
-driver = "keysight-n6700"
-address = "{drain}"
+{drain}
 
 [pulser]
 {pulser}
 
 [generator]
-driver = "keysight-33500"
+driver = "{generator_driver}"
 address = "{function_generator}"
 scope = "{scope}"
 gate_gain = 2
@@ -144,7 +161,7 @@ drain_impedance = [{impedances}
 ]
 
 [rf_source]
-driver = "keysight-mxg"
+driver = "{rf_driver}"
 address = "{rf_source}"
 second = "{second_rf_source}"
 gain = "20 dB"
@@ -159,7 +176,7 @@ driver = "rs-nrp"
 address = "{output_meter}"
 
 [analyzer]
-driver = "keysight-x-series"
+driver = "{analyzer_driver}"
 address = "{analyzer}"
 coupling = "dc"
 rf_loss = "40 dB"

@@ -62,7 +62,7 @@ pub(super) fn read(path: &Path, hints: &Hints, warnings: &mut Vec<String>) -> Re
         Wanted::VGS.optional().with_gaps(),
         Wanted::VDS.optional().with_gaps(),
     ];
-    let mut rows = named_table::read(path, columns, hints.bare_current())?;
+    let mut rows = named_table::read(path, columns, hints)?;
     for place in SHARES {
         if rows.iter().any(|row| row[place] > 1.5) {
             rows.iter_mut().for_each(|row| row[place] /= 100.0);

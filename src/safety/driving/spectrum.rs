@@ -11,7 +11,8 @@ const BANDWIDTHS: [f64; 7] = [1e3, 300.0, 100.0, 30.0, 10.0, 3.0, 1.0];
 const CLEARANCE: f64 = 15.0;
 /// In dB. The strongest lines are first sought behind this much.
 const FIRST_ATTENUATION: f64 = 30.0;
-const MOST_ATTENUATION: f64 = 60.0;
+/// What a line is checked with, beyond its own attenuation.
+const CHECK_ATTENUATION: f64 = 10.0;
 /// The strongest line at the mixer, in dBm, at which the analyzer's own products are 80 dB down.
 const MIXER_LEVEL: f64 = -35.0;
 /// Over the noise, in dB: what a line should have; what it needs to be checked; and to be a line at all.
@@ -32,6 +33,12 @@ impl Gatekeeper {
         gap: f64,
         narrowest: f64,
     ) -> Step<Vec<Line>> {
+        let (least, most) =
+            self.outputs.signals.ask_analyzer(async |analyzer| Ok(analyzer.limits())).await?;
+        let (narrowest, most) = (narrowest.max(least), most - CHECK_ATTENUATION);
+        if least > 1.0 && least * CLEARANCE > gap {
+            return Err(Error::input(format!("the analyzer's narrowest bandwidth, {least} Hz, cannot part lines that are {gap} Hz apart")).into());
+        }
         let widest = BANDWIDTHS
             .into_iter()
             .find(|hertz| hertz * CLEARANCE <= gap)
@@ -44,19 +51,27 @@ impl Gatekeeper {
                 .await?;
             strongest = peak.map_or(strongest, |peak| peak.level.max(strongest));
         }
-        let attenuation =
-            (2.0 * ((strongest - MIXER_LEVEL) / 2.0).ceil()).clamp(0.0, MOST_ATTENUATION) + 0.0;
+        let attenuation = (2.0 * ((strongest - MIXER_LEVEL) / 2.0).ceil()).min(most).max(0.0) + 0.0;
         let mut lines = Vec::new();
         for &frequency in frequencies {
             lines.push(
-                self.measure_line(Tuning { frequency, bandwidth: widest, attenuation }, narrowest)
-                    .await?,
+                self.measure_line(
+                    Tuning { frequency, bandwidth: widest, attenuation },
+                    narrowest,
+                    most,
+                )
+                .await?,
             );
         }
         Ok(lines)
     }
 
-    async fn measure_line(&mut self, mut tuning: Tuning, narrowest: f64) -> Step<Line> {
+    async fn measure_line(
+        &mut self,
+        mut tuning: Tuning,
+        narrowest: f64,
+        most_attenuation: f64,
+    ) -> Step<Line> {
         let mut found = self.read_peak(tuning).await?;
         if let Some(lack) = found
             .map(|peak| AMPLE - margin(peak))
@@ -70,9 +85,9 @@ impl Gatekeeper {
         // A true line keeps its level behind 10 dB more, and one that the analyzer makes falls.
         let mut is_suspect = false;
         while let Some(peak) = found
-            .filter(|peak| margin(*peak) >= CHECKABLE && tuning.attenuation <= MOST_ATTENUATION)
+            .filter(|peak| margin(*peak) >= CHECKABLE && tuning.attenuation <= most_attenuation)
         {
-            let quieter = Tuning { attenuation: tuning.attenuation + 10.0, ..tuning };
+            let quieter = Tuning { attenuation: tuning.attenuation + CHECK_ATTENUATION, ..tuning };
             let again = self.read_peak(quieter).await?;
             is_suspect = again.is_none_or(|again| {
                 (again.level - peak.level).abs() > 0.1 + 15.0 * 10f64.powf(-margin(again) / 20.0)

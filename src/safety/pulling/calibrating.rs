@@ -1,6 +1,6 @@
 //! Measures a tuner with the VNA, and the gains outside the tuners with the power meters. No bias is on.
 
-use crate::error::{Error, Result};
+use crate::error::Error;
 use crate::profiles::load_pull::TunerProfile;
 use crate::pull::{PowerCalibration, TunedSide};
 use crate::safety::{Gatekeeper, Step};
@@ -23,32 +23,7 @@ const MOST_GAIN_MISS: f64 = 10.0;
 /// Of a thru's waves, as the VNA sees them.
 const MOST_MISS: f64 = 0.03;
 
-/// What an operator is to connect.
-#[derive(Clone, Copy)]
-pub enum Connection {
-    Tuner(Side),
-    Sensor,
-    Thru,
-    Device,
-}
-
 impl Gatekeeper {
-    /// On a simulated bench, that happens at once. False on a real one.
-    pub async fn connect_simulated(&mut self, what: Connection) -> Result<bool> {
-        let word = match what {
-            Connection::Tuner(Side::Source) => "SOURCE",
-            Connection::Tuner(Side::Load) => "LOAD",
-            Connection::Sensor => "SENSOR",
-            Connection::Thru => "THRU",
-            Connection::Device => "DEVICE",
-        };
-        self.outputs
-            .clock
-            .connect(word)
-            .await
-            .map_err(|cause| Error::failure(format!("the simulator {cause}")))
-    }
-
     /// Rings that lie closer together where the probe (1 or 2) nears the line, each over a little more than a turn.
     pub async fn characterize(
         &mut self,

@@ -7,7 +7,6 @@ mod sweep;
 use super::{Gatekeeper, Step};
 use crate::error::{Error, Result};
 use crate::pull::{Pull, Setting};
-pub use calibrating::Connection;
 use drivers::{Destination, Motion, Side};
 pub(super) use instruments::PullInstruments;
 use std::time::Duration;

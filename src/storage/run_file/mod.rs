@@ -15,16 +15,19 @@ use std::path::Path;
 const FORMAT: &str = "fetbench-run";
 const VERSION: &str = "1";
 
-/// All of a run's S-parameters, in the file's order.
+/// All of a run's S-parameters, in the file's order, and then any raw ones.
 #[derive(Default)]
-pub struct SArray(Vec<Complex>);
+pub struct SArray(Vec<Complex>, Vec<Complex>);
 
 impl SArray {
     /// Moves the next point's over. A skipped point has NaN.
     pub fn take_from(&mut self, header: &Header, point: &mut Point) {
-        let length = self.0.len() + 4 * header.frequencies.len();
-        self.0.extend(std::mem::take(&mut point.s).iter().flat_map(|matrix| matrix.entries()));
-        self.0.resize(length, Complex::new(f64::NAN, f64::NAN));
+        let kinds = [(&mut self.0, &mut point.s), (&mut self.1, &mut point.raw_s)];
+        for (all, own) in kinds.into_iter().take(if header.correction.is_empty() { 1 } else { 2 }) {
+            let length = all.len() + 4 * header.frequencies.len();
+            all.extend(std::mem::take(own).iter().flat_map(|matrix| matrix.entries()));
+            all.resize(length, Complex::new(f64::NAN, f64::NAN));
+        }
     }
 }
 
@@ -136,7 +139,18 @@ fn layout(run: &Run, s: SArray, results: &[&Extraction]) -> Group {
     pulses::add(&mut root, &run.points);
     signals::add(&mut root, &run.points);
     if !header.frequencies.is_empty() {
-        add_s_parameters(&mut root, &header.frequencies, s);
+        add_s_parameters(&mut root, header, s);
+    }
+    for (name, ohms) in
+        ["gate_cable", "drain_cable"].into_iter().zip(header.cable_ohms.into_iter().flatten())
+    {
+        root.add(
+            name,
+            &[],
+            Data::Real(vec![ohms]),
+            "ohm",
+            "resistance whose drop is out of the measured voltage",
+        );
     }
     if let Some(kelvin) = header.temperature {
         root.add(
@@ -201,18 +215,34 @@ fn add_points(root: &mut Group, points: &[Point]) {
     root.add_texts("flags", "point", flags, "why a point was skipped or is in doubt");
 }
 
-fn add_s_parameters(root: &mut Group, frequencies: &[f64], s: SArray) {
+fn add_s_parameters(root: &mut Group, header: &Header, s: SArray) {
+    let frequencies = &header.frequencies;
     root.add("frequency", &["frequency"], Data::Real(frequencies.to_vec()), "Hz", "frequency");
     for port in ["receiver_port", "source_port"] {
         root.add(port, &[port], Data::Integer(vec![1, 2]), "", "1 is the gate, 2 the drain");
     }
-    root.add(
-        "s",
-        &["point", "frequency", "receiver_port", "source_port"],
-        Data::Complex(s.0),
-        "1",
-        "S-parameters",
-    );
+    let dimensions = ["point", "frequency", "receiver_port", "source_port"];
+    root.add("s", &dimensions, Data::Complex(s.0), "1", "S-parameters");
+    if !header.correction.is_empty() {
+        root.add(
+            "s_raw",
+            &dimensions,
+            Data::Complex(s.1),
+            "1",
+            "S-parameters as the VNA gave them",
+        );
+        let group = root.groups.entry("correction".into()).or_default();
+        group.add("frequency", &["frequency"], Data::Real(frequencies.to_vec()), "Hz", "frequency");
+        for (name, trace) in &header.correction {
+            group.add(
+                name,
+                &["frequency"],
+                Data::Complex(trace.iter().map(|[re, im]| Complex::new(*re, *im)).collect()),
+                "1",
+                "",
+            );
+        }
+    }
     root.add("z0", &[], Data::Real(vec![modeling::small_signal::Z0]), "ohm", "reference impedance");
 }
 

@@ -52,6 +52,22 @@ pub(super) fn parse(root: &Group) -> Parsed<Run> {
         frequencies: if has_s { root.reals("frequency", None)?.to_vec() } else { Vec::new() },
         calibration: root.attributes.get("calibration").cloned(),
         reference_plane: text("reference_plane"),
+        correction: root
+            .groups
+            .get("correction")
+            .iter()
+            .flat_map(|group| &group.variables)
+            .filter_map(|(name, variable)| match &variable.data {
+                Data::Complex(trace) => {
+                    Some((name.clone(), trace.iter().map(|value| [value.re, value.im]).collect()))
+                }
+                _ => None,
+            })
+            .collect(),
+        cable_ohms: root
+            .reals("gate_cable", Some(1))
+            .and_then(|gate| Ok([gate[0], root.reals("drain_cable", Some(1))?[0]]))
+            .ok(),
         campaign: root.attributes.get("campaign").cloned(),
         site: root.attributes.get("site").cloned(),
         temperature: root.reals("temperature_set", Some(1)).ok().map(|kelvin| kelvin[0]),
@@ -72,11 +88,12 @@ pub(super) fn parse(root: &Group) -> Parsed<Run> {
 fn parse_points(root: &Group, frequencies: usize) -> Parsed<Vec<Point>> {
     let Data::Integer(indices) = root.data("point")? else { return Err(misshapen("point")) };
     let count = indices.len();
-    let s = match root.data("s") {
-        Ok(Data::Complex(s)) if s.len() == count * frequencies * 4 => &s[..],
-        Ok(_) => return Err(misshapen("s")),
-        Err(_) => &[],
+    let array = |name: &str| match root.data(name) {
+        Ok(Data::Complex(s)) if s.len() == count * frequencies * 4 => Ok(&s[..]),
+        Ok(_) => Err(misshapen(name)),
+        Err(_) => Ok(&[][..]),
     };
+    let arrays = [array("s")?, array("s_raw")?];
     let point = |row: usize| {
         let cell = |name: &str| root.reals(name, Some(count)).map(|values| values[row]);
         let given = |name: &str| cell(name).ok().filter(|value| !value.is_nan());
@@ -88,15 +105,23 @@ fn parse_points(root: &Group, frequencies: usize) -> Parsed<Vec<Point>> {
         let reading =
             Reading { vgs: cell("vgs")?, vds: cell("vds")?, ig: cell("ig")?, id: cell("id")? };
         let reading = (!reading.vds.is_nan()).then_some(reading);
-        let own =
-            if reading.is_some() { &s[row * frequencies * 4..][..frequencies * 4] } else { &[] };
+        let [s, raw_s] = arrays.map(|all| {
+            let own = all
+                .get(row * frequencies * 4..(row + 1) * frequencies * 4)
+                .filter(|_| reading.is_some());
+            own.unwrap_or_default()
+                .chunks_exact(4)
+                .map(|s| Matrix2::new(s[0], s[1], s[2], s[3]))
+                .collect()
+        });
         Ok(Point {
             temperature: given("temperature"),
             flags: root.texts("flags", count)?[row]
                 .split_whitespace()
                 .map(from_name)
                 .collect::<Parsed<_>>()?,
-            s: own.chunks_exact(4).map(|s| Matrix2::new(s[0], s[1], s[2], s[3])).collect(),
+            s,
+            raw_s,
             ..Point::new(
                 indices[row] as usize,
                 cell("time")?,
@@ -108,6 +133,9 @@ fn parse_points(root: &Group, frequencies: usize) -> Parsed<Vec<Point>> {
     let mut points: Vec<Point> = (0..count).map(point).collect::<Parsed<_>>()?;
     super::signals::restore(root, &mut points)?;
     // Of a load-pull, only the first point has a sweep.
-    points.iter_mut().filter(|point| point.tuning.is_some()).for_each(|point| point.s.clear());
+    points
+        .iter_mut()
+        .filter(|point| point.tuning.is_some())
+        .for_each(|point| (point.s, point.raw_s) = Default::default());
     super::pulses::restore(root, &mut points).map(|()| points)
 }

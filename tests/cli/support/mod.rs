@@ -2,9 +2,11 @@
 
 mod lab;
 mod server;
+mod sim;
 
 pub use lab::*;
 pub use server::*;
+pub use sim::*;
 
 use serde_json::Value;
 use std::path::PathBuf;

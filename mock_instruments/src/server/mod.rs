@@ -1,0 +1,230 @@
+//! Serves the instruments on loopback sockets and pseudo-terminals.
+
+mod conversation;
+mod hislip;
+mod prologix;
+mod serial;
+mod vxi11;
+
+use crate::fault::{Fault, Faults};
+use crate::instruments::Endpoint;
+use crate::world::{Die, Event, World};
+use crate::{Device, Flaw, Model, Role, Stopwatch, TunerKind};
+use conversation::Conversation;
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::oneshot;
+
+/// How the instruments are served, besides on a socket each.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum Link {
+    /// In no other way.
+    #[default]
+    Socket,
+    /// Without a port mapper, so that each address has its port.
+    Vxi11,
+    /// In synchronized mode.
+    Hislip,
+    /// On a pseudo-terminal each, which only Unix has.
+    Serial,
+    /// On one GPIB bus, behind a Prologix Ethernet adapter.
+    Prologix,
+}
+
+/// What to simulate.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The transistor on the bench.
+    pub device: Device,
+    /// Simulated seconds for each real one; `None` is as fast as possible.
+    pub speed: Option<f64>,
+    /// The seed of the noise, of the spread over the wafer, and of random faults.
+    pub seed: u64,
+    /// What is wrong with one die, or with `None`, with all.
+    pub flaws: Vec<(Option<Die>, Flaw)>,
+    /// The source's tuner, and the load's.
+    pub tuners: [TunerKind; 2],
+    /// Other makers' instruments.
+    pub models: Vec<Model>,
+    /// What [`Simulator::resource`] leads through.
+    pub link: Link,
+    /// The resistance from the DC sources to the gate and to the drain.
+    pub cable_ohms: [f64; 2],
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            device: Device::gan_3mm(),
+            speed: None,
+            seed: 1,
+            flaws: Vec::new(),
+            tuners: [TunerKind::MauryXt, TunerKind::Focus],
+            models: Vec::new(),
+            link: Link::Socket,
+            cable_ohms: [0.0; 2],
+        }
+    }
+}
+
+struct Bench {
+    world: World,
+    /// In the order of [`Role`].
+    instruments: Vec<(Box<dyn Endpoint>, Faults)>,
+}
+
+#[derive(Clone)]
+struct Shared(Arc<Mutex<Bench>>);
+
+/// A running bench. It serves from a thread of its own until it is dropped.
+pub struct Simulator {
+    addresses: Vec<SocketAddr>,
+    resources: Vec<String>,
+    bench: Shared,
+    seed: u64,
+    _stop: oneshot::Sender<()>,
+}
+
+impl Simulator {
+    /// Starts every instrument on a free loopback port, with its outputs off and the VNA
+    /// calibrated. `observer` hears of each [`Event`] before the command that caused it returns.
+    pub fn start(
+        settings: Settings,
+        observer: impl FnMut(Event) + Send + 'static,
+    ) -> io::Result<Self> {
+        if settings.speed.is_some_and(|speed| !(speed.is_finite() && speed > 0.0)) {
+            return Err(io::Error::new(
+                io::ErrorKind::InvalidInput,
+                "the speed must be above zero",
+            ));
+        }
+        let (seed, link) = (settings.seed, settings.link);
+        let instruments =
+            Role::ALL.iter().map(|role| (role.instrument(&settings), Faults::default())).collect();
+        let bench = Shared(Arc::new(Mutex::new(Bench {
+            world: World::new(settings, Box::new(observer)),
+            instruments,
+        })));
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let within = runtime.enter();
+        let openings =
+            Vec::from_iter(Role::ALL.iter().map(|role| Conversation::new(*role, bench.clone())));
+        let adapter = (link == Link::Prologix)
+            .then(|| listen(openings.clone(), prologix::serve))
+            .transpose()?;
+        let (mut addresses, mut resources) = (Vec::new(), Vec::new());
+        for (&role, opening) in Role::ALL.iter().zip(openings) {
+            let socket = listen(opening.clone(), conversation::over_stream)?;
+            addresses.push(socket);
+            resources.push(
+                match (if role == Role::Clock { Link::Socket } else { link }, adapter) {
+                    (Link::Vxi11, _) => format!(
+                        "TCPIP::127.0.0.1,{}::inst0::INSTR",
+                        listen(opening, vxi11::serve)?.port()
+                    ),
+                    (Link::Hislip, _) => format!(
+                        "TCPIP::127.0.0.1::hislip0,{}::INSTR",
+                        listen(opening, hislip::serve)?.port()
+                    ),
+                    (Link::Serial, _) => format!("ASRL{}::INSTR", serial::serve(opening)?),
+                    (Link::Prologix, Some(adapter)) => format!(
+                        "PRLGX-TCPIP::127.0.0.1::{}::GPIB::{}::INSTR",
+                        adapter.port(),
+                        role as usize + 1
+                    ),
+                    _ => format!("TCPIP::127.0.0.1::{}::SOCKET", socket.port()),
+                },
+            );
+        }
+        drop(within);
+        runtime.spawn(let_time_pass(bench.clone()));
+        let (_stop, stopped) = oneshot::channel();
+        std::thread::Builder::new()
+            .name("simulator".into())
+            .spawn(move || runtime.block_on(stopped))?;
+        Ok(Self { addresses, resources, bench, seed, _stop })
+    }
+
+    /// Where that instrument listens.
+    pub fn address(&self, role: Role) -> SocketAddr {
+        self.addresses[role as usize]
+    }
+
+    /// Its VISA resource string, over the link that was chosen.
+    pub fn resource(&self, role: Role) -> &str {
+        &self.resources[role as usize]
+    }
+
+    /// Lets `after` messages `containing` that text pass, and makes the next one fail.
+    pub fn inject(&self, role: Role, containing: &str, after: usize, fault: Fault) {
+        self.bench.lock().instruments[role as usize].1.add(containing, after, fault);
+    }
+
+    /// Makes each message `containing` that text fail with this `chance`. The seed decides which.
+    pub fn inject_at_random(&self, role: Role, containing: &str, chance: f64, fault: Fault) {
+        let seed = self.seed.wrapping_mul(1_000_003).wrapping_add(1000 * role as u64);
+        self.bench.lock().instruments[role as usize].1.add_chance(containing, chance, seed, fault);
+    }
+
+    /// A handle on simulated time, which an observer may read.
+    pub fn stopwatch(&self) -> Stopwatch {
+        self.bench.lock().world.time.spent.clone()
+    }
+}
+
+impl Shared {
+    fn lock(&self) -> MutexGuard<'_, Bench> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Carries out a message. Returns the reply, and when it is due.
+    fn execute(&self, role: Role, message: &str, fault: Option<Fault>) -> (Vec<u8>, Instant) {
+        let Bench { world, instruments } = &mut *self.lock();
+        let instrument = &mut instruments[role as usize].0;
+        world.time.busy_until = Instant::now();
+        match fault {
+            Some(Fault::Restart | Fault::PowerCycle) => instrument.restart(world),
+            Some(Fault::DestroyDevice) => world.destroy("an injected fault".into()),
+            _ => {}
+        }
+        let reply = match fault {
+            Some(Fault::Ignore | Fault::Freeze | Fault::Disconnect | Fault::PowerCycle) => {
+                Vec::new()
+            }
+            Some(Fault::Reply(text)) => [text.as_bytes(), &[role.framing().0]].concat(),
+            Some(Fault::Refuse) => instrument.refuse(),
+            _ => instrument.execute(message, world),
+        };
+        (reply, world.time.busy_until)
+    }
+}
+
+async fn let_time_pass(bench: Shared) {
+    loop {
+        tokio::time::sleep(Duration::from_millis(50)).await;
+        let Bench { world, instruments } = &mut *bench.lock();
+        instruments.iter_mut().for_each(|(instrument, _)| instrument.idle(world));
+    }
+}
+
+/// Serves each connection to a new port with a copy of `opening`.
+fn listen<T: Clone + Send + 'static, F: Future<Output = io::Result<()>> + Send + 'static>(
+    opening: T,
+    serve: fn(TcpStream, T) -> F,
+) -> io::Result<SocketAddr> {
+    let listener = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
+    listener.set_nonblocking(true)?;
+    let (address, listener) = (listener.local_addr()?, TcpListener::from_std(listener)?);
+    tokio::spawn(async move {
+        while let Ok((stream, _)) = listener.accept().await {
+            stream.set_nodelay(true).ok();
+            tokio::spawn(serve(stream, opening.clone()));
+        }
+    });
+    Ok(address)
+}
