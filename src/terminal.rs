@@ -50,7 +50,9 @@ pub fn aligned(rows: &[Vec<String>], to_the_right: bool) -> String {
 }
 
 /// The short tables that are the point of their results.
-pub const HEADLINES: [&str; 10] = [
+pub const HEADLINES: [&str; 12] = [
+    "causes",
+    "cells",
     "optima",
     "quiescent",
     "trap_states",

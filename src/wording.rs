@@ -38,7 +38,7 @@ pub fn shown_unit<'a>(name: &str, unit: &'a str) -> &'a str {
     let is_share = ["s_error", "id_error", "i_error", "integration_error", "taylor_error"]
         .iter()
         .any(|error| name.contains(error))
-        || name.split('_').any(|word| ["efficiency", "pae", "slump"].contains(&word));
+        || name.split('_').any(|word| ["efficiency", "pae", "slump", "share"].contains(&word));
     if is_share && unit.is_empty() { "%" } else { unit }
 }
 

@@ -98,6 +98,19 @@ const MESFET: &[(&str, f64)] = &[
     ("Cpg", 30e-15), ("Cpd", 30e-15),
 ];
 
+/// A 10 W LDMOS, with typical values.
+#[rustfmt::skip]
+const LDMOS: &[(&str, f64)] = &[
+    ("beta", 1.2), ("VT0", 2.0), ("gamma", 0.0), ("alphaT", 0.02), ("VST", 0.1), ("VK", 2.4),
+    ("Delta", 0.6), ("VL", 0.8), ("plin", 1.0), ("alpha", 0.5), ("psat", 0.6), ("lambda", 0.001),
+    ("Cgs0", 10e-12), ("Ags0", 1.5e-12), ("Kgs0", 1.5), ("VCgs0", 1.9),
+    ("Ags1", 0.0), ("Kgs1", 1.0), ("VCgs1", 0.0),
+    ("Cgd0", 80e-15), ("Agd0", 200e-15), ("Kgd0", -0.15), ("VCgd0", 0.0),
+    ("Cds0", 3.8e-12), ("Ads0", 10e-12), ("Kds0", -0.07), ("VCds0", -2.0),
+    ("Rgs", 0.4), ("tau", 5e-12), ("Rg", 0.6), ("Rd", 0.5), ("Rs", 0.03),
+    ("Lg", 60e-12), ("Ld", 60e-12), ("Ls", 3e-12), ("Cpg", 50e-15), ("Cpd", 50e-15),
+];
+
 /// The 6 kΩ resistor of Zhu and others, with typical temperature laws.
 #[rustfmt::skip]
 const GAAS_6K: &[(&str, f64)] = &[
@@ -114,7 +127,7 @@ impl Device {
     pub(crate) const NOMINAL_KELVIN: f64 = 298.15;
 
     /// The names that [`Device::named`] knows.
-    pub const NAMES: &[&str] = &["gan-3mm", "gan-400um", "gaas-6k", "mesfet"];
+    pub const NAMES: &[&str] = &["gan-3mm", "gan-400um", "gaas-6k", "ldmos", "mesfet"];
 
     /// The device of that name.
     pub fn named(name: &str) -> Option<Self> {
@@ -129,6 +142,17 @@ impl Device {
                     id: 0.6,
                     ig: 0.02,
                     power: 2.5,
+                    rise: 150.0,
+                },
+            }),
+            "ldmos" => Some(Self {
+                body: Body::Fet(Model::new(Kind::FagerPedro, LDMOS).ok()?),
+                ratings: Ratings {
+                    vds: 75.0,
+                    reverse_vgs: 6.0,
+                    id: 2.2,
+                    ig: 0.01,
+                    power: 27.0,
                     rise: 150.0,
                 },
             }),

@@ -1,5 +1,6 @@
 //! The result of an extraction or a simulation, and the files that are made of it.
 
+mod design;
 mod driven;
 mod load_pull;
 mod method;
@@ -39,6 +40,8 @@ pub enum Subject {
     Resistor(Resistor),
     Loads,
     Simulation,
+    /// With its circuits and networks, by the names of their files.
+    Design(Vec<(String, modeling::circuit::Circuit)>, Vec<(String, rf::Network)>),
 }
 
 pub struct Analysis {
@@ -66,6 +69,13 @@ pub fn despite_bugs(fit: impl FnOnce() -> Result<Analysis>) -> Result<Analysis> 
 impl Analysis {
     pub fn new(result: Extraction, subject: Subject) -> Self {
         Self { result, facts: Vec::new(), subject, sequel: None }
+    }
+
+    pub fn of_design(design: modeling::simulate::Design, facts: Vec<(String, String)>) -> Self {
+        Self {
+            facts,
+            ..Self::new(design.result, Subject::Design(design.circuits, design.networks))
+        }
     }
 
     fn sequel(&self) -> Option<&Self> {
@@ -151,6 +161,16 @@ impl Analysis {
                     .transpose()?;
                 (Vec::new(), None)
             }
+            Subject::Design(circuits, networks) => {
+                circuits
+                    .iter()
+                    .try_for_each(|(name, circuit)| design::write_circuit(folder, name, circuit))?;
+                networks
+                    .iter()
+                    .try_for_each(|(name, network)| design::write_network(folder, name, network))?;
+                kind = "Design";
+                (report::design::sections(result), None)
+            }
             Subject::Simulation => {
                 kind = "Simulation";
                 (report::simulation::sections(result), None)
@@ -161,8 +181,10 @@ impl Analysis {
         {
             write(TABLE_FILE, model_file::table_text(&table, &circuits.result.warnings))?;
         }
-        sections.extend(report::driven::sections(result));
-        sections.extend(report::load_pull::sections(result));
+        if !matches!(self.subject, Subject::Design(..)) {
+            sections.extend(report::driven::sections(result));
+            sections.extend(report::load_pull::sections(result));
+        }
         let pointer = self.sequel_line().map(|text| report::Pointer {
             text,
             page: self.sequel().map(|_| format!("{SEQUEL_PREFIX}{REPORT_FILE}")),

@@ -5,6 +5,7 @@ mod calibrate;
 mod check;
 mod convert;
 mod demo;
+mod design;
 mod export;
 pub mod extract;
 mod init;

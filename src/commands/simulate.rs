@@ -19,6 +19,8 @@ pub enum Arguments {
     Circuit(OfCircuit),
     /// Efficiency against the load-pull ratio at several quiescent currents, with traps and without
     LoadModulation(load_modulation::Arguments),
+    #[command(flatten)]
+    Design(super::design::Arguments),
 }
 
 impl Arguments {
@@ -26,6 +28,7 @@ impl Arguments {
         match self {
             Self::Circuit(given) => &given.common().subject.folder,
             Self::LoadModulation(given) => &given.folder,
+            Self::Design(given) => &given.common().folder,
         }
     }
 }
@@ -142,6 +145,10 @@ impl OfCircuit {
 }
 
 impl Terminations {
+    pub(super) fn both(&self) -> [Vec<Complex>; 2] {
+        [self.source.clone(), self.load.clone()]
+    }
+
     fn apply(&self, circuit: &mut Circuit) -> Result<()> {
         let output = circuit.output_port();
         for (flag, given) in [("source", &self.source), ("load", &self.load)]
@@ -216,6 +223,7 @@ pub fn execute(arguments: &Arguments, data: &Path) -> Result<()> {
     let arguments = match arguments {
         Arguments::Circuit(given) => given,
         Arguments::LoadModulation(given) => return load_modulation::execute(given, data),
+        Arguments::Design(given) => return given.execute(data),
     };
     let Common { subject, output } = arguments.common();
     output.check()?;

@@ -1,7 +1,7 @@
 //! A circuit file: TOML with a table for each element. docs/simulation.md describes it.
 
 use super::typed;
-use crate::error::{Error, Result, read_file, unknown_name};
+use crate::error::{Error, Result, unknown_name};
 use crate::model_file;
 use crate::profiles::Source;
 use crate::profiles::quantity::{Farad, Henry, Kind, Ohm, Quantity, Second, Volt};
@@ -59,6 +59,7 @@ enum DcRule {
     Open,
     Lowest,
     Through,
+    Short,
 }
 
 #[derive(Deserialize)]
@@ -186,17 +187,16 @@ impl Builder<'_> {
 
     fn add_network(&mut self, table: &NetworkTable) -> Result<()> {
         let path = self.folder.join(table.file.get_ref());
-        let ports = rf::touchstone::ports_in_extension(&super::extension(&path));
-        let file = rf::touchstone::parse(&read_file(&path)?, ports)
-            .map_err(|cause| Error::parsing(&path, cause))?;
+        let file = crate::correction::Part::read(&path)?;
         let nodes = table.nodes.iter().map(|name| self.node(name)).collect::<Result<_>>()?;
         let at_dc = table.at_dc.as_ref().map(|rule| match rule {
             DcRule::Open => AtDc::Open,
             DcRule::Lowest => AtDc::Lowest,
             DcRule::Through => AtDc::Through,
+            DcRule::Short => AtDc::Short,
         });
         let network = NPort::new(&table.file.get_ref().display().to_string(), nodes, &file.network, at_dc).map_err(|cause| {
-            let help = "give a node for each port; and without data at 0 Hz, at_dc = \"open\", \"through\" or \"lowest\"";
+            let help = "give a node for each port; and without data at 0 Hz, at_dc = \"open\", \"through\", \"short\" or \"lowest\"";
             self.source.error(table.file.span(), cause.to_string()).help(help)
         })?;
         self.circuit.networks.push(network);

@@ -2,6 +2,7 @@
 
 mod bias_search;
 mod cold_fet;
+mod common_gate;
 mod dc_iv;
 mod health;
 mod load_line;
@@ -38,6 +39,7 @@ type Schema = fn() -> serde_json::Value;
 const KINDS: &[(&str, Recipe, Schema)] = &[
     ("bias-search", bias_search::plan, schema::of::<bias_search::BiasSearch>),
     ("cold-fet", cold_fet::plan, schema::of::<cold_fet::ColdFet>),
+    ("common-gate", common_gate::plan, schema::of::<common_gate::CommonGate>),
     ("dc-iv", dc_iv::plan, schema::of::<dc_iv::DcIv>),
     ("double-pulse", pulsed_curves::double_pulse, schema::of::<pulsed_curves::Curves>),
     ("load-line", load_line::plan, schema::of::<load_line::LoadLine>),

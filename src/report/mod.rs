@@ -2,6 +2,7 @@
 
 pub mod campaign;
 pub mod dc_iv;
+pub mod design;
 pub mod driven;
 pub mod load_pull;
 pub mod measured;

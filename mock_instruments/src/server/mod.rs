@@ -55,6 +55,8 @@ pub struct Settings {
     pub link: Link,
     /// The resistance from the DC sources to the gate and to the drain.
     pub cable_ohms: [f64; 2],
+    /// Whether the VNA has its port 1 on the source, with the gate grounded for RF.
+    pub is_common_gate: bool,
 }
 
 impl Default for Settings {
@@ -68,6 +70,7 @@ impl Default for Settings {
             models: Vec::new(),
             link: Link::Socket,
             cable_ohms: [0.0; 2],
+            is_common_gate: false,
         }
     }
 }

@@ -291,6 +291,11 @@ impl World {
     pub(crate) fn s_parameters(&self, at: &OperatingPoint, frequency: f64) -> Matrix2 {
         let path = &self.stimulus.path;
         match path.wiring {
+            Wiring::Device if self.in_contact && self.settings.is_common_gate => {
+                let y = self.specimen.s_parameters(at, frequency).s_to_y(50.0);
+                Matrix2::new(y.m11 + y.m12 + y.m21 + y.m22, -y.m12 - y.m22, -y.m21 - y.m22, y.m22)
+                    .y_to_s(50.0)
+            }
             Wiring::Device if self.in_contact => self.specimen.s_parameters(at, frequency),
             Wiring::Device | Wiring::Sensor => Matrix2::IDENTITY,
             Wiring::Thru => Matrix2::THRU,

@@ -23,6 +23,18 @@ pub(crate) struct SteadyState {
     spectra: Vec<f64>,
 }
 
+impl SteadyState {
+    /// The mean and the peak phasors of a FET's vgs, vgd and vds.
+    pub(crate) fn phasors(&self, fet: usize) -> [Vec<Complex>; 3] {
+        let length = 2 * self.waves.len() + 1;
+        [0, 1, 2].map(|branch| {
+            (0..=self.waves.len())
+                .map(|harmonic| phasor(&self.spectra[(3 * fet + branch) * length..], harmonic))
+                .collect()
+        })
+    }
+}
+
 struct Equations<'a> {
     reduced: &'a Reduced<'a>,
     linear: Vec<Terminated>,

@@ -188,6 +188,11 @@ impl Circuit {
         )
     }
 
+    /// The name of one of its nodes.
+    pub fn name_of(&self, node: Node) -> &str {
+        node.0.checked_sub(1).and_then(|place| self.names.get(place)).map_or("0", String::as_str)
+    }
+
     /// The names of the nodes other than ground.
     pub fn node_names(&self) -> &[String] {
         &self.names

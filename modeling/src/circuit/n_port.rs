@@ -14,8 +14,10 @@ pub enum AtDc {
     Open,
     /// The real part of its S matrix at the lowest frequency.
     Lowest,
-    /// A wire between its two ports.
+    /// A wire between all its ports.
     Through,
+    /// A wire from each port to ground.
+    Short,
 }
 
 /// Each port lies between a node and ground. Frequencies are interpolated linearly, and none
@@ -29,6 +31,8 @@ pub struct NPort {
     pub(super) dc: DMatrix<f64>,
     /// The largest imaginary part that was dropped to make `dc`.
     dropped: f64,
+    at_dc: Option<AtDc>,
+    network: Network,
 }
 
 impl NPort {
@@ -60,12 +64,10 @@ impl NPort {
             .collect();
         let dc = match (at_dc, frequencies[0]) {
             (Some(AtDc::Open), _) => DMatrix::identity(ports, ports),
-            (Some(AtDc::Through), _) if ports == 2 => {
-                DMatrix::from_fn(2, 2, |row, column| f64::from(row != column))
-            }
-            (Some(AtDc::Through), _) => {
-                return Err(refuse("is no two-port, so it cannot be a wire".into()));
-            }
+            (Some(AtDc::Through), _) => DMatrix::from_fn(ports, ports, |row, column| {
+                2.0 / ports as f64 - f64::from(row == column)
+            }),
+            (Some(AtDc::Short), _) => -DMatrix::identity(ports, ports),
             (Some(AtDc::Lowest), _) | (None, 0.0) => s[0].map(|entry| entry.re),
             (None, lowest) => {
                 let lowest = format(lowest, "Hz");
@@ -76,7 +78,12 @@ impl NPort {
         };
         let dropped =
             if at_dc == Some(AtDc::Lowest) { s[0].map(|entry| entry.im).amax() } else { 0.0 };
-        Ok(Self { name: name.into(), nodes, frequencies, s, dc, dropped })
+        Ok(Self { name: name.into(), nodes, frequencies, s, dc, dropped, at_dc, network })
+    }
+
+    /// What it was made of: its name, its data and its rule for DC.
+    pub fn parts(&self) -> (&str, &Network, Option<AtDc>) {
+        (&self.name, &self.network, self.at_dc)
     }
 
     /// The node of each port.

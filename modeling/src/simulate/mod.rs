@@ -3,11 +3,15 @@
 //! Every table has a column `converged`. Where it is 0, all that was to be computed is NaN.
 
 mod dc;
+mod distortion;
+pub mod doherty;
 pub(crate) mod envelope;
 mod load_modulation;
+mod matching;
 mod one_tone;
 mod power_sweep;
 mod s_parameters;
+mod stack;
 mod transient;
 
 use crate::circuit::{Circuit, CircuitError, Snapshot};
@@ -16,13 +20,59 @@ use crate::large_signal::{Model, Part};
 use crate::statistics::extent;
 use crate::wording::list;
 pub use dc::{Sweep, dc, gate_voltage_for};
+pub use distortion::{Distortion, distortion};
 pub use envelope::{TwoTones, envelope};
 pub use load_modulation::{LoadModulation, load_modulation};
 pub use one_tone::{OneTone, one_tone};
 pub use power_sweep::{PowerSweep, power_sweep};
 use rf::units::format;
 pub use s_parameters::{BiasedNetwork, Scattering, s_parameters, table_s_parameters};
+pub use stack::{Stack, stack};
 pub use transient::{Timing, transient};
+
+/// A result, with the circuits and the networks that it is of, each under the name of a file.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Design {
+    /// The figures.
+    pub result: Extraction,
+    /// What can be simulated further.
+    pub circuits: Vec<(String, Circuit)>,
+    /// S-parameters.
+    pub networks: Vec<(String, rf::Network)>,
+}
+
+impl Design {
+    pub(crate) fn new(method: &str) -> Self {
+        Self { result: Extraction::new(method), ..Self::default() }
+    }
+
+    /// Takes some tables of another result, with `prefix` before their names, and its warnings.
+    pub(crate) fn adopt(&mut self, prefix: &str, mut other: Extraction, tables: &[&str]) {
+        self.result.tables.extend(tables.iter().filter_map(|name| {
+            Some((format!("{prefix}{name}"), other.tables.shift_remove(*name)?))
+        }));
+        let owner = prefix.strip_suffix('_').map(|owner| format!("{owner}: ")).unwrap_or_default();
+        self.result
+            .warnings
+            .extend(other.warnings.iter().map(|warning| format!("{owner}{warning}")));
+    }
+}
+
+/// Of evenly spaced samples of one period: the mean, or a harmonic's peak phasor.
+pub(crate) fn harmonic_of(
+    samples: impl ExactSizeIterator<Item = f64>,
+    harmonic: usize,
+) -> rf::Complex {
+    let count = samples.len() as f64;
+    let sum: rf::Complex = samples
+        .enumerate()
+        .map(|(k, value)| {
+            rf::Complex::cis(-std::f64::consts::TAU * (harmonic * k) as f64 / count) * value
+        })
+        .sum();
+    sum * if harmonic == 0 { 1.0 } else { 2.0 } / count
+}
 
 /// No result has more rows than this.
 pub const MOST_ROWS: usize = 1_000_000;

@@ -306,6 +306,7 @@ fn sweep_table(curves: &[Curve], circuit: &Circuit, sweep: &PowerSweep) -> Table
     add("gain_db", "dB", &|at, _| at.gain_db);
     add("am_am_db", "dB", &|at, curve| at.gain_db - curve.reference.0);
     add("am_pm_deg", "deg", &|at, curve| (at.phase - curve.reference.1).to_degrees());
+    add("phase_deg", "deg", &|at, _| at.phase.to_degrees());
     add("efficiency", "", &|at, _| at.share_of_supplied(at.output[0]));
     add("pae", "", &|at, _| at.pae());
     add("pdc", "W", &|at, _| at.supplied);

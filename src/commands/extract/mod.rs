@@ -1,6 +1,7 @@
 //! `fetbench extract`
 
 mod driven;
+mod layout;
 mod load_pull;
 mod pulsed;
 
@@ -63,6 +64,8 @@ pub enum Arguments {
     Driven(driven::Arguments),
     #[command(flatten)]
     LoadPull(load_pull::Arguments),
+    #[command(flatten)]
+    Layout(layout::Arguments),
 }
 
 #[derive(clap::Args)]
@@ -204,6 +207,7 @@ impl Arguments {
             Self::Pulsed(given) => &given.common().folder,
             Self::Driven(given) => &given.common().folder,
             Self::LoadPull(given) => given.folder(),
+            Self::Layout(given) => given.folder(),
         }
     }
 }
@@ -214,6 +218,7 @@ pub fn execute(arguments: Arguments, data: &Path) -> Result<()> {
         Arguments::Pulsed(given) => return given.execute(data),
         Arguments::Driven(given) => return given.execute(data),
         Arguments::LoadPull(given) => return given.execute(data),
+        Arguments::Layout(given) => return given.execute(data),
         Arguments::DcIv(common) => (common, Method::DcIv, Hints::default()),
         Arguments::SmallSignal { common, band, fix, k_frequency, cold, labels } => {
             let mut band = band.options(&fix)?;

@@ -27,7 +27,7 @@ pub struct Arguments {
 
 #[derive(clap::Args, Default)]
 pub struct Simulation {
-    /// The simulated device: gan-3mm, gan-400um, mesfet or gaas-6k [default: gan-3mm]
+    /// The simulated device: gan-3mm, gan-400um, ldmos, mesfet or gaas-6k [default: gan-3mm]
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
     /// The simulated pulser
@@ -42,6 +42,9 @@ pub struct Simulation {
     /// How the instruments are reached
     #[arg(long, value_enum, default_value_t)]
     link: Link,
+    /// The VNA has its port 1 on the source
+    #[arg(long)]
+    common_gate: bool,
     /// The resistance of each DC cable
     #[arg(long, value_name = "OHMS", value_parser = crate::inputs::typed::above_zero(rf::units::Unit::Ohm))]
     cables: Option<f64>,
@@ -204,6 +207,7 @@ impl Simulation {
             [Socket, Vxi11, Hislip, Serial, Prologix][self.link as usize]
         };
         settings.cable_ohms = [self.cables.unwrap_or(0.0); 2];
+        settings.is_common_gate = self.common_gate;
         settings.flaws.clone_from(&faults.flaws);
         let simulator = start_observed(settings, self.events.as_deref())?;
         faults.inject_into(&simulator);

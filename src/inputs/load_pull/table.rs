@@ -14,7 +14,7 @@ use rf::units::Unit;
 use std::path::Path;
 
 /// As results name them.
-const NAMES: [&str; 16] = [
+const NAMES: [&str; 17] = [
     "gamma_re",
     "gamma_im",
     "pavs_dbm",
@@ -31,6 +31,7 @@ const NAMES: [&str; 16] = [
     "z_im",
     "vgs",
     "vds",
+    "phase_deg",
 ];
 /// The places in it of the two efficiencies.
 const SHARES: [usize; 2] = [6, 7];
@@ -61,6 +62,7 @@ pub(super) fn read(path: &Path, hints: &Hints, warnings: &mut Vec<String>) -> Re
         figure(&["zim"], Kind::Quantity(Unit::Ohm)),
         Wanted::VGS.optional().with_gaps(),
         Wanted::VDS.optional().with_gaps(),
+        figure(&["phase"], Kind::Written("deg")),
     ];
     let mut rows = named_table::read(path, columns, hints)?;
     for place in SHARES {
@@ -142,11 +144,12 @@ fn sweeps(rows: &[Row]) -> Vec<Pulled> {
         z_im,
         vgs,
         vds,
+        whole_phase,
     ] in rows
     {
         let mut level = DriveLevel::of_powers(pavs, pin, pout, f64::NAN);
         (level.efficiency, level.pae, level.id, level.ig, level.phase_deg) =
-            (efficiency, pae, id, ig, phase);
+            (efficiency, pae, id, ig, if whole_phase.is_nan() { phase } else { whole_phase });
         level.gain_db = if gain.is_nan() { level.gain_db } else { gain };
         let ohms = Complex::new(z_re, z_im);
         let load = if ohms.is_finite() { reflection_of(ohms) } else { Complex::new(re, im) };
