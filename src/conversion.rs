@@ -196,5 +196,9 @@ fn write(all: &[Dataset], path: &Path) -> Result<Vec<String>> {
     };
     let left_out = left_out
         .map_err(|cause| Error::input(format!("cannot write {}: {cause}", path.display())))?;
-    std::fs::write(path, bytes).map(|()| left_out).map_err(|cause| Error::writing(path, cause))
+    path.parent()
+        .map_or(Ok(()), std::fs::create_dir_all)
+        .and_then(|()| std::fs::write(path, bytes))
+        .map(|()| left_out)
+        .map_err(|cause| Error::writing(path, cause))
 }

@@ -1,5 +1,6 @@
 //! What differs between operating systems.
 
+use std::path::PathBuf;
 use std::process::Command;
 
 /// Starts this very program again.
@@ -13,4 +14,72 @@ pub fn own_program() -> std::io::Result<Command> {
     #[cfg(unix)]
     std::os::unix::process::CommandExt::arg0(&mut command, "fetbench");
     Ok(command)
+}
+
+/// Keeps whatever is sent to the whole job, Ctrl-Z and `kill -9` included, from this process.
+pub fn set_apart(command: &mut Command) -> &mut Command {
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(command, 0);
+    command
+}
+
+/// Ends the owner, but only while it is this process's parent: an id can be used again.
+#[cfg(unix)]
+pub fn kill_parent(owner: u32) {
+    use rustix::process::{Signal, getppid, kill_process};
+    if let Some(parent) = getppid().filter(|parent| parent.as_raw_nonzero().get() as u32 == owner) {
+        kill_process(parent, Signal::KILL).ok();
+    }
+}
+
+#[cfg(windows)]
+pub fn kill_parent(owner: u32) {
+    std::process::Command::new("taskkill").args(["/F", "/PID", &owner.to_string()]).output().ok();
+}
+
+/// Takes over the signals that ask a program to end.
+#[cfg(unix)]
+pub fn termination() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let (mut hangup, mut quit) = (signal(SignalKind::hangup())?, signal(SignalKind::quit())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+            _ = hangup.recv() => {}
+            _ = quit.recv() => {}
+        }
+    })
+}
+
+#[cfg(windows)]
+pub fn termination() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::windows::{ctrl_break, ctrl_c, ctrl_close};
+    let (mut interrupt, mut pause, mut close) = (ctrl_c()?, ctrl_break()?, ctrl_close()?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = pause.recv() => {}
+            _ = close.recv() => {}
+        }
+    })
+}
+
+/// One folder for all users. Not `temp_dir`, which follows each user's TMPDIR.
+#[cfg(unix)]
+pub fn lock_folder() -> PathBuf {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = PathBuf::from("/tmp/fetbench-locks");
+    // If this fails, so does opening the lock, with a message that names the path.
+    if std::fs::create_dir(&folder).is_ok() {
+        std::fs::set_permissions(&folder, std::fs::Permissions::from_mode(0o1777)).ok();
+    }
+    folder
+}
+
+#[cfg(not(unix))]
+pub fn lock_folder() -> PathBuf {
+    std::env::temp_dir()
 }

@@ -187,12 +187,13 @@ impl Driving {
 }
 
 impl Amplifier {
-    fn table(&self, path: &Path, data: &Path) -> Result<LoadPullTable> {
+    fn table(&self, path: &Path, data: &Path, warnings: &mut Vec<String>) -> Result<LoadPullTable> {
         let measured = inputs::load(
             &[path.into()],
             data,
             &Hints { tables: Tables::Loads, ..Hints::default() },
         )?;
+        warnings.extend(measured.warnings);
         let is_here = |hertz: Option<f64>| {
             hertz.is_none_or(|own| (own / self.common.frequency - 1.0).abs() < 1e-3)
         };
@@ -249,12 +250,13 @@ impl Amplifier {
             [false, false]
                 if self.peaking.is_some() && self.combiner.is_some() && self.power.is_some() =>
             {
-                doherty::from_tables(
-                    &plan,
-                    &self.table(&self.carrier, data)?,
-                    &self.table(peaking, data)?,
-                )
-                .map_err(refusal)
+                let mut warnings = Vec::new();
+                let carrier = self.table(&self.carrier, data, &mut warnings)?;
+                let peaking = self.table(peaking, data, &mut warnings)?;
+                let mut design =
+                    doherty::from_tables(&plan, &carrier, &peaking).map_err(refusal)?;
+                design.result.warnings.extend(warnings);
+                Ok(design)
             }
             _ => Err(Error::input(
                 "give two model files, or two load-pulls with --combiner and --power",

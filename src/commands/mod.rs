@@ -8,6 +8,7 @@ mod demo;
 mod design;
 mod export;
 pub mod extract;
+mod generate;
 mod init;
 mod load_modulation;
 mod output;
@@ -69,6 +70,9 @@ pub enum Command {
     Serve(Box<serve::Arguments>),
     #[command(flatten)]
     ToDaemon(queue::Request),
+    /// Write man pages or shell completions
+    #[command(subcommand)]
+    Generate(generate::Arguments),
     /// Started by a run, to take its outputs down if it dies
     #[command(hide = true)]
     Guard,
@@ -91,6 +95,7 @@ impl Command {
                 runtime()?.block_on(demo::execute(&given, &settings(&given.folder)?))
             }
             Self::Init(given) => init::execute(given),
+            Self::Generate(given) => generate::execute(given),
             Self::Sim(given) => runtime()?.block_on(sim::execute(given)),
             Self::Check(job) => check::execute(job),
             Self::Run(given) => runtime()?.block_on(run::start(&given, &settings(&given.folder)?)),

@@ -261,3 +261,7 @@ impl Builder<'_> {
         Ok(())
     }
 }
+
+pub fn schema() -> serde_json::Value {
+    crate::profiles::schema::of::<File>()
+}

@@ -377,3 +377,7 @@ impl SourceProfile {
         (self.driver.most_current)(volts).map(drop).ok_or_else(|| Error::input(refusal()))
     }
 }
+
+pub fn schema() -> serde_json::Value {
+    crate::profiles::schema::of::<BenchFile>()
+}

@@ -168,3 +168,7 @@ fn time_constants(section: &Spanned<ConstantsSection>, source: &Source) -> Resul
         thermal: thermal.as_ref().map(|given| seconds(given, "thermal")).transpose()?,
     })
 }
+
+pub fn schema() -> serde_json::Value {
+    crate::profiles::schema::of::<DeviceFile>()
+}

@@ -160,3 +160,7 @@ impl FaultSection {
         })
     }
 }
+
+pub fn schema() -> serde_json::Value {
+    crate::profiles::schema::of::<FaultsFile>()
+}

@@ -30,7 +30,11 @@ macro_rules! embedded {
 /// The profiles inside the binary, by their path under `profiles/`.
 pub const BUILT_IN: &[(&str, &str)] = embedded![
     "benches/example.toml",
+    "circuits/access.toml",
     "circuits/amplifier.toml",
+    "circuits/gate-ground.toml",
+    "circuits/manifold.toml",
+    "circuits/packaged.toml",
     "devices/gaas-6k.toml",
     "devices/gan-3mm.toml",
     "devices/gan-400um.toml",

@@ -77,6 +77,13 @@ pub fn schema_of(kind: &str) -> Option<serde_json::Value> {
     Some(schema)
 }
 
+/// The JSON Schema of any recipe or campaign.
+pub fn schema() -> serde_json::Value {
+    let case = |kind: &&str| serde_json::json!({"if": {"properties": {"recipe": {"const": kind}}}, "then": schema_of(kind)});
+    let cases = Vec::from_iter(kind_names().iter().map(case));
+    serde_json::json!({"type": "object", "required": ["recipe"], "properties": {"recipe": {"enum": kind_names()}}, "allOf": cases})
+}
+
 /// The kind that a recipe says it is.
 pub fn kind_of(recipe: &Source) -> Result<Spanned<String>> {
     #[derive(Deserialize)]

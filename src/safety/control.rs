@@ -72,34 +72,6 @@ impl Control {
 
 /// Takes over the signals that ask a program to end, and returns the wait for the first.
 pub fn termination() -> Result<impl Future<Output = ()>> {
-    listen().map_err(|cause| Error::failure(format!("cannot listen for Ctrl-C: {cause}")))
-}
-
-#[cfg(unix)]
-fn listen() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    let (mut hangup, mut quit) = (signal(SignalKind::hangup())?, signal(SignalKind::quit())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-            _ = hangup.recv() => {}
-            _ = quit.recv() => {}
-        }
-    })
-}
-
-#[cfg(windows)]
-fn listen() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::windows::{ctrl_break, ctrl_c, ctrl_close};
-    let (mut interrupt, mut pause, mut close) = (ctrl_c()?, ctrl_break()?, ctrl_close()?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = pause.recv() => {}
-            _ = close.recv() => {}
-        }
-    })
+    crate::platform::termination()
+        .map_err(|cause| Error::failure(format!("cannot listen for Ctrl-C: {cause}")))
 }

@@ -96,10 +96,7 @@ impl Guard {
 fn spawn(orders: &Orders) -> io::Result<(Reaped, ChildStdin)> {
     let mut command = crate::platform::own_program()?;
     command.arg("guard").stdin(Stdio::piped()).stdout(Stdio::piped());
-    // Whatever is sent to the whole job, Ctrl-Z and `kill -9` included, must miss the guard.
-    #[cfg(unix)]
-    std::os::unix::process::CommandExt::process_group(&mut command, 0);
-    let mut process = Reaped(command.spawn()?);
+    let mut process = Reaped(crate::platform::set_apart(&mut command).spawn()?);
     let (mut pipe, answer) =
         process.0.stdin.take().zip(process.0.stdout.take()).ok_or(io::ErrorKind::BrokenPipe)?;
     writeln!(pipe, "{}", serde_json::to_string(orders)?)?;
@@ -135,24 +132,10 @@ pub async fn keep_watch() -> Result<Option<&'static str>> {
             Err(RecvTimeoutError::Disconnected) => break "was killed",
             Err(RecvTimeoutError::Timeout) => {
                 // It must not wake up in mid-ramp, nor keep an instrument's only connection.
-                kill(orders.owner);
+                crate::platform::kill_parent(orders.owner);
                 break "hung, and was ended";
             }
         }
     };
     outputs.take_down(Some(orders.pinch_off)).await.map(|()| Some(what_happened))
-}
-
-/// Ends the owner, but only while it is this process's parent: an id can be used again.
-#[cfg(unix)]
-fn kill(owner: u32) {
-    use rustix::process::{Signal, getppid, kill_process};
-    if let Some(parent) = getppid().filter(|parent| parent.as_raw_nonzero().get() as u32 == owner) {
-        kill_process(parent, Signal::KILL).ok();
-    }
-}
-
-#[cfg(windows)]
-fn kill(owner: u32) {
-    std::process::Command::new("taskkill").args(["/F", "/PID", &owner.to_string()]).output().ok();
 }

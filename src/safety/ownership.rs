@@ -66,25 +66,9 @@ fn each_once(bench: &Bench) -> impl Iterator<Item = &Link> {
 fn open(link: &Link, holder: &str) -> Result<(PathBuf, File)> {
     let address =
         link.connection.address.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
-    let path = lock_folder().join(format!("{address}-{}.{holder}", link.connection.channel));
+    let path = crate::platform::lock_folder()
+        .join(format!("{address}-{}.{holder}", link.connection.channel));
     // Another user's file can be locked, though not written.
     let file = File::create_new(&path).or_else(|_| File::open(&path));
     file.map(|file| (path.clone(), file)).map_err(|cause| Error::writing(&path, cause))
-}
-
-/// One folder for all users. Not `temp_dir`, which follows each user's TMPDIR.
-#[cfg(unix)]
-fn lock_folder() -> PathBuf {
-    use std::os::unix::fs::PermissionsExt;
-    let folder = PathBuf::from("/tmp/fetbench-locks");
-    // If this fails, so does opening the lock, with a message that names the path.
-    if std::fs::create_dir(&folder).is_ok() {
-        std::fs::set_permissions(&folder, std::fs::Permissions::from_mode(0o1777)).ok();
-    }
-    folder
-}
-
-#[cfg(not(unix))]
-fn lock_folder() -> PathBuf {
-    std::env::temp_dir()
 }

@@ -73,7 +73,7 @@ fn mistakes_in_profiles_name_their_file_line_and_cause() {
             "keysight-n6700",
             &["the gate source (keysight-n6700) cannot reach -6 V"],
         ),
-        ("bench.toml", "::SOCKET", "::INSTR", &["not a raw socket address", "bench.toml:4"]),
+        ("bench.toml", "::SOCKET", "::INSTR", &["is not an address", "bench.toml:4"]),
         ("bench.toml", "127.0.0.1", "vna.example", &["the bench is simulated", "bench.toml:4"]),
     ] {
         let lab = Lab::new();
@@ -93,7 +93,7 @@ fn missing_files_are_named() {
     for (arguments, words) in [
         (
             "run hot.toml --bench bench.toml",
-            &["hot.toml: there is no such file", "cold-fet, dc-iv"][..],
+            &["hot.toml: there is no such file", "cold-fet, common-gate, dc-iv"][..],
         ),
         ("run dc-iv --bench lab.toml", &["lab.toml: there is no such file"]),
         ("extract small-signal nothing", &["nothing: there is no such file, folder or run"]),
@@ -135,7 +135,7 @@ fn swapped_addresses_are_caught_by_the_instruments_identities() {
         .replace(&drain, &gate)
         .replace('@', &drain);
     lab.files.write("bench.toml", swapped);
-    lab.run().fails(1, &["N6700C", "is not a B2900", "bench.toml:7"]);
+    lab.run().fails(1, &["N6700C", "is not a model that begins with B29", "bench.toml:7"]);
     lab.assert_nothing_went_on();
 }
 

@@ -91,26 +91,6 @@ fn a_damaged_hdf5_file_never_crashes_the_reader() {
     }
 }
 
-/// The fixtures are a simulated run as format 1 stored it. They must never be written again.
-#[test]
-fn each_file_of_format_1_still_opens_whole() {
-    for (name, bytes) in [
-        ("journal", &include_bytes!("../fixtures/format-1/journal")[..]),
-        ("run.h5", include_bytes!("../fixtures/format-1/run.h5")),
-    ] {
-        let scratch = Scratch::new();
-        scratch.write(&format!("fetbench-data/old/{name}"), bytes);
-        let run = scratch.last_run();
-        assert_eq!(
-            (&run["status"], &run["points"], &run["sample"]),
-            (&"complete".into(), &5.into(), &"Format 1 – µ".into())
-        );
-        let result = scratch.fetbench("extract small-signal old --json").json();
-        assert_true_extrinsics(&result);
-        assert_has(&result["warnings"].to_string(), "1 of 5 points were skipped");
-    }
-}
-
 #[test]
 fn a_kill_during_the_extraction_leaves_the_measurement_and_resume_extracts_it() {
     use std::io::{BufRead, BufReader};

@@ -1,4 +1,4 @@
-"""Other people's clients drive our simulated instruments, and their VISA library carries our drivers."""
+"""Other people's clients drive our mocks, and their VISA library carries our drivers."""
 
 import json
 
@@ -87,7 +87,7 @@ def test_qcodes_biases_the_device_with_the_2602b(shop):
 
 def test_a_run_goes_through_a_visa_library(shop, visa_library, monkeypatch):
     monkeypatch.setenv("FETBENCH_VISA_LIBRARY", str(visa_library))
-    with shop.simulated("gan-3mm", "--link", "hislip") as bench:
+    with shop.simulated("gan-3mm", "--link", "vxi11") as bench:
         text = (shop.folder / "bench.toml").read_text()
         for name in ("vna", "gate", "drain"):
             text = text.replace(bench[name]["address"], "VISA::" + bench[name]["address"])

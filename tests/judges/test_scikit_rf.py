@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 import skrf
-from skrf.calibration import TRL, NISTMultilineTRL, TUGMultilineTRL
+from skrf.calibration import NISTMultilineTRL, TUGMultilineTRL
 from skrf.circuit import Circuit
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -101,10 +101,11 @@ def test_multiline_trl_agrees(fetbench, data, tmp_path):
     nist = NISTMultilineTRL(standards, [-1], metres, 5, -100e-6, switch_terms=terms)
     tug = TUGMultilineTRL(measured, metres, 5, [short], [-1], [-100e-6], switch_terms=terms)
     well, eps = table["phase_margin_deg"] > 20, table["eps_re"] + 1j * table["eps_im"]
-    for theirs, tolerance in ((nist, 0.02), (tug, 0.002)):
-        miss = abs(theirs.apply_cal(measured[3]).s - ours.s)[well]
-        print(miss.max(), np.median(miss), abs(theirs.er_eff - eps)[well].max())
-        assert miss.max() < tolerance and abs(theirs.er_eff - eps)[well].max() < 0.02
+    first, second = (theirs.apply_cal(measured[3]).s[well] for theirs in (nist, tug))
+    # Noise leaves room for more than one answer: scikit-rf's own two solvers show how much.
+    between, miss = abs(first - second), abs(second - ours.s[well])
+    assert miss.max() < between.max() and np.median(miss) < 1e-4
+    assert max(abs(theirs.er_eff - eps)[well].max() for theirs in (nist, tug)) < 0.02
 
 
 def test_trl_in_waveguide_agrees(fetbench, data, tmp_path):
@@ -118,10 +119,10 @@ def test_trl_in_waveguide_agrees(fetbench, data, tmp_path):
     ]
     ours, _ = our_trl(fetbench, folder, "mismatched line.s2p", tmp_path, arguments)
     measured = [skrf.Network(folder / f"{name}.s2p") for name in ("thru", "reflect", "line")]
-    theirs = TRL(measured, switch_terms=[skrf.Network(folder / name) for name in terms])
-    miss = abs(theirs.apply_cal(skrf.Network(folder / "mismatched line.s2p")).s - ours.s)
-    print(miss.max())
-    assert miss.max() < 0.01
+    switch = [skrf.Network(folder / name) for name in terms]
+    theirs = NISTMultilineTRL(measured, [-1], [0, 1e-3], 0.6, switch_terms=switch)
+    corrected = theirs.apply_cal(skrf.Network(folder / "mismatched line.s2p"))
+    np.testing.assert_allclose(ours.s, corrected.s, atol=1e-6)
 
 
 def test_trl_does_not_flip_where_its_line_passes_half_a_wave(fetbench, data, tmp_path):

@@ -6,6 +6,7 @@ use crate::circuit::{AtDc, Circuit, CircuitError, Feed, Fet, NPort, Node, Supply
 use crate::large_signal::Part;
 use crate::simulate::{Design, power_sweep};
 use crate::small_signal::{Extrinsic, Z0};
+use crate::statistics::largest;
 use rf::{Complex, Matrix2};
 
 /// What the device is made of. Its port 1 is the source.
@@ -57,7 +58,11 @@ impl CommonGate {
             (&self.access[1], vec![output, drain], AtDc::Through),
             (&self.gate_ground, vec![foot], AtDc::Short),
         ] {
-            circuit.networks.push(NPort::new(&own.name, nodes, &own.network, Some(rule))?);
+            // A point close to DC knows the resistance, which sets the bias.
+            let first = own.network.frequencies()[0];
+            let is_near = own.at(&[first])?[0].iter().all(|s| s.im.abs() < 0.05);
+            let at_dc = (first > 0.0).then_some(if is_near { AtDc::Lowest } else { rule });
+            circuit.networks.push(NPort::new(&own.name, nodes, &own.network, at_dc)?);
         }
         Ok(circuit)
     }
@@ -126,6 +131,9 @@ pub fn common_gate(parts: &CommonGate) -> Result<Design, CircuitError> {
         ));
     }
     models.iter().try_for_each(|(name, _, all)| design.add_two_port(name, &frequencies, all))?;
+    design.result.set_metrics(
+        models.get(1).map(|naive| ("naive_difference", s_error(&naive.2, &models[0].2))),
+    );
     if let Some(measured) =
         parts.measured.as_ref().map(|own| own.two_port_at(&frequencies)).transpose()?
     {
@@ -140,7 +148,12 @@ pub fn common_gate(parts: &CommonGate) -> Result<Design, CircuitError> {
     if let Some(biased) = &parts.model {
         let circuit = parts.circuit(biased)?;
         if let Some(sweep) = &biased.sweep {
-            design.adopt("", power_sweep(&circuit, sweep)?, &["sweep", "loads"]);
+            let swept = power_sweep(&circuit, sweep)?;
+            design.result.set_metrics([(
+                "pout_max_dbm",
+                largest(swept.tables["sweep"]["pout_dbm"].values.iter().copied()),
+            )]);
+            design.adopt("", swept, &["sweep", "loads"]);
         }
         design.circuits.push(("common-gate.toml".into(), circuit));
     }

@@ -179,18 +179,21 @@ pub(super) fn table_of(frequencies: &[f64], all: &[Matrix2]) -> Table {
     table.table
 }
 
-/// Each entry's misses, over its own measured RMS.
-pub(super) fn relative_misses(modelled: &[Matrix2], measured: &[Matrix2]) -> Vec<f64> {
-    let sizes = [0, 1, 2, 3]
-        .map(|k| crate::statistics::rms(measured.iter().map(|s| s.entries()[k].norm())).max(1e-6));
-    let misses =
-        modelled.iter().zip(measured).flat_map(|(a, b)| (*a - *b).entries().into_iter().zip(sizes));
-    misses.flat_map(|(miss, size)| [miss.re / size, miss.im / size]).collect()
+/// Each entry's RMS.
+pub(super) fn sizes(all: &[Matrix2]) -> [f64; 4] {
+    [0, 1, 2, 3]
+        .map(|k| crate::statistics::rms(all.iter().map(|s| s.entries()[k].norm())).max(1e-6))
+}
+
+pub(super) fn scaled_parts(all: &[Matrix2], scales: [f64; 4]) -> Vec<f64> {
+    let entries = all.iter().flat_map(|own| own.entries().into_iter().zip(scales));
+    entries.flat_map(|(entry, scale)| [entry.re / scale, entry.im / scale]).collect()
 }
 
 /// As the small-signal extraction defines it.
 pub(super) fn s_error(modelled: &[Matrix2], measured: &[Matrix2]) -> f64 {
-    crate::statistics::rms(relative_misses(modelled, measured)) * std::f64::consts::SQRT_2
+    let misses = Vec::from_iter(modelled.iter().zip(measured).map(|(a, b)| *a - *b));
+    crate::statistics::rms(scaled_parts(&misses, sizes(measured))) * std::f64::consts::SQRT_2
 }
 
 impl crate::simulate::Design {

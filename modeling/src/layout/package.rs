@@ -1,7 +1,7 @@
 //! The leads, bond wires and pre-match capacitor round a known die.
 
 use super::Biased;
-use super::networks::{relative_misses, s_error};
+use super::networks::{s_error, scaled_parts, sizes};
 use crate::circuit::{Circuit, CircuitError, Fet, Lumped, Node};
 use crate::large_signal::Model;
 use crate::least_squares::{Bounds, Quadratic, inverse_curvature, minimize};
@@ -28,9 +28,17 @@ pub const PACKAGE_ELEMENTS: [(&str, &str); 9] = [
 /// The search works in multiples of these.
 const TYPICAL: [f64; 9] = [1e-12, 2e-10, 1e-11, 3e-10, 0.1, 3e-10, 0.1, 1e-12, 2e-11];
 const STARTS: usize = 48;
+const DRAIN_WIRE: usize = 6;
 
-/// One bias: the frequencies, the die's Z, and what was measured.
-struct Target(Vec<f64>, Vec<Matrix2>, Vec<Matrix2>);
+/// One bias.
+struct Target {
+    frequencies: Vec<f64>,
+    /// As Z.
+    die: Vec<Matrix2>,
+    measured: Vec<Matrix2>,
+    /// What each entry's misses are divided by.
+    scales: [f64; 4],
+}
 
 impl Target {
     fn modelled(&self, shares: &[f64]) -> Vec<Matrix2> {
@@ -52,17 +60,23 @@ impl Target {
                 + Matrix2::diagonal(jw * c_lead, zero))
             .y_to_s(Z0)
         };
-        self.0.iter().zip(&self.1).map(packaged).collect()
+        self.frequencies.iter().zip(&self.die).map(packaged).collect()
     }
 
     /// A few of the frequencies in this lowest share of its band.
     fn thinned(&self, share: f64) -> Self {
-        let places = Vec::from_iter(spread((self.0.len() as f64 * share).ceil() as usize, 16));
-        Self(
-            places.iter().map(|at| self.0[*at]).collect(),
-            places.iter().map(|at| self.1[*at]).collect(),
-            places.iter().map(|at| self.2[*at]).collect(),
-        )
+        let places =
+            Vec::from_iter(spread((self.frequencies.len() as f64 * share).ceil() as usize, 16));
+        Self {
+            frequencies: places.iter().map(|at| self.frequencies[*at]).collect(),
+            die: places.iter().map(|at| self.die[*at]).collect(),
+            measured: places.iter().map(|at| self.measured[*at]).collect(),
+            scales: self.scales,
+        }
+    }
+
+    fn misses(&self, shares: &[f64]) -> Vec<Matrix2> {
+        self.modelled(shares).into_iter().zip(&self.measured).map(|(a, b)| a - *b).collect()
     }
 }
 
@@ -70,7 +84,7 @@ fn linearized(targets: &[Target], shares: &[f64]) -> Quadratic {
     const STEP: f64 = 1e-6;
     let misses = |shares: &[f64]| {
         DVector::from_vec(
-            targets.iter().flat_map(|own| relative_misses(&own.modelled(shares), &own.2)).collect(),
+            targets.iter().flat_map(|own| scaled_parts(&own.misses(shares), own.scales)).collect(),
         )
     };
     let here = misses(shares);
@@ -130,7 +144,7 @@ pub fn package(
     measured: &[BiasPoint],
     fixed: [Option<f64>; 9],
 ) -> Result<Design, CircuitError> {
-    let target = |bias: &BiasPoint| {
+    let target = |bias: &BiasPoint, drain_ohms: f64| {
         let known = bias
             .frequencies
             .iter()
@@ -138,12 +152,18 @@ pub fn package(
             .zip(bias.s.iter().copied())
             .filter(|(hertz, s)| *hertz > 0.0 && s.is_finite());
         let (frequencies, s): (Vec<_>, Vec<_>) = known.unzip();
-        let bare = Biased::new(die.clone(), bias.vgs, bias.vds).s_parameters(&frequencies)?;
-        Ok(Target(frequencies, bare.into_iter().map(|s| s.s_to_z(Z0)).collect(), s))
+        let mut inside = Biased::new(die.clone(), bias.vgs, bias.vds);
+        inside.vds -= drain_ohms * inside.operating_point()?.id;
+        let bare = inside.s_parameters(&frequencies)?;
+        let die = bare.into_iter().map(|s| s.s_to_z(Z0)).collect();
+        Ok(Target { frequencies, die, scales: sizes(&s), measured: s })
     };
-    let targets: Vec<Target> = measured.iter().map(target).collect::<Result<_, CircuitError>>()?;
-    let (Some((last, bias)), true) =
-        (targets.last().zip(measured.last()), targets.iter().all(|own| own.0.len() >= 5))
+    let targets_behind = |ohms: f64| {
+        measured.iter().map(|bias| target(bias, ohms)).collect::<Result<Vec<_>, CircuitError>>()
+    };
+    let targets = targets_behind(0.0)?;
+    let Some(bias) =
+        measured.last().filter(|_| targets.iter().all(|own| own.frequencies.len() >= 5))
     else {
         return Err(CircuitError(
             "a package needs S-parameters at five or more frequencies".into(),
@@ -179,13 +199,22 @@ pub fn package(
         .min_by(|a, b| a.0.total_cmp(&b.0))
         .map(|best| best.1)
         .unwrap_or_default();
-    let shares = minimize(&best, &bounds, 1e-8, |at| linearized(&targets, at)).values;
+    let (mut shares, mut targets) =
+        (minimize(&best, &bounds, 1e-8, |at| linearized(&targets, at)).values, targets);
+    for _ in 0..3 {
+        // The drain's wires take some of the bias.
+        targets = targets_behind(shares[DRAIN_WIRE] * TYPICAL[DRAIN_WIRE])?;
+        // By its size, a small entry such as S12 would bring its noise in with too much weight.
+        targets.iter_mut().for_each(|own| own.scales = sizes(&own.misses(&shares)));
+        shares = minimize(&shares, &bounds, 1e-8, |at| linearized(&targets, at)).values;
+    }
+    let last = &targets[targets.len() - 1];
 
     let (mut design, end) = (Design::new("package"), linearized(&targets, &shares));
     let free = Vec::from_iter((0..9).filter(|k| fixed[*k].is_none() && shares[*k] > 0.0));
     let inverse = inverse_curvature(&end.curvature.select_rows(&free).select_columns(&free));
-    let variance =
-        end.cost / (8 * targets.iter().map(|own| own.0.len()).sum::<usize>() - free.len()) as f64;
+    let variance = end.cost
+        / (8 * targets.iter().map(|own| own.frequencies.len()).sum::<usize>() - free.len()) as f64;
     let values: [f64; 9] = std::array::from_fn(|k| fixed[k].unwrap_or(shares[k] * TYPICAL[k]));
     for (k, (name, unit)) in PACKAGE_ELEMENTS.into_iter().enumerate() {
         let stderr = free
@@ -198,7 +227,8 @@ pub fn package(
                 .then(|| format!("the data hardly determines {name}: widen the band, or fix it")),
         );
     }
-    let errors = Vec::from_iter(targets.iter().map(|own| s_error(&own.modelled(&shares), &own.2)));
+    let errors =
+        Vec::from_iter(targets.iter().map(|own| s_error(&own.modelled(&shares), &own.measured)));
     design.result.set_metrics([
         ("s_error_median", median(errors.iter().copied())),
         ("s_error_max", largest(errors)),
@@ -206,8 +236,8 @@ pub fn package(
     if design.result.metrics["s_error_median"] > 0.05 {
         design.result.warnings.push("poor fit: check the die's scaling and the biases; the package may have elements that this ladder lacks".into());
     }
-    design.add_two_port("packaged", &last.0, &last.modelled(&shares))?;
-    design.add_two_port("measured", &last.0, &last.2)?;
+    design.add_two_port("packaged", &last.frequencies, &last.modelled(&shares))?;
+    design.add_two_port("measured", &last.frequencies, &last.measured)?;
     design.circuits.push((
         "packaged.toml".into(),
         circuit_of(&Biased::new(die.clone(), bias.vgs, bias.vds), values),

@@ -175,11 +175,15 @@ fn decibels(change: Complex) -> f64 {
 pub fn distortion(model: &Model, plan: &Distortion) -> Result<Design, CircuitError> {
     let (matched, mut design) =
         (Matched::new(model, plan.vds, plan.frequency)?, Design::new("distortion"));
-    // Class B is where the tangent of class AB meets zero current.
+    // Class B is where the tangent at a tenth of the current meets zero, and AB is half way there.
     let threshold = matched.biased.vgs - 0.1 * matched.most_current / matched.slopes.gm;
     let swing = matched.open_vgs - threshold;
     let biases = plan.vgs.map_or(
-        vec![(0, matched.biased.vgs), (1, threshold), (2, threshold - 0.15 * swing)],
+        vec![
+            (0, (matched.biased.vgs + threshold) / 2.0),
+            (1, threshold),
+            (2, threshold - 0.15 * swing),
+        ],
         |vgs| vec![(3, vgs)],
     );
     let usual = [matched.source(plan.harmonics), matched.load(matched.ohms.into(), plan.harmonics)];
@@ -219,12 +223,17 @@ pub fn distortion(model: &Model, plan: &Distortion) -> Result<Design, CircuitErr
     }
     design.result.tables.insert("distortion".into(), table.table);
 
-    // All figures are the largest up to 1 dB of compression.
+    // Class AB loses a decibel long before it clips, so all classes are judged up to the best one's P1dB.
+    let output = |level: &Level| level.gain.norm_sqr() * watts(level.pavs_dbm);
+    let linear = curves
+        .iter()
+        .flat_map(|(_, levels)| levels.iter().take_while(|level| level.compression <= 1.0));
+    let most_watts = largest(linear.map(output));
     let most = |levels: &[Level], figure: &dyn Fn(&[Complex; 7]) -> f64| {
         largest(
             levels
                 .iter()
-                .take_while(|level| level.compression <= 1.0)
+                .take_while(|level| output(level) <= most_watts)
                 .map(|level| figure(&level.changes).abs()),
         )
     };

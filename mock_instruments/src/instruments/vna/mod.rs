@@ -325,6 +325,10 @@ impl Instrument for Vna {
             }
             c if c.asks("SENSe1:FREQuency:SPAN") => reply(scientific(self.stop - self.start)),
             c if c.is("SENSe1:BWIDth:[RESolution]") || c.is("SENSe1:BANDwidth:[RESolution]") => {
+                // QCoDeS reads a ZNB's as a whole number.
+                if c.is_query && matches!(self.model, Some(Model::Znb)) {
+                    return reply(self.bandwidth.to_string());
+                }
                 c.number(&mut self.bandwidth, 1.0, 15e6)
             }
             c if c.is("SENSe1:AVERage:[STATe]") => c.switch(&mut self.averaging),
