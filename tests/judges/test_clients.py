@@ -57,10 +57,11 @@ def test_qcodes_measures_gain_with_the_pna(shop):
 
 
 def test_qcodes_measures_gain_with_the_znb(shop):
-    with shop.simulated("gan-3mm", "--instruments", "rs-znb") as bench:
+    # This driver wants each reply's newline, so the link must mark the end.
+    with shop.simulated("gan-3mm", "--instruments", "rs-znb", "--link", "vxi11") as bench:
         bias(bench)
         vna = RohdeSchwarzZNB20(
-            "znb", bench["vna"]["address"], init_s_params=False, reset_channels=False, **LINES
+            "znb", bench["vna"]["address"], init_s_params=False, reset_channels=False, visalib="@py"
         )
         vna.add_channel("S21")
         vna.S21.start(1e9), vna.S21.stop(2e9), vna.S21.npts(11), vna.rf_on()

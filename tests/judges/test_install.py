@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 import subprocess
+import time
 import tomllib
 import urllib.request
 from contextlib import contextmanager
@@ -83,16 +84,19 @@ def test_the_service_s_commands_take_the_outputs_down(ending, package, tmp_path)
     settings = (package / "etc/fetbench/fetbench.toml").read_text()
     (tmp_path / "fetbench.toml").write_text(settings.replace("/var/lib/fetbench", "data"))
     events = tmp_path / "events"
+    events.touch()
 
     def drain():
-        return json.loads(events.read_text().splitlines()[-1]).get("vds", 0)
+        whole_lines = events.read_text().split("\n")[:-1]
+        return json.loads(whole_lines[-1]).get("vds", 0) if whole_lines else 0
 
     shop = Workshop(package / "usr/bin/fetbench", tmp_path)
     with shop.simulated("gan-3mm", "--speed=1", "--events", events):
         with serving(shlex.split(unit["ExecStart"]), tmp_path) as (daemon, url):
             urllib.request.urlopen(f"{url}/api/jobs", b'{"recipe": "dc-iv"}')
-            while not events.exists() or not events.read_text().endswith("\n") or drain() < 2:
+            while drain() < 3:
                 assert daemon.poll() is None
+                time.sleep(0.01)
             if ending == "killed":
                 tasks = Path(f"/proc/{daemon.pid}/task").glob("*/children")
                 guards = " ".join(task.read_text() for task in tasks).split()
