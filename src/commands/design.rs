@@ -55,7 +55,7 @@ pub enum Arguments {
 #[derive(clap::Args)]
 pub struct Common {
     /// The fundamental, such as 2GHz
-    #[arg(long, value_parser = frequency)]
+    #[arg(long, value_parser = fundamental)]
     frequency: f64,
     /// The highest harmonic to keep
     #[arg(long, value_name = "COUNT", default_value_t = 5, value_parser = clap::value_parser!(u8).range(1..=64))]
@@ -83,7 +83,7 @@ pub struct Bias {
 #[derive(clap::Args)]
 pub struct Driving {
     /// The fundamental of a power sweep, such as 2GHz
-    #[arg(long, value_parser = frequency, requires = "power")]
+    #[arg(long, value_parser = fundamental, requires = "power")]
     frequency: Option<f64>,
     /// Its available powers in dBm, such as 0:30:1
     #[arg(long, value_name = "SWEEP", allow_hyphen_values = true, requires = "frequency")]
@@ -100,7 +100,7 @@ pub struct Driving {
 
 #[derive(clap::Args)]
 pub struct Amplifier {
-    /// The carrier: a model file, or a load-pull with phases (a vector run, or a file)
+    /// The carrier: a model, or a load-pull with phases (a vector run, or a file)
     #[arg(long, value_name = "INPUT")]
     carrier: PathBuf,
     /// The peaking device, likewise [default: the carrier's model]
@@ -135,6 +135,12 @@ pub struct Amplifier {
     source: Vec<Complex>,
     #[command(flatten)]
     common: Common,
+}
+
+fn fundamental(text: &str) -> std::result::Result<f64, String> {
+    Some(frequency(text)?)
+        .filter(|hertz| *hertz >= 1e3)
+        .ok_or_else(|| "that is below 1 kHz: give a unit, as in 2GHz".into())
 }
 
 pub(super) fn named(path: &Path) -> Result<Named> {
@@ -232,9 +238,12 @@ impl Amplifier {
         plan.off_admittance =
             self.off.map(|reflection| modeling::load_pull::impedance_of(reflection).inv());
         let peaking = self.peaking.as_ref().unwrap_or(&self.carrier);
-        match [&self.carrier, peaking]
-            .map(|path| path.extension().is_some_and(|own| own.eq_ignore_ascii_case("toml")))
-        {
+        let is_model = |path: &PathBuf| {
+            model_file::locate(path, data).is_ok_and(|file| {
+                file.extension().is_some_and(|own| own.eq_ignore_ascii_case("toml"))
+            })
+        };
+        match [&self.carrier, peaking].map(is_model) {
             [true, true] => {
                 let mut devices = Devices::new(
                     [model_at(&self.carrier, data)?, model_at(peaking, data)?],

@@ -1,22 +1,11 @@
 //! Stacks, the causes of distortion, and Doherty amplifiers.
 
-use crate::support::{Scratch, column};
+use crate::support::{Scratch, column, metric};
 use rf::Complex;
-use serde_json::Value;
 use std::f64::consts::{FRAC_PI_4, PI};
 
 const DOHERTY: &str =
     "simulate doherty --carrier models/gan-3mm.toml --vds 28 --frequency 2GHz --json";
-
-fn with_profiles() -> Scratch {
-    let files = Scratch::new();
-    files.fetbench("init").ok();
-    files
-}
-
-fn metric(result: &Value, name: &str) -> f64 {
-    result["metrics"][name].as_f64().unwrap()
-}
 
 fn most(values: Vec<f64>) -> f64 {
     values.into_iter().map(f64::abs).reduce(f64::max).unwrap()
@@ -24,7 +13,7 @@ fn most(values: Vec<f64>) -> f64 {
 
 #[test]
 fn a_stack_of_two_nearly_doubles_the_power() {
-    let files = with_profiles();
+    let files = Scratch::with_profiles();
     let result = files.fetbench("simulate stack models/gaas-4x40.toml --idq 15mA --vds 3 --frequency 27GHz --json --out stack").json();
     assert!((2.3..3.0).contains(&metric(&result, "power_gained_db")), "{}", result["metrics"]);
     assert!(metric(&result, "mu_min") >= 1.0 && metric(&result, "most_devices") >= 2.0);
@@ -35,8 +24,20 @@ fn a_stack_of_two_nearly_doubles_the_power() {
 }
 
 #[test]
+fn a_tall_stack_says_how_far_it_falls_short() {
+    let files = Scratch::with_profiles();
+    let command = "simulate stack models/gaas-4x40.toml --idq 15mA --vds 3 --frequency 27GHz --json --devices";
+    let result = files.fetbench(&format!("{command} 3")).json();
+    let gained = metric(&result, "power_gained_db");
+    assert!((3.0..4.8).contains(&gained) && metric(&result, "mu_min") > 1.0, "{gained}");
+    assert_eq!(result["warnings"].to_string().contains("short of"), gained < 3.27);
+    files.fetbench(&format!("{command} 6")).fails(2, &["more than 5"]);
+    files.fetbench(&format!("{} 2", command.replace("GHz", ""))).fails(2, &["give a unit"]);
+}
+
+#[test]
 fn distortion_has_other_causes_in_ldmos_than_in_gan() {
-    let files = with_profiles();
+    let files = Scratch::with_profiles();
     for (model, frequency, cause) in [("ldmos", "1.8GHz", "Cds"), ("gan-3mm", "2GHz", "input")] {
         let result = files
             .fetbench(&format!(
@@ -131,7 +132,7 @@ fn an_ideal_doherty_is_as_efficient_six_decibels_down() {
 
 #[test]
 fn tables_match_harmonic_balance_and_need_the_off_admittance() {
-    let files = with_profiles();
+    let files = Scratch::with_profiles();
     let result = files.fetbench(DOHERTY).json();
     assert!(metric(&result, "table_error_db") < 0.5 && metric(&result, "table_error_deg") < 3.0);
     assert!(metric(&result, "table_error_without_off_deg") > 3.0);
@@ -162,7 +163,7 @@ fn tables_match_harmonic_balance_and_need_the_off_admittance() {
 
 #[test]
 fn two_peaking_devices_are_folded_into_one() {
-    let files = with_profiles();
+    let files = Scratch::with_profiles();
     let ports = ["c", "p", "l", "q"]
         .map(|node| format!("[[port]]\nname = '{node}'\nnodes = ['{node}', '0']\n"));
     let coil = |a: &str, b: &str, nanohenries: f64| {

@@ -47,10 +47,6 @@ fn simulated_im3(model: &Model, vgs: f64, vds: f64) -> f64 {
     20.0 * (line(2.0, -1.0) / line(1.0, 0.0)).log10()
 }
 
-fn metric(result: &Value, name: &str) -> f64 {
-    result["metrics"][name].as_f64().unwrap()
-}
-
 #[test]
 fn two_tones_give_the_mesfets_coefficients_sweet_spot_and_im3() {
     let (lab, device) = (Lab::driven("mesfet", &[]), Device::named("mesfet").unwrap());

@@ -1,17 +1,11 @@
 //! Scaled dies, packages, power bars and common-gate devices.
 
-use crate::support::{Scratch, Sim, column};
+use crate::support::{Scratch, Sim, column, metric};
 use rf::Complex;
 use serde_json::Value;
 
 const BAND: &str = "--frequency 0.5GHz:20GHz:0.5GHz";
 const CELL: &str = "--model models/gan-3mm.toml --vgs -2 --vds 28";
-
-fn with_profiles() -> Scratch {
-    let files = Scratch::new();
-    files.fetbench("init").ok();
-    files
-}
 
 fn with_manifolds(circuit: &str, extension: &str, files: &Scratch) {
     for side in ["gate", "drain"] {
@@ -39,13 +33,9 @@ fn apart(a: (&Value, &str), b: (&Value, &str)) -> f64 {
     pairs.map(|(a, b)| (a - b).abs()).reduce(f64::max).unwrap()
 }
 
-fn metric(result: &Value, name: &str) -> f64 {
-    result["metrics"][name].as_f64().unwrap()
-}
-
 #[test]
 fn twice_the_fingers_are_two_devices_in_parallel() {
-    let files = with_profiles();
+    let files = Scratch::with_profiles();
     files.fetbench("extract scale models/gan-3mm.toml --finger-count 2 --out twice").ok();
     files.fetbench("extract scale models/gan-3mm.toml --finger-width 2 --out wider").ok();
     let fet = |name: &str| {
@@ -70,7 +60,7 @@ fn twice_the_fingers_are_two_devices_in_parallel() {
 
 #[test]
 fn a_package_is_recovered_from_noisy_data() {
-    let (files, mut random) = (with_profiles(), fastrand::Rng::with_seed(1));
+    let (files, mut random) = (Scratch::with_profiles(), fastrand::Rng::with_seed(1));
     files.fetbench("export circuits/packaged.toml clean.mdif --set vgs=-3,-2.2,-2 --frequency 0.2GHz:6GHz:0.05GHz").ok();
     let mut noisy =
         |line: &str| match line.split_whitespace().map(str::parse).collect::<Result<Vec<f64>, _>>()
@@ -99,7 +89,7 @@ fn a_package_is_recovered_from_noisy_data() {
 
 #[test]
 fn cells_that_are_fed_alike_are_one_cell() {
-    let files = with_profiles();
+    let files = Scratch::with_profiles();
     files.write("star.toml", star(&[30, 50, 50, 50, 50]));
     with_manifolds("star.toml", "s5p", &files);
     let command = format!(
@@ -118,7 +108,7 @@ fn cells_that_are_fed_alike_are_one_cell() {
 
     // Two fingers of 50 pH are one of 25 pH.
     let tied = files.fetbench(&format!("extract multicell {CELL} --fingers 2 --json")).json();
-    let other = with_profiles();
+    let other = Scratch::with_profiles();
     other.write("star.toml", star(&[30, 25, 25]));
     with_manifolds("star.toml", "s3p", &other);
     let plain = other.fetbench(&format!("extract multicell {CELL} --json")).json();
@@ -127,7 +117,7 @@ fn cells_that_are_fed_alike_are_one_cell() {
 
 #[test]
 fn a_bus_parts_the_models_and_favours_the_middle_cell() {
-    let files = with_profiles();
+    let files = Scratch::with_profiles();
     with_manifolds("circuits/manifold.toml", "s6p", &files);
     files.write("loads.csv", "gamma_re,gamma_im\n-0.78,0.1\n0,0\n");
     let command = format!(
@@ -151,7 +141,7 @@ fn a_bus_parts_the_models_and_favours_the_middle_cell() {
 
 #[test]
 fn bad_manifolds_are_named() {
-    let (files, command) = (with_profiles(), format!("extract multicell {CELL}"));
+    let (files, command) = (Scratch::with_profiles(), format!("extract multicell {CELL}"));
     files.fetbench(&command).fails(2, &["gate-manifold"]);
     with_manifolds("circuits/manifold.toml", "s6p", &files);
     files.fetbench(&format!("{command} --fingers 2")).fails(2, &["gate-manifold.s6p", "6 port(s)"]);
@@ -176,7 +166,7 @@ fn bad_manifolds_are_named() {
 
 #[test]
 fn a_common_gate_circuit_has_the_model_s_gain() {
-    let files = with_profiles();
+    let files = Scratch::with_profiles();
     for (circuit, file) in [
         ("access", "source-access.s2p"),
         ("access", "drain-access.s2p"),

@@ -12,10 +12,6 @@ fn with_examples() -> Scratch {
     files
 }
 
-fn metric(result: &Value, name: &str) -> f64 {
-    result["metrics"][name].as_f64().unwrap()
-}
-
 #[test]
 fn a_small_signal_run_ends_with_a_model_that_gives_its_measurements_back() {
     let lab = Lab::with_device(

@@ -37,10 +37,6 @@ fn extract_by(method: &str, set: &str, options: &[&str]) -> Finished {
     )
 }
 
-fn metric(result: &Value, name: &str) -> f64 {
-    result["metrics"][name].as_f64().unwrap()
-}
-
 #[track_caller]
 fn assert_physical(result: &Value) {
     for (name, estimate) in result["parameters"].as_object().unwrap() {

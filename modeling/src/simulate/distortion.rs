@@ -230,19 +230,18 @@ pub fn distortion(model: &Model, plan: &Distortion) -> Result<Design, CircuitErr
         .flat_map(|(_, levels)| levels.iter().take_while(|level| level.compression <= 1.0));
     let most_watts = largest(linear.map(output));
     let most = |levels: &[Level], figure: &dyn Fn(&[Complex; 7]) -> f64| {
-        largest(
-            levels
-                .iter()
-                .take_while(|level| output(level) <= most_watts)
-                .map(|level| figure(&level.changes).abs()),
-        )
+        let figures = levels
+            .iter()
+            .take_while(|level| output(level) <= most_watts)
+            .map(|level| figure(&level.changes));
+        figures.max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(f64::NAN)
     };
     let main = |levels: &[Level], part: fn(Complex) -> f64| {
         [0, 3, 4]
             .into_iter()
             .max_by(|a, b| {
-                most(levels, &|all| part(all[2 + a]))
-                    .total_cmp(&most(levels, &|all| part(all[2 + b])))
+                most(levels, &|all| part(all[2 + a]).abs())
+                    .total_cmp(&most(levels, &|all| part(all[2 + b]).abs()))
             })
             .unwrap_or(0)
     };
@@ -257,10 +256,10 @@ pub fn distortion(model: &Model, plan: &Distortion) -> Result<Design, CircuitErr
         });
     }
     table.column("equations_error_db", "dB", |(_, levels)| {
-        most(levels, &|all| decibels(all[1] / all[0]))
+        most(levels, &|all| decibels(all[1] / all[0]).abs())
     });
     table.column("equations_error_deg", "deg", |(_, levels)| {
-        most(levels, &|all| (all[1] / all[0]).arg().to_degrees())
+        most(levels, &|all| (all[1] / all[0]).arg().to_degrees().abs())
     });
     design.result.tables.insert("causes".into(), table.table);
     design.result.set_metrics([("frequency", plan.frequency)]);

@@ -38,10 +38,10 @@ pub enum Arguments {
 #[derive(clap::Args)]
 pub struct Scaling {
     /// How many times as wide each finger is
-    #[arg(long, value_name = "FACTOR", default_value_t = 1.0)]
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, value_parser = factor)]
     finger_width: f64,
     /// How many times as many fingers there are
-    #[arg(long, value_name = "FACTOR", default_value_t = 1.0)]
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, value_parser = factor)]
     finger_count: f64,
 }
 
@@ -129,6 +129,10 @@ pub struct Grounded {
     /// The common-source parasitics for the naive model, as for `small-signal` [default: the model's]
     #[arg(long, value_name = "FILE")]
     extrinsics: Option<PathBuf>,
+}
+
+fn factor(text: &str) -> std::result::Result<f64, &'static str> {
+    text.parse().map_err(|_| "expected the ratio of new to old, such as 1.5")
 }
 
 impl Shared {

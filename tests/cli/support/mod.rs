@@ -58,6 +58,10 @@ pub fn assert_has(text: &str, words: &str) {
     assert!(text.contains(words), "`{words}` is not in:\n{text}");
 }
 
+pub fn metric(result: &Value, name: &str) -> f64 {
+    result["metrics"][name].as_f64().unwrap()
+}
+
 pub struct Finished {
     pub code: Option<i32>,
     pub stdout: String,
@@ -98,6 +102,12 @@ pub struct Scratch(tempfile::TempDir);
 impl Scratch {
     pub fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn with_profiles() -> Self {
+        let files = Self::new();
+        files.fetbench("init").ok();
+        files
     }
 
     pub fn path(&self, name: &str) -> PathBuf {

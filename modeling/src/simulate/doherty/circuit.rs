@@ -17,6 +17,8 @@ use rf::{Complex, Matrix2};
 
 const LOADS: usize = 300;
 const REACH: f64 = 0.88;
+/// A sweep that nobody has set ends where a decibel of drive adds less than this.
+const SATURATED_SLOPE: f64 = 0.2;
 
 /// The carrier and the peaking device.
 #[derive(Debug, Clone)]
@@ -174,11 +176,19 @@ pub fn from_models(plan: &Doherty, devices: &Devices) -> Result<Design, CircuitE
         stage.ports[1].reflections = at_harmonics.iter().map(|s| s[(k, k)]).collect();
         stage
     });
+    let circuit = amplifier(&stages, &combiner, plan.split)?;
     let shares = plan.shares(combiner.network.ports() - 2);
     if plan.powers.is_empty() {
         let full =
             (matched[0].drive_for(swings[0], stages[0].ports[0].reflection(1)) - shares[0]).round();
-        plan.powers = (-26..=2).map(|step| full + f64::from(step)).collect();
+        plan.powers = (-26..=12).map(|step| full + f64::from(step)).collect();
+        let outputs =
+            power_sweep(&circuit, &sweep(plan.powers.clone()))?.tables["sweep"]["pout_dbm"]
+                .values
+                .clone();
+        let rising =
+            outputs[26..].windows(2).take_while(|pair| pair[1] - pair[0] > SATURATED_SLOPE).count();
+        plan.powers.truncate(27 + rising);
     }
     let off = Biased::new(models[1].clone(), stages[1].supplies[0].volts, *vds);
     let output = off.model.s_parameters(&off.operating_point()?, &[plan.frequency])[0]
@@ -195,7 +205,6 @@ pub fn from_models(plan: &Doherty, devices: &Devices) -> Result<Design, CircuitE
     });
     let mut design = from_tables(&plan, &carrier?, &peaking?)?;
 
-    let circuit = amplifier(&stages, &combiner, plan.split)?;
     let balanced = power_sweep(&circuit, &sweep(plan.powers.clone()))?;
     let table = &mut design.result.tables["doherty"];
     let first = table["gain_db"].values.iter().position(|gain| gain.is_finite()).unwrap_or(0);

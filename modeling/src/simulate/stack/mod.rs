@@ -11,6 +11,7 @@ use crate::large_signal::Model;
 use crate::layout::Biased;
 use crate::simplex::maximize;
 use crate::small_signal::Z0;
+use rayon::prelude::*;
 use rf::{Complex, Matrix2};
 use stability::Damping;
 use std::f64::consts::TAU;
@@ -18,6 +19,11 @@ use std::f64::consts::TAU;
 /// The divider takes this share of the quiescent current.
 const DIVIDER_SHARE: f64 = 0.02;
 const MOST_DEVICES: usize = 8;
+/// How far a gate's capacitor may go from its estimate. Beyond that, the stack turns into a cascode.
+const CAPACITOR_REACH: f64 = 8.0;
+const UPPER_GATE_OHMS: [f64; 4] = [0.0, 3.0, 8.0, 20.0];
+/// A stack that is so many dB short of its devices' sum gets a warning.
+const SHORTFALL: f64 = 1.5;
 
 /// What to design.
 #[derive(Debug, Clone)]
@@ -159,16 +165,15 @@ impl Designer<'_> {
 
     /// The load, and the first `count` capacitors.
     fn optimized(&self, from: &Values, count: usize) -> Values {
-        let at = |place: &[f64]| {
-            let mut values =
-                Values { load: from.load + Complex::new(place[0], place[1]), ..from.clone() };
-            values
-                .capacitors
-                .iter_mut()
-                .zip(&place[2..])
-                .for_each(|(farads, step)| *farads *= (3.0 * step).exp());
-            values
-        };
+        let at =
+            |place: &[f64]| {
+                let mut values =
+                    Values { load: from.load + Complex::new(place[0], place[1]), ..from.clone() };
+                values.capacitors.iter_mut().zip(&place[2..]).for_each(|(farads, step)| {
+                    *farads *= CAPACITOR_REACH.powf((1.5 * step).tanh())
+                });
+                values
+            };
         at(&maximize(&vec![0.0; 2 + count], 0.1, 80 + 80 * count, |place| {
             self.saturation(&at(place)).map_or(f64::NAN, |found| found[1])
         }))
@@ -185,24 +190,38 @@ impl Designer<'_> {
     fn design(&self, devices: usize, band: &[f64]) -> Result<(Values, [f64; 3]), CircuitError> {
         let line =
             crate::load_pull::impedance_of(self.matched.load(self.matched.ohms.into(), 1)[0]);
-        let first = Values {
-            capacitors: self.first_capacitors(devices),
-            load: reflection_of(line * devices as f64),
-            ..Values::default()
+        let candidate = |&ohms: &f64| {
+            let first = Values {
+                capacitors: self.first_capacitors(devices),
+                load: reflection_of(line * devices as f64),
+                damping: Damping::at_upper_gates(ohms),
+            };
+            let (mut values, frequency) =
+                (self.optimized(&first, devices - 1), self.plan.frequency);
+            let (all, at_work) = (
+                self.scattering(&values, band).ok()?,
+                self.scattering(&values, &[frequency]).ok()?[0],
+            );
+            values.damping = values.damping.completed(band, &all, frequency, at_work);
+            let is_stable =
+                stability::least_mu(self.scattering(&values, band).ok()?.into_iter()) > 1.0;
+            let values = self.optimized(&values, 0);
+            let found = self.saturation(&values)?;
+            Some((is_stable && found[2] > 0.0, found, values))
         };
-        let mut values = self.optimized(&first, devices - 1);
-        values.damping =
-            Damping::least(band, self.plan.frequency, devices > 1, |damping, band| {
-                self.scattering(&Values { damping, ..values.clone() }, band)
-            })?;
-        let values = self.optimized(&values, 0);
+        let candidates = UPPER_GATE_OHMS[..if devices > 1 { UPPER_GATE_OHMS.len() } else { 1 }]
+            .par_iter()
+            .filter_map(candidate);
         let failure = || {
             CircuitError(format!(
                 "{devices} device(s) do not reach {} dB of compression, or do not converge",
                 self.plan.compression
             ))
         };
-        self.saturation(&values).map(|found| (values, found)).ok_or_else(failure)
+        candidates
+            .max_by(|a, b| a.0.cmp(&b.0).then(a.1[1].total_cmp(&b.1[1])))
+            .map(|(_, found, values)| (values, found))
+            .ok_or_else(failure)
     }
 }
 
@@ -226,10 +245,9 @@ pub fn stack(plan: &Stack) -> Result<Design, CircuitError> {
         (matched.drive_for(matched.open_vgs - device.vgs, matched.source(1)[0]) - 25.0).round(),
     );
     if *devices as f64 > most {
-        design
-            .result
-            .warnings
-            .push(format!("at this frequency, more than {most} devices add no power"));
+        return Err(CircuitError(format!(
+            "at this frequency, more than {most} device(s) add no power"
+        )));
     }
     let designer = Designer { plan, matched, quiescent: at.id, first_dbm };
     PowerSweep { harmonics: plan.harmonics, ..PowerSweep::new(*frequency, vec![first_dbm]) }
@@ -274,6 +292,8 @@ pub fn stack(plan: &Stack) -> Result<Design, CircuitError> {
         ("transit_frequency", transit),
         ("frequency", *frequency),
     ]);
+    let shortfall = 10.0 * (*devices as f64).log10() - result.metrics["power_gained_db"];
+    result.warnings.extend((shortfall > SHORTFALL).then(|| format!("the stack is {shortfall:.1} dB short of {devices} devices' sum: it needs matching between them, or a stabilizing network with less loss, which is not designed here")));
     let load = crate::load_pull::impedance_of(values.load);
     let mut set = |name: &str, value: f64, unit| result.set_parameter(name, value, unit, f64::NAN);
     [
