@@ -160,7 +160,7 @@ fn init_writes_profiles_that_check_and_keeps_edits() {
     assert_has(&scratch.read("lab/devices/gan-3mm.toml"), "40 V");
     scratch
         .fetbench("run dc-iv --bench lab/benches/example.toml")
-        .fails(2, &["placeholder", "example.toml:9"]);
+        .fails(2, &["placeholder", "example.toml:10"]);
 }
 
 #[test]
