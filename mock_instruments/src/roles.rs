@@ -33,7 +33,8 @@ pub enum Model {
 }
 
 /// One of the simulated instruments.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Role {
     /// A PNA-X, with the gate on port 1.
@@ -43,6 +44,7 @@ pub enum Role {
     /// An N6700C with a 100 V, 3 A module on the drain.
     Drain,
     /// No real instrument: `WAIT <seconds>` lets simulated time pass, and `CONNECT` changes the cables.
+    #[serde(skip)]
     Clock,
     /// A Lake Shore 336 that holds the chuck's temperature.
     Chuck,

@@ -20,7 +20,8 @@ const RECTIFIED_AMPERES: f64 = 4e-4;
 const JITTER: f64 = 0.05;
 
 /// What is wrong with a die.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Flaw {
     /// Both terminals are shorted to the source.

@@ -77,9 +77,7 @@ pub async fn test(arguments: &Test) -> Result<()> {
 }
 
 pub async fn replay(arguments: &Replay, data: &Path) -> Result<()> {
-    let folder =
-        RunFolder::open(&arguments.run).or_else(|| RunFolder::open(&data.join(&arguments.run)));
-    let folder = folder.ok_or_else(|| Error::reading(&arguments.run, "there is no such run"))?;
+    let folder = RunFolder::find(&arguments.run, data)?;
     let scratch =
         tempfile::tempdir().map_err(|cause| Error::writing(&std::env::temp_dir(), cause))?;
     let points = replay::replay(&folder, arguments.files.as_deref(), scratch.path()).await?;

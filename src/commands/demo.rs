@@ -22,7 +22,7 @@ pub struct Arguments {
 }
 
 pub async fn execute(arguments: &Arguments, settings: &Settings) -> Result<()> {
-    let (_simulator, bench) = sim::Simulation::default().start_bench(settings.data())?;
+    let (_simulator, bench) = sim::Simulation::on_this_thread().start_bench(settings.data())?;
     // Built-ins by name, so that no file in the working folder changes the demo.
     let recipe = Source::built_in("recipes", "whole-chain")?;
     let steps = order::steps_of(&recipe, |name| Source::built_in("recipes", name))?;

@@ -13,6 +13,7 @@ mod init;
 mod load_modulation;
 mod output;
 mod queue;
+mod report;
 mod run;
 mod runs;
 mod safe;
@@ -61,6 +62,8 @@ pub enum Command {
     /// Extract a model from a run or from your own files
     #[command(subcommand)]
     Extract(Box<extract::Arguments>),
+    /// Extract from a run again as its recipe says, finished or not, and draw the report
+    Report(report::Arguments),
     /// Predict with a model, or with a circuit of several
     #[command(subcommand)]
     Simulate(Box<simulate::Arguments>),
@@ -117,6 +120,7 @@ impl Command {
                 let settings = settings(given.folder())?;
                 extract::execute(*given, settings.data())
             }
+            Self::Report(given) => report::execute(&given, settings(&given.folder)?.data()),
             Self::Simulate(given) => simulate::execute(&given, settings(given.folder())?.data()),
             Self::Export(given) => export::execute(&given, settings(&given.subject.folder)?.data()),
             Self::ToDaemon(request) => {

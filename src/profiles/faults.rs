@@ -21,7 +21,7 @@ struct FaultsFile {
 #[serde(deny_unknown_fields)]
 struct FaultSection {
     kind: Spanned<FaultKind>,
-    instrument: Option<Instrument>,
+    instrument: Option<Role>,
     #[serde(default)]
     containing: String,
     chance: Option<Quantity<Share>>,
@@ -42,48 +42,11 @@ enum FaultKind {
     Freeze,
 }
 
-#[derive(Deserialize, Clone, Copy)]
-#[serde(rename_all = "kebab-case")]
-enum Instrument {
-    Vna,
-    Gate,
-    Drain,
-    Chuck,
-    Prober,
-    Pmu,
-    Generator,
-    Scope,
-    FunctionGenerator,
-    RfSource,
-    SecondRfSource,
-    Analyzer,
-    SourceTuner,
-    LoadTuner,
-    InputMeter,
-    OutputMeter,
-}
-
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct FlawSection {
-    kind: FlawKind,
+    kind: Flaw,
     site: Option<Die>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "kebab-case")]
-enum FlawKind {
-    Dead,
-    BadContact,
-    LeakyGate,
-    Degrading,
-    Oscillating,
-    Breakdown,
-    MissingTone,
-    DetunedResonator,
-    OverdrivenAnalyzer,
-    StalledMotor,
-    LimitSwitch,
 }
 
 #[derive(Clone, Copy)]
@@ -100,30 +63,16 @@ pub struct Faults {
 
 impl Faults {
     pub fn new(source: &Source) -> Result<Self> {
-        // In the order of `Instrument`.
         let all = Vec::from_iter(Role::ALL.iter().copied().filter(|role| *role != Role::Clock));
         let file: FaultsFile = source.parse()?;
         let mut of_instruments = Vec::new();
         for section in &file.fault {
             let (when, fault) = (section.when(source)?, section.fault(source)?);
-            let roles = section.instrument.map_or(&all[..], |one| &all[one as usize..][..1]);
+            let roles = section.instrument.as_ref().map_or(&all[..], std::slice::from_ref);
             of_instruments
                 .extend(roles.iter().map(|role| (*role, section.containing.clone(), when, fault)));
         }
-        let flaw = |section: &FlawSection| match section.kind {
-            FlawKind::Dead => Flaw::Dead,
-            FlawKind::BadContact => Flaw::BadContact,
-            FlawKind::LeakyGate => Flaw::LeakyGate,
-            FlawKind::Degrading => Flaw::Degrading,
-            FlawKind::Oscillating => Flaw::Oscillating,
-            FlawKind::Breakdown => Flaw::Breakdown,
-            FlawKind::MissingTone => Flaw::MissingTone,
-            FlawKind::DetunedResonator => Flaw::DetunedResonator,
-            FlawKind::OverdrivenAnalyzer => Flaw::OverdrivenAnalyzer,
-            FlawKind::StalledMotor => Flaw::StalledMotor,
-            FlawKind::LimitSwitch => Flaw::LimitSwitch,
-        };
-        let flaws = file.flaw.iter().map(|section| (section.site, flaw(section))).collect();
+        let flaws = file.flaw.iter().map(|section| (section.site, section.kind)).collect();
         Ok(Self { of_instruments, flaws })
     }
 

@@ -21,50 +21,8 @@ use serde::de::DeserializeOwned;
 use std::ops::Range;
 use std::path::Path;
 
-macro_rules! embedded {
-    ($($path:literal),* $(,)?) => {
-        &[$(($path, include_str!(concat!("../../profiles/", $path)))),*]
-    };
-}
-
-/// The profiles inside the binary, by their path under `profiles/`.
-pub const BUILT_IN: &[(&str, &str)] = embedded![
-    "benches/example.toml",
-    "circuits/access.toml",
-    "circuits/amplifier.toml",
-    "circuits/gate-ground.toml",
-    "circuits/manifold.toml",
-    "circuits/packaged.toml",
-    "devices/gaas-6k.toml",
-    "devices/gan-3mm.toml",
-    "devices/gan-400um.toml",
-    "devices/ldmos.toml",
-    "devices/mesfet.toml",
-    "faults/rough-night.toml",
-    "models/gaas-4x40.toml",
-    "models/gan-3mm.toml",
-    "models/ldmos.toml",
-    "recipes/bias-search.toml",
-    "recipes/campaign.toml",
-    "recipes/cold-fet.toml",
-    "recipes/common-gate.toml",
-    "recipes/dc-iv.toml",
-    "recipes/double-pulse.toml",
-    "recipes/load-line.toml",
-    "recipes/load-pull.toml",
-    "recipes/load-search.toml",
-    "recipes/power-sweep.toml",
-    "recipes/pulsed-iv.toml",
-    "recipes/quiescent-point.toml",
-    "recipes/resistor.toml",
-    "recipes/small-signal.toml",
-    "recipes/thermal-step.toml",
-    "recipes/tone-spacing.toml",
-    "recipes/trap-model.toml",
-    "recipes/trap-step.toml",
-    "recipes/two-tone.toml",
-    "recipes/whole-chain.toml",
-];
+/// The profiles inside the binary, by their path under `profiles/`. `build.rs` lists them.
+pub const BUILT_IN: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/profiles.rs"));
 
 /// Serde's words for integers, and ours.
 const INTEGER_TYPES: [(&str, &str); 6] = [

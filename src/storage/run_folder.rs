@@ -28,6 +28,12 @@ impl RunFolder {
         (folder.journal_path().is_file() || folder.file_path().is_file()).then_some(folder)
     }
 
+    /// The run that a user has named by its folder, or by its id in `data`.
+    pub fn find(named: &Path, data: &Path) -> Result<Self> {
+        let folder = Self::open(named).or_else(|| Self::open(&data.join(named)));
+        folder.ok_or_else(|| Error::reading(named, "there is no such run"))
+    }
+
     pub fn claim(&mut self) -> Result<()> {
         self.0.claim()
     }

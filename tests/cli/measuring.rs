@@ -19,6 +19,10 @@ fn the_demo_predicts_its_load_pull_and_names_its_files() {
     .unwrap();
     let metric = |name: &str| result["metrics"][name].as_f64().unwrap();
     assert!(metric("compared_loads") > 30.0);
+    let step = named("contours ").replace("report.html", "");
+    scratch
+        .fetbench(&format!("report {step} --out again"))
+        .fails(2, &["step of a campaign", "extract"]);
     for prefix in ["", "sweep_"] {
         assert!(
             metric(&format!("{prefix}pout_error_max_db")) < 0.3
@@ -82,6 +86,28 @@ fn a_run_is_orderly_reports_each_point_and_extracts_the_same_again() {
         .fetbench(&format!("extract small-signal {0} --out {0}", lab.files.run_file("")))
         .fails(2, &["is a run"]);
     assert_eq!(lab.ask(Role::Vna, "SENS:CORR?"), "1", "the calibration survives");
+}
+
+#[test]
+fn report_draws_a_run_again_and_says_if_that_is_unfinished() {
+    let lab = Lab::new();
+    let result = lab.run().json();
+    let report = format!("report {} --json", lab.files.last_run()["id"].as_str().unwrap());
+    assert_eq!(lab.files.fetbench(&format!("{report} --out again")).json(), result);
+    assert_eq!(
+        lab.files.read("again/report.html"),
+        lab.files.read(&lab.files.run_file("report.html"))
+    );
+    lab.files.fetbench(&report).fails(2, &["--out"]);
+    lab.files.fetbench("report nothing --out again").fails(2, &["nothing", "no such run"]);
+
+    // As after a kill in the last point.
+    let (journal, file) = (lab.files.run_file("journal"), lab.files.run_file("run.h5"));
+    let bytes = std::fs::read(lab.files.path(&journal)).unwrap();
+    lab.files.write(&journal, &bytes[..bytes.len() - 1000]);
+    std::fs::remove_file(lab.files.path(&file)).unwrap();
+    let partial = lab.files.fetbench(&format!("{report} --out partial")).json();
+    assert_has(&partial["warnings"].to_string(), "7 of 8");
 }
 
 #[test]

@@ -84,22 +84,41 @@ struct Bench {
 #[derive(Clone)]
 struct Shared(Arc<Mutex<Bench>>);
 
-/// A running bench. It serves from a thread of its own until it is dropped.
+/// A running bench.
 pub struct Simulator {
     addresses: Vec<SocketAddr>,
     resources: Vec<String>,
     bench: Shared,
     seed: u64,
-    _stop: oneshot::Sender<()>,
+    _stop: Option<oneshot::Sender<()>>,
 }
 
 impl Simulator {
     /// Starts every instrument on a free loopback port, with its outputs off and the VNA
     /// calibrated. `observer` hears of each [`Event`] before the command that caused it returns.
+    /// It serves from a thread of its own until it is dropped.
     pub fn start(
         settings: Settings,
         observer: impl FnMut(Event) + Send + 'static,
     ) -> io::Result<Self> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let within = runtime.enter();
+        let simulator = Self::start_here(settings, observer)?;
+        drop(within);
+        let (stop, stopped) = oneshot::channel();
+        std::thread::Builder::new()
+            .name("simulator".into())
+            .spawn(move || runtime.block_on(stopped))?;
+        Ok(Self { _stop: Some(stop), ..simulator })
+    }
+
+    /// The same, but it serves from the caller's Tokio runtime, until that ends. A client there then
+    /// wakes no other core, which on a virtual machine can take longer than the reply itself.
+    pub fn start_here(
+        settings: Settings,
+        observer: impl FnMut(Event) + Send + 'static,
+    ) -> io::Result<Self> {
+        let runtime = tokio::runtime::Handle::try_current().map_err(io::Error::other)?;
         if settings.speed.is_some_and(|speed| !(speed.is_finite() && speed > 0.0)) {
             return Err(io::Error::new(
                 io::ErrorKind::InvalidInput,
@@ -113,8 +132,6 @@ impl Simulator {
             world: World::new(settings, Box::new(observer)),
             instruments,
         })));
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let within = runtime.enter();
         let openings =
             Vec::from_iter(Role::ALL.iter().map(|role| Conversation::new(*role, bench.clone())));
         let adapter = (link == Link::Prologix)
@@ -144,13 +161,8 @@ impl Simulator {
                 },
             );
         }
-        drop(within);
         runtime.spawn(let_time_pass(bench.clone()));
-        let (_stop, stopped) = oneshot::channel();
-        std::thread::Builder::new()
-            .name("simulator".into())
-            .spawn(move || runtime.block_on(stopped))?;
-        Ok(Self { addresses, resources, bench, seed, _stop })
+        Ok(Self { addresses, resources, bench, seed, _stop: None })
     }
 
     /// Where that instrument listens.

@@ -57,6 +57,8 @@ pub struct Simulation {
     /// Append the device's states and any damage here, as JSON lines
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
+    #[arg(skip)]
+    shares_thread: bool,
     /// 1 is real time; by default, as fast as possible
     #[arg(long, value_name = "X", value_parser = positive)]
     speed: Option<f64>,
@@ -158,6 +160,11 @@ pub async fn execute(arguments: Arguments) -> Result<()> {
 }
 
 impl Simulation {
+    /// The usual bench, on the caller's thread: faster, but deaf while that is busy.
+    pub fn on_this_thread() -> Self {
+        Self { shares_thread: true, ..Self::default() }
+    }
+
     fn device(&self) -> &str {
         self.device.as_deref().unwrap_or(DEFAULT_DEVICE)
     }
@@ -209,13 +216,15 @@ impl Simulation {
         settings.cable_ohms = [self.cables.unwrap_or(0.0); 2];
         settings.is_common_gate = self.common_gate;
         settings.flaws.clone_from(&faults.flaws);
-        let simulator = start_observed(settings, self.events.as_deref())?;
+        let start = if self.shares_thread { Simulator::start_here } else { Simulator::start };
+        let simulator = start(settings, observer(self.events.as_deref())?)
+            .map_err(|cause| Error::failure(format!("cannot start the simulator: {cause}")))?;
         faults.inject_into(&simulator);
         Ok(simulator)
     }
 }
 
-fn start_observed(settings: Settings, events: Option<&Path>) -> Result<Simulator> {
+fn observer(events: Option<&Path>) -> Result<impl FnMut(Event) + Send + use<>> {
     let open = |path| {
         File::options()
             .append(true)
@@ -224,7 +233,7 @@ fn start_observed(settings: Settings, events: Option<&Path>) -> Result<Simulator
             .map_err(|cause| Error::writing(path, cause))
     };
     let mut log = events.map(open).transpose()?;
-    let observer = move |event: Event| {
+    Ok(move |event: Event| {
         if let Event::Damage { reason } = &event {
             remark(format_args!("the simulated device is destroyed: {reason}"));
         }
@@ -236,7 +245,5 @@ fn start_observed(settings: Settings, events: Option<&Path>) -> Result<Simulator
         if let Some(Err(cause)) = log.as_mut().map(|file| file.write_all(line().as_bytes())) {
             tracing::warn!("an event could not be written: {cause}");
         }
-    };
-    Simulator::start(settings, observer)
-        .map_err(|cause| Error::failure(format!("cannot start the simulator: {cause}")))
+    })
 }
