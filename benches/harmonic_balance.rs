@@ -17,6 +17,7 @@ const OWN_RUNS_PER_ROUND: usize = 5;
 const FREQUENCY: f64 = 2e9;
 const HARMONICS: usize = 5;
 const REFERENCE_HARMONICS: usize = 20;
+
 const SOURCE_OHMS: f64 = 10.0;
 /// VACASK has no termination by harmonic. A tank this large shorts all but the fundamental.
 const TANK_SIEMENS: f64 = 300.0;
@@ -48,7 +49,8 @@ impl Plan {
             cells,
             conductances: grid(0.012 * size, 0.005 * size, 10),
             susceptances: grid(-0.04 * size, 0.006 * size, 10),
-            powers: grid(9.0 + (10.0 * size.log10()).round(), 1.0, 20),
+            // For each cell, the bar is driven 6 dB less: at the full drive, VACASK gives up.
+            powers: grid(if cells == 1 { 9.0 } else { 10.0 }, 1.0, 20),
         }
     }
 
@@ -184,7 +186,8 @@ endc
         })?;
         let mut powers = Vec::new();
         for half in 0..2 {
-            let bytes = std::fs::read(folder.join(format!("half{half}.raw")))?;
+            let bytes = std::fs::read(folder.join(format!("half{half}.raw")))
+                .map_err(|_| "VACASK has given up")?;
             let start =
                 bytes.windows(8).position(|word| word == b"Binary:\n").ok_or("no data")? + 8;
             let numbers: Vec<f64> =
@@ -244,9 +247,11 @@ fn compare(plan: &Plan, vacask: &str, folder: &Path) -> Fallible<()> {
     // With as few samples as harmonics allow, VACASK aliases. More harmonics cure that.
     let reference = plan.peer(vacask, folder, REFERENCE_HARMONICS, &mut Vec::new())?;
     let [own_miss, _] = [("fetbench", powers), ("VACASK", peer_powers)].map(|(name, powers)| {
-        let misses: Vec<f64> = powers.iter().zip(&reference).map(|(own, other)| (own - other).abs()).collect();
+        let misses: Vec<f64> =
+            powers.iter().zip(&reference).map(|(own, other)| (own - other).abs()).collect();
         let (usual, worst) = (median(&misses), misses.iter().copied().fold(0.0, f64::max));
-        println!("{name} is {usual:.3} dB (at most {worst:.3} dB) from VACASK with {REFERENCE_HARMONICS} harmonics");
+        println!(
+            "{name} is {usual:.3} dB (at most {worst:.3} dB) from VACASK with {REFERENCE_HARMONICS} harmonics");
         worst
     });
     if own_miss > 0.1 {

@@ -90,9 +90,13 @@ fn compare(
     results: [&str; 2],
 ) -> Fallible<()> {
     let (mut ours, mut theirs, mut working) = (Vec::new(), Vec::new(), Vec::new());
+    // Both write into a new folder: to replace a file, ext4 waits for the disk.
+    let clear = |name| std::fs::remove_dir_all(folder.join(name)).ok();
     for _ in 0..ROUNDS {
+        clear("theirs");
         working.push(timed(&mut theirs, || output_of(&mut peer(task, folder)))?.trim().parse()?);
         for _ in 0..3 {
+            clear("ours");
             timed(&mut ours, || {
                 output_of(
                     Command::new(env!("CARGO_BIN_EXE_fetbench"))

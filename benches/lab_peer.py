@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 import pyvisa
 import skrf
-from skrf.calibration import NISTMultilineTRL, OpenShort
+from skrf.calibration import NISTMultilineTRL
+from skrf.calibration.deembedding import OpenShort
 
 LENGTHS = [200, 450, 900, 1800, 3500, 5250]
 

@@ -25,7 +25,9 @@ def cost(command: str) -> tuple[float, float]:
 
 
 def measure_one_run() -> Path:
-    with subprocess.Popen([PROGRAM, "sim", "--write-bench", "sim.toml"]) as sim:
+    with subprocess.Popen(
+        [PROGRAM, "sim", "--write-bench", "sim.toml"], stderr=subprocess.DEVNULL
+    ) as sim:
         try:
             while not Path("sim.toml").exists() and sim.poll() is None:
                 time.sleep(0.01)

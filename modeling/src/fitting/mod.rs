@@ -1,4 +1,5 @@
 //! What all fits of model parameters share.
 
 pub(crate) mod search;
+mod sum;
 pub(crate) mod uncertainty;

@@ -1,10 +1,11 @@
 //! The unknowns of a fit, and the descent from one or many starts.
 
+pub(crate) use super::sum::Sum;
 use crate::large_signal::{Allowed, Kind, Parameter, Part};
-use crate::least_squares::{Bounds, Quadratic, minimize_within};
+use crate::least_squares::{Bounds, minimize_within};
 use crate::model_fit::Limit;
 use crate::numbers::{Dual, Gradient};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use rayon::prelude::*;
 
 /// Parameters that carry derivatives by themselves.
@@ -94,113 +95,6 @@ impl Unknown {
     }
 }
 
-/// The normal equations, summed over groups of residuals that err independently of each other.
-pub(crate) struct Sum {
-    /// Only the lower triangle of its curvature is filled before `finish`.
-    pub(crate) total: Quadratic,
-    pub(crate) rows: usize,
-    pub(crate) groups: usize,
-    /// The sum of each group's gradient times itself, and the gradient at the last group's end.
-    pub(crate) scatter: Option<(DMatrix<f64>, DVector<f64>)>,
-}
-
-impl Sum {
-    /// A residual, with its derivatives by the first unknowns.
-    pub(crate) fn add(&mut self, residual: f64, slopes: &[f64]) {
-        let size = self.total.gradient.len();
-        let slopes = &slopes[..slopes.len().min(size)];
-        self.total.cost += residual * residual;
-        self.rows += 1;
-        let columns = self.total.curvature.as_mut_slice().chunks_exact_mut(size);
-        for (k, (column, slope)) in
-            columns.zip(slopes).enumerate().filter(|(_, (_, slope))| **slope != 0.0)
-        {
-            self.total.gradient[k] += residual * slope;
-            column[k..].iter_mut().zip(&slopes[k..]).for_each(|(sum, other)| *sum += slope * other);
-        }
-    }
-
-    /// Adds each of `parts` on a core of its own, and then together in their order.
-    pub(crate) fn add_apart<T: Sync>(
-        &mut self,
-        parts: &[T],
-        add: impl Fn(usize, &T, &mut Self) + Sync,
-    ) {
-        let (size, scatter) = (self.total.gradient.len(), self.scatter.is_some());
-        let own = |(index, part)| {
-            let mut sum = Self::empty(size, scatter);
-            add(index, part, &mut sum);
-            sum
-        };
-        for part in parts.par_iter().enumerate().map(own).collect::<Vec<_>>() {
-            self.total.cost += part.total.cost;
-            self.total.gradient += part.total.gradient;
-            self.total.curvature += part.total.curvature;
-            (self.rows, self.groups) = (self.rows + part.rows, self.groups + part.groups);
-            if let Some(((scatter, before), (own, _))) = self.scatter.as_mut().zip(part.scatter) {
-                *scatter += own;
-                before.copy_from(&self.total.gradient);
-            }
-        }
-    }
-
-    fn empty(size: usize, scatter: bool) -> Self {
-        let total = Quadratic::zero(size);
-        let scatter = scatter.then(|| (total.curvature.clone(), total.gradient.clone()));
-        Self { total, rows: 0, groups: 0, scatter }
-    }
-
-    /// Residuals that are cheaper to difference than to differentiate. `steps` are for each unknown;
-    /// with zero, it is passed over.
-    pub(crate) fn add_differenced(
-        &mut self,
-        values: &[f64],
-        steps: &[f64],
-        residuals: impl Fn(&[f64]) -> Vec<f64> + Sync,
-    ) {
-        let here = residuals(values);
-        let column = |k: usize| {
-            let mut moved = values.to_vec();
-            moved[k] += steps[k];
-            (steps[k] != 0.0).then(|| residuals(&moved))
-        };
-        let moved: Vec<_> = (0..values.len()).into_par_iter().map(column).collect();
-        for (row, miss) in here.iter().enumerate() {
-            let slope = |(moved, step): (&Option<Vec<f64>>, &f64)| {
-                moved.as_ref().map_or(0.0, |moved| (moved[row] - miss) / step)
-            };
-            self.add(*miss, &moved.iter().zip(steps).map(slope).collect::<Vec<_>>());
-            self.end_group();
-        }
-    }
-
-    pub(crate) fn add_gradient(&mut self, residual: Gradient) {
-        self.add(residual.value, &residual.slopes);
-    }
-
-    /// As [`Self::add_differenced`], for residuals that err together.
-    pub(crate) fn add_differenced_group(
-        &mut self,
-        values: &[f64],
-        steps: &[f64],
-        residuals: impl Fn(&[f64]) -> Vec<f64> + Sync,
-    ) {
-        let (scatter, groups) = (self.scatter.take(), self.groups);
-        self.add_differenced(values, steps, residuals);
-        (self.scatter, self.groups) = (scatter, groups);
-        self.end_group();
-    }
-
-    pub(crate) fn end_group(&mut self) {
-        self.groups += 1;
-        if let Some((scatter, before)) = &mut self.scatter {
-            let own = &self.total.gradient - &*before;
-            scatter.ger(1.0, &own, &own, 1.0);
-            before.copy_from(&self.total.gradient);
-        }
-    }
-}
-
 /// Adds every residual at these values of the unknowns.
 pub(crate) trait Residuals: Fn(&[f64], &mut Sum) + Sync {}
 impl<F: Fn(&[f64], &mut Sum) + Sync> Residuals for F {}
@@ -248,6 +142,7 @@ impl Search {
     pub(crate) fn sum(&self, values: &[f64], residuals: &impl Residuals, scatter: bool) -> Sum {
         let mut sum = Sum::empty(values.len(), scatter);
         residuals(values, &mut sum);
+        sum.flush();
         sum.total.curvature.fill_upper_triangle_with_lower_triangle();
         sum
     }

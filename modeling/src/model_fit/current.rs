@@ -3,12 +3,13 @@
 use super::Options;
 use super::shape::Shape;
 use crate::dc_iv::DcPoint;
-use crate::fitting::search::{Found, Guess, Search, Sum, nested_variables, variables};
+use crate::fitting::search::{Found, Guess, Search, Sum, nested_variables};
 use crate::large_signal::equations::current;
 use crate::large_signal::{Kind, Model, Part};
 use crate::numbers::{Dual, Gradient, Numeric};
 use crate::small_signal::Extrinsic;
 use crate::statistics::{largest, scattered};
+use multiversion::multiversion;
 
 /// The starts are compared on at most about this many points.
 const SAMPLE: usize = 250;
@@ -23,9 +24,19 @@ pub(crate) fn inner_voltages(point: &DcPoint, model: &Model) -> [f64; 3] {
     [vgs - rgs * ig, vgs - vds, vds]
 }
 
-#[inline(never)]
-pub(crate) fn with_gradient(kind: Kind, parameters: &[Gradient], vgs: f64, vds: f64) -> Gradient {
-    current(kind, parameters, Gradient::constant(vgs), Gradient::constant(vds))
+/// The current's parameters, each with its own derivative.
+pub(crate) struct Seeded(Vec<Dual<f64, 16>>);
+
+impl Seeded {
+    pub(crate) fn new(values: &[f64]) -> Self {
+        Self(values.iter().enumerate().map(|(k, value)| Dual::variable(*value, k)).collect())
+    }
+}
+
+/// Fits of currents spend most of their time here, so its arithmetic is inlined, unlike a `Gradient`'s.
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+pub(crate) fn with_gradient(kind: Kind, parameters: &Seeded, vgs: f64, vds: f64) -> Gradient {
+    Gradient(current(kind, &parameters.0, Dual::fixed(vgs), Dual::fixed(vds)))
 }
 
 /// The current, gm and gds, each with its gradient.
@@ -112,7 +123,7 @@ impl<'a> CurrentFit<'a> {
 
     /// The residual of a current is its miss as a share of the peak.
     pub(crate) fn add(&self, targets: &[Target], values: &[f64], sum: &mut Sum) {
-        let (plain, nested) = (variables(values), nested_variables(values));
+        let (plain, nested) = (Seeded::new(values), nested_variables(values));
         let steepest = largest(targets.iter().filter_map(|target| Some(target.slopes?[0])));
         for target in targets {
             let Target { vgs, vds, .. } = *target;
@@ -143,7 +154,7 @@ impl<'a> CurrentFit<'a> {
     /// Where the current lies on the wrong side of that at the end of the data, and by how much
     /// of the peak.
     fn wrong_turns(&self, values: &[f64]) -> Vec<(f64, Gradient)> {
-        let parameters = variables(values);
+        let parameters = Seeded::new(values);
         let at = |vgs| with_gradient(self.kind, &parameters, vgs, self.shape.vds_max);
         let turn = |(end, outside): (f64, f64)| {
             (outside, (at(end) - at(outside)) * ((outside - end).signum() / self.shape.peak))

@@ -4,7 +4,7 @@ use super::current::{self, CurrentFit, inner_voltages};
 use super::shape::Shape;
 use super::{Options, charges, diodes, joint};
 use crate::dc_iv::DcPoint;
-use crate::fitting::search::{Found, Guess, Search, Sum, variables};
+use crate::fitting::search::{Found, Guess, Search, Sum};
 use crate::fitting::uncertainty::Estimates;
 use crate::large_signal::{Model, Part};
 use crate::small_signal::{BiasPoint, Fit, Intrinsic};
@@ -118,7 +118,7 @@ impl Together<'_> {
         let is_tame = current.stray_gate_voltage(model.part(Part::Current)).is_none();
         let residuals = |values: &[f64], sum: &mut Sum| {
             sweeps.iter().for_each(|sweep| sweep.add(model, values, sum));
-            let parameters = variables(&values[of_current.clone()]);
+            let parameters = current::Seeded::new(&values[of_current.clone()]);
             for &current::Target { vgs, vds, id, .. } in &current.targets {
                 sum.add_gradient(
                     (current::with_gradient(kind, &parameters, vgs, vds) + -id) * weight,

@@ -6,7 +6,7 @@ use std::ops::{Add, Deref, Div, Mul, Neg, Sub};
 /// Its arithmetic is never inlined: unrolled sixteen times into every equation, it would double
 /// the time that this crate takes to build, and run no faster.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Gradient(Dual<f64, 16>);
+pub(crate) struct Gradient(pub(crate) Dual<f64, 16>);
 
 impl Gradient {
     pub(crate) fn variable(value: f64, index: usize) -> Self {

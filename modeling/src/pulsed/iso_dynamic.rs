@@ -3,11 +3,11 @@
 use super::{PulsedPoint, circuits_of, proof, trap_laws};
 use crate::dc_iv::DcPoint;
 use crate::extraction::{Extraction, TableBuilder};
-use crate::fitting::search::{Guess, Search, Sum, variables};
+use crate::fitting::search::{Guess, Search, Sum};
 use crate::fitting::uncertainty::Estimates;
 use crate::large_signal::equations::slow_places;
 use crate::large_signal::{Kind, Memory, Model, Parameter, Part, parameters};
-use crate::model_fit::current::{CurrentFit, Target, with_gradient};
+use crate::model_fit::current::{CurrentFit, Seeded, Target, with_gradient};
 use crate::model_fit::shape::Shape;
 use crate::model_fit::{self, FitError, Limit, ModelFit, Options, verdict};
 use crate::small_signal::{self, BiasPoint, Extrinsic, Fit};
@@ -199,7 +199,7 @@ fn fit_states(
     let residuals = |values: &[f64], sum: &mut Sum| {
         sum.add_apart(&targets, |set, targets, sum| {
             let (parameters, mut row) =
-                (variables(&state(values, set)), vec![0.0; SHARED + 2 * set]);
+                (Seeded::new(&state(values, set)), vec![0.0; SHARED + 2 * set]);
             for at in targets {
                 let miss = (with_gradient(KIND, &parameters, at.vgs, at.vds) + -at.id)
                     * shape.peak.recip();
