@@ -17,7 +17,6 @@ const OWN_RUNS_PER_ROUND: usize = 5;
 const FREQUENCY: f64 = 2e9;
 const HARMONICS: usize = 5;
 const REFERENCE_HARMONICS: usize = 20;
-
 const SOURCE_OHMS: f64 = 10.0;
 /// VACASK has no termination by harmonic. A tank this large shorts all but the fundamental.
 const TANK_SIEMENS: f64 = 300.0;
@@ -250,8 +249,8 @@ fn compare(plan: &Plan, vacask: &str, folder: &Path) -> Fallible<()> {
         let misses: Vec<f64> =
             powers.iter().zip(&reference).map(|(own, other)| (own - other).abs()).collect();
         let (usual, worst) = (median(&misses), misses.iter().copied().fold(0.0, f64::max));
-        println!(
-            "{name} is {usual:.3} dB (at most {worst:.3} dB) from VACASK with {REFERENCE_HARMONICS} harmonics");
+        print!("{name} is {usual:.3} dB (at most {worst:.3} dB) ");
+        println!("from VACASK with {REFERENCE_HARMONICS} harmonics");
         worst
     });
     if own_miss > 0.1 {
