@@ -193,26 +193,34 @@ impl Search {
 
     /// A short descent from each start, and a long one from the few that did best.
     pub(crate) fn best_of(&self, starts: &[Vec<f64>], residuals: &impl Residuals) -> Found {
-        let round = |starts: Vec<&[f64]>, most: usize| {
-            let mut found: Vec<_> =
-                starts.par_iter().map(|start| self.descend(start, most, residuals)).collect();
-            found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-            found
-        };
-        let short = round(starts.iter().map(Vec::as_slice).collect(), 30);
-        let best = round(short.iter().take(4).map(|found| &found.values[..]).collect(), 150)
-            .swap_remove(0);
-        // A parameter that has run far off may have lost its grip on the data, and cannot come back.
+        let short = self.ranked(starts, 30, residuals);
+        let leaders = Vec::from_iter(short.into_iter().take(4).map(|found| found.values));
+        self.recall(self.ranked(&leaders, 150, residuals).swap_remove(0), residuals)
+    }
+
+    /// A parameter that has run far off may have lost its grip on the data, and cannot come back.
+    /// This starts again with each such one at its guess.
+    pub(crate) fn recall(&self, best: Found, residuals: &impl Residuals) -> Found {
+        // An unfinished descent may be creeping back from much farther off.
+        let far = if best.converged { 2.0 } else { 1.0 };
         let strays = self.0.iter().enumerate().filter(|(k, unknown)| {
             (unknown.coordinate(best.values[*k]) - unknown.coordinate(unknown.guess.value)).abs()
-                > 2.0
+                > far
         });
         let recalled: Vec<Vec<f64>> = strays
             .map(|(k, unknown)| {
                 [&best.values[..k], &[unknown.guess.value], &best.values[k + 1..]].concat()
             })
             .collect();
-        let again = round(recalled.iter().map(Vec::as_slice).collect(), 100);
+        let again = self.ranked(&recalled, 100, residuals);
         again.into_iter().next().filter(|found| found.cost < best.cost).unwrap_or(best)
+    }
+
+    /// A descent from each start, with the best first.
+    fn ranked(&self, starts: &[Vec<f64>], most: usize, residuals: &impl Residuals) -> Vec<Found> {
+        let mut found: Vec<_> =
+            starts.par_iter().map(|start| self.descend(start, most, residuals)).collect();
+        found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        found
     }
 }

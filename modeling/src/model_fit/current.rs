@@ -106,7 +106,10 @@ impl<'a> CurrentFit<'a> {
             .search
             .best_of(&starts, &|values: &[f64], sum: &mut Sum| self.add(&sample, values, sum));
         let all = |values: &[f64], sum: &mut Sum| self.add(&self.targets, values, sum);
-        let found = self.search.descend(&rough.values, 400, &all);
+        let mut found = self.search.descend(&rough.values, 400, &all);
+        if !found.converged {
+            found = self.search.descend(&self.search.recall(found, &all).values, 400, &all);
+        }
         if self.stray_gate_voltage(&found.values).is_none() {
             return found;
         }
