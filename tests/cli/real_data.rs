@@ -77,7 +77,9 @@ fn the_ldmos_fits_to_5_ghz_and_warns_above() {
     assert_physical(&narrow);
     assert!(metric(&narrow, "s_error_median") <= 0.04, "{}", narrow["metrics"]);
     assert!(!narrow["warnings"].to_string().contains("poor fit"));
-    assert_has(&whole["warnings"].to_string(), "poor fit");
+    // What is known of the file comes first, and then the worst of the fit.
+    assert_has(whole["warnings"][0].as_str().unwrap(), "also holds h");
+    assert_has(whole["warnings"][1].as_str().unwrap(), "poor fit");
     for result in [narrow, whole] {
         assert_has(&result["warnings"].to_string(), "not passive there: 10 MHz\"");
         assert!(metric(&result, "frequency_min") > 1e8);
