@@ -25,6 +25,23 @@ impl Quadratic {
         Self { cost: 0.0, gradient: DVector::zeros(size), curvature: DMatrix::zeros(size, size) }
     }
 
+    /// By forward differences, for parameters that are scaled to about 1.
+    pub(crate) fn differenced(at: &[f64], misses: impl Fn(&[f64]) -> DVector<f64>) -> Self {
+        const STEP: f64 = 1e-6;
+        let here = misses(at);
+        let slope = |k: usize| {
+            let mut moved = at.to_vec();
+            moved[k] += STEP;
+            (misses(&moved) - &here) / STEP
+        };
+        let slopes = DMatrix::from_columns(&Vec::from_iter((0..at.len()).map(slope)));
+        Self {
+            cost: here.norm_squared(),
+            gradient: slopes.tr_mul(&here),
+            curvature: slopes.tr_mul(&slopes),
+        }
+    }
+
     /// Adds a term whose parameter `k` is parameter `places[k]` here.
     pub(crate) fn add(&mut self, term: &Self, places: &[usize]) {
         self.cost += term.cost;

@@ -4,9 +4,8 @@ use super::networks::{common_band, s_error};
 use super::{Biased, Named};
 use crate::circuit::{AtDc, Circuit, CircuitError, Feed, Fet, NPort, Node, Supply};
 use crate::large_signal::Part;
-use crate::simulate::{Design, power_sweep};
+use crate::simulate::Design;
 use crate::small_signal::{Extrinsic, Z0};
-use crate::statistics::largest;
 use rf::{Complex, Matrix2};
 
 /// What the device is made of. Its port 1 is the source.
@@ -148,12 +147,7 @@ pub fn common_gate(parts: &CommonGate) -> Result<Design, CircuitError> {
     if let Some(biased) = &parts.model {
         let circuit = parts.circuit(biased)?;
         if let Some(sweep) = &biased.sweep {
-            let swept = power_sweep(&circuit, sweep)?;
-            design.result.set_metrics([(
-                "pout_max_dbm",
-                largest(swept.tables["sweep"]["pout_dbm"].values.iter().copied()),
-            )]);
-            design.adopt("", swept, &["sweep", "loads"]);
+            design.add_sweep("", &circuit, sweep)?;
         }
         design.circuits.push(("common-gate.toml".into(), circuit));
     }

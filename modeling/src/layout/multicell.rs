@@ -4,7 +4,7 @@ use super::networks::{Matrix, common_band, enclosed, matrix_of, network_of, tied
 use super::{Biased, Named, scaled};
 use crate::circuit::{AtDc, Circuit, CircuitError, Fet, NPort, Node};
 use crate::extraction::TableBuilder;
-use crate::simulate::{Design, PowerSweep, harmonic_of, one_tone, power_sweep};
+use crate::simulate::{Design, PowerSweep, harmonic_of, one_tone};
 use crate::small_signal::Z0;
 use crate::statistics::largest;
 use rf::calibration::ErrorTerms;
@@ -236,14 +236,8 @@ pub fn multicell(parts: &Multicell) -> Result<Design, CircuitError> {
         bar(biased, cells, [&gate.tied(cells)?, &drain.tied(cells)?], "bar")?,
     );
     if let Some(sweep) = &biased.sweep {
-        for (prefix, circuit) in [("", &distributed), ("compact_", &compact)] {
-            let swept = power_sweep(circuit, sweep)?;
-            design.result.set_metrics([(
-                &format!("{prefix}pout_max_dbm")[..],
-                largest(swept.tables["sweep"]["pout_dbm"].values.iter().copied()),
-            )]);
-            design.adopt(prefix, swept, &["sweep", "loads"]);
-        }
+        design.add_sweep("", &distributed, sweep)?;
+        design.add_sweep("compact_", &compact, sweep)?;
         add_shares(&distributed, sweep, &mut design)?;
     }
     design.circuits =

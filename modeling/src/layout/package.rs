@@ -8,7 +8,7 @@ use crate::least_squares::{Bounds, Quadratic, inverse_curvature, minimize};
 use crate::simulate::Design;
 use crate::small_signal::{BiasPoint, Z0};
 use crate::statistics::{largest, median, spread};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use rayon::prelude::*;
 use rf::{Complex, Matrix2};
 use std::f64::consts::TAU;
@@ -81,25 +81,11 @@ impl Target {
 }
 
 fn linearized(targets: &[Target], shares: &[f64]) -> Quadratic {
-    const STEP: f64 = 1e-6;
-    let misses = |shares: &[f64]| {
+    Quadratic::differenced(shares, |shares| {
         DVector::from_vec(
             targets.iter().flat_map(|own| scaled_parts(&own.misses(shares), own.scales)).collect(),
         )
-    };
-    let here = misses(shares);
-    let slope = |k: usize| {
-        (misses(&Vec::from_iter(
-            shares.iter().enumerate().map(|(own, share)| share + STEP * f64::from(own == k)),
-        )) - &here)
-            / STEP
-    };
-    let slopes = DMatrix::from_columns(&Vec::from_iter((0..shares.len()).map(slope)));
-    Quadratic {
-        cost: here.norm_squared(),
-        gradient: slopes.tr_mul(&here),
-        curvature: slopes.tr_mul(&slopes),
-    }
+    })
 }
 
 fn circuit_of(die: &Biased, values: [f64; 9]) -> Circuit {

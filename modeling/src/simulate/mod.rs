@@ -17,7 +17,7 @@ mod transient;
 use crate::circuit::{Circuit, CircuitError, Snapshot};
 use crate::extraction::{Extraction, TableBuilder};
 use crate::large_signal::{Model, Part};
-use crate::statistics::extent;
+use crate::statistics::{extent, largest};
 use crate::wording::list;
 pub use dc::{Sweep, dc, gate_voltage_for};
 pub use distortion::{Distortion, distortion};
@@ -45,6 +45,20 @@ pub struct Design {
 impl Design {
     pub(crate) fn new(method: &str) -> Self {
         Self { result: Extraction::new(method), ..Self::default() }
+    }
+
+    /// Sweeps a circuit, and takes its tables and its highest output, with `prefix` before their names.
+    pub(crate) fn add_sweep(
+        &mut self,
+        prefix: &str,
+        circuit: &Circuit,
+        sweep: &PowerSweep,
+    ) -> Result<(), CircuitError> {
+        let swept = power_sweep(circuit, sweep)?;
+        let most = largest(swept.tables["sweep"]["pout_dbm"].values.iter().copied());
+        self.result.set_metrics([(&format!("{prefix}pout_max_dbm")[..], most)]);
+        self.adopt(prefix, swept, &["sweep", "loads"]);
+        Ok(())
     }
 
     /// Takes some tables of another result, with `prefix` before their names, and its warnings.

@@ -13,7 +13,7 @@ use crate::small_signal::Z0;
 use crate::statistics::largest;
 use crate::wording::list;
 pub use circuit::{Devices, from_models};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use rayon::prelude::*;
 use rf::{Complex, Matrix2};
 use table::Surface;
@@ -120,18 +120,7 @@ impl Folded {
             });
             DVector::from_vec(vec![a.re, a.im, b.re, b.im])
         };
-        let linearize = |x: &[f64]| {
-            let here = misses(x);
-            let slopes = DMatrix::from_columns(&[0, 1, 2, 3].map(|k| {
-                (misses(&[0, 1, 2, 3].map(|own| x[own] + 1e-6 * f64::from(own == k))) - &here)
-                    / 1e-6
-            }));
-            Quadratic {
-                cost: here.norm_squared(),
-                gradient: slopes.tr_mul(&here),
-                curvature: slopes.tr_mul(&slopes),
-            }
-        };
+        let linearize = |x: &[f64]| Quadratic::differenced(x, misses);
         let middle = [
             surfaces[0].at(Complex::ZERO, Complex::ZERO).0,
             surfaces[1].at(Complex::ZERO, Complex::ZERO).0 * turn,
