@@ -40,6 +40,9 @@ enum FaultKind {
     Refuse,
     PowerCycle,
     Freeze,
+    WrongDigit,
+    WrongSign,
+    Outage,
 }
 
 #[derive(Deserialize)]
@@ -106,6 +109,9 @@ impl FaultSection {
             FaultKind::Refuse => Fault::Refuse,
             FaultKind::PowerCycle => Fault::PowerCycle,
             FaultKind::Freeze => Fault::Freeze,
+            FaultKind::WrongDigit => Fault::WrongDigit(0),
+            FaultKind::WrongSign => Fault::WrongSign(0),
+            FaultKind::Outage => Fault::Outage(Duration::from_secs_f64(delay)),
         })
     }
 }

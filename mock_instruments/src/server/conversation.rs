@@ -44,7 +44,7 @@ impl Conversation {
         }
         let Some((message, length)) = found else { return Ok(None) };
         self.input.drain(..length);
-        let fault = self.bench.lock().instruments[self.role as usize].1.strike(&message);
+        let fault = self.bench.strike(self.role, &message);
         if let Some(Fault::Delay(delay)) = fault {
             tokio::time::sleep(delay).await;
         }

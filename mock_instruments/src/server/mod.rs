@@ -186,6 +186,11 @@ impl Simulator {
         self.bench.lock().instruments[role as usize].1.add_chance(containing, chance, seed, fault);
     }
 
+    /// The faults that have struck that instrument so far.
+    pub fn faults_struck(&self, role: Role) -> Vec<Fault> {
+        self.bench.lock().instruments[role as usize].1.struck.clone()
+    }
+
     /// A handle on simulated time, which an observer may read.
     pub fn stopwatch(&self) -> Stopwatch {
         self.bench.lock().world.time.spent.clone()
@@ -197,17 +202,23 @@ impl Shared {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// The fault, if any, that strikes this message.
+    fn strike(&self, role: Role, message: &str) -> Option<Fault> {
+        let Bench { world, instruments } = &mut *self.lock();
+        instruments[role as usize].1.strike(message, world.time.now())
+    }
+
     /// Carries out a message. Returns the reply, and when it is due.
     fn execute(&self, role: Role, message: &str, fault: Option<Fault>) -> (Vec<u8>, Instant) {
         let Bench { world, instruments } = &mut *self.lock();
-        let instrument = &mut instruments[role as usize].0;
+        let (instrument, faults) = &mut instruments[role as usize];
         world.time.busy_until = Instant::now();
         match fault {
             Some(Fault::Restart | Fault::PowerCycle) => instrument.restart(world),
             Some(Fault::DestroyDevice) => world.destroy("an injected fault".into()),
             _ => {}
         }
-        let reply = match fault {
+        let mut reply = match fault {
             Some(Fault::Ignore | Fault::Freeze | Fault::Disconnect | Fault::PowerCycle) => {
                 Vec::new()
             }
@@ -215,6 +226,7 @@ impl Shared {
             Some(Fault::Refuse) => instrument.refuse(),
             _ => instrument.execute(message, world),
         };
+        faults.corrupt(&mut reply);
         (reply, world.time.busy_until)
     }
 }
