@@ -79,6 +79,11 @@ impl DriverError {
         Self::BadReply { command: command.to_owned(), reply, expected: expected.into() }
     }
 
+    /// An output that was to be switched `on`, or off, reads back as the other.
+    pub(crate) fn not_switched(on: bool) -> Self {
+        Self::ReadBack { setting: "its output", asked: on.into(), found: (!on).into() }
+    }
+
     /// Passes if an instrument with `count` channels has `channel`.
     pub(crate) fn verify_channel(channel: u8, count: u8) -> Result<(), Self> {
         match channel <= count {

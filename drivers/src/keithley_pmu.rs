@@ -176,13 +176,13 @@ impl Pmu {
         channel: usize,
         count: usize,
     ) -> Result<Vec<(f64, f64)>, DriverError> {
-        let held = self.link.number(&format!(":PMU:DATA:COUNT? {channel}")).await?;
+        let held = self.link.agreed_number(&format!(":PMU:DATA:COUNT? {channel}")).await?;
         DriverError::verify("its number of readings", count as f64, held, 0.0)?;
         let mut readings = Vec::new();
         for first in (0..count).step_by(POINTS_PER_MESSAGE) {
             let length = POINTS_PER_MESSAGE.min(count - first);
             let query = format!(":PMU:DATA:GET {channel}, {first}, {length}");
-            let reply = self.link.query(&query).await?;
+            let reply = self.link.agreed(&query).await?;
             let reading = |point: &str| {
                 let mut fields = point
                     .split(',')

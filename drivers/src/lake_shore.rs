@@ -30,8 +30,34 @@ fn unable<T>(why: impl Into<String>) -> Result<T, DriverError> {
 }
 
 impl LakeShore {
-    /// Sends a message whose queries give `N` numbers in all. There is no error queue.
+    /// Each number is the median of three replies: a temperature or a ramp is never quite steady.
     async fn ask<const N: usize>(
+        &mut self,
+        message: &str,
+        clock: &mut Clock,
+    ) -> Result<[f64; N], DriverError> {
+        let first: [f64; N] = self.send(message, clock).await?;
+        let second: [f64; N] = self.send(message, clock).await?;
+        let third: [f64; N] = self.send(message, clock).await?;
+        Ok(std::array::from_fn(|k| {
+            third[k].clamp(first[k].min(second[k]), first[k].max(second[k]))
+        }))
+    }
+
+    /// Reading clears the event register, so only a second refusal tells it from a wrong digit.
+    async fn send<const N: usize>(
+        &mut self,
+        message: &str,
+        clock: &mut Clock,
+    ) -> Result<[f64; N], DriverError> {
+        match self.send_once(message, clock).await {
+            Err(DriverError::Refused { .. }) => self.send_once(message, clock).await,
+            outcome => outcome,
+        }
+    }
+
+    /// Sends a message whose queries give `N` numbers in all. There is no error queue.
+    async fn send_once<const N: usize>(
         &mut self,
         message: &str,
         clock: &mut Clock,
@@ -109,7 +135,7 @@ impl Thermostat for LakeShore {
     ) -> Result<(), DriverError> {
         let zero = self.zero_of_scale(clock).await?;
         let (output, wanted) = (self.output, kelvin - zero);
-        let [] = self.ask(&format!("SETP {output},{wanted:.3}"), clock).await?;
+        let [] = self.send(&format!("SETP {output},{wanted:.3}"), clock).await?;
         let [set_point, ramping, found_range] = self.setting(clock).await?;
         // The heater goes on only once the old set point, which may be far too hot, is gone.
         if ramping == 0.0 {

@@ -3,6 +3,7 @@
 //! The commands are from the vendor's Python package, `sentio-prober-control`. Unconfirmed: the
 //! text of `status:get_version` beyond "Version:", and how set flags are spelt.
 
+use crate::scpi::Replies;
 use crate::{DriverError, Prober, Scpi, Site};
 use async_trait::async_trait;
 
@@ -22,8 +23,31 @@ pub(crate) fn open(link: Scpi) -> Box<dyn Prober> {
 }
 
 impl Sentio {
-    /// Every command gets `code,id,text`.
-    async fn ask(&mut self, command: &str) -> Result<String, DriverError> {
+    /// Asks for a state until two replies agree.
+    async fn ask(&mut self, query: &str) -> Result<String, DriverError> {
+        let mut replies = Replies::to(query);
+        loop {
+            let reply = self.send(query).await?;
+            if let Some(reply) = replies.add(reply, &mut self.link)? {
+                return Ok(reply);
+            }
+        }
+    }
+
+    /// A refusal may be a wrong digit, or come from a greeting that was lost. Every move is
+    /// absolute, so the command is sent once more, on a new connection.
+    async fn send(&mut self, command: &str) -> Result<String, DriverError> {
+        match self.send_once(command).await {
+            Err(DriverError::Refused { .. }) => {
+                self.link.hang_up();
+                self.send_once(command).await
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Every command gets `code,id,text`, which is its receipt.
+    async fn send_once(&mut self, command: &str) -> Result<String, DriverError> {
         let reply = self.link.query(command).await?;
         let mut parts = reply.splitn(3, ',').map(str::trim);
         let code = parts.next().and_then(|code| code.parse::<u32>().ok());
@@ -51,7 +75,7 @@ impl Sentio {
     }
 
     async fn move_to_height(&mut self, command: &str) -> Result<(), DriverError> {
-        let height = self.ask(command).await?;
+        let height = self.send(command).await?;
         height
             .parse::<f64>()
             .map(drop)
@@ -94,9 +118,9 @@ impl Prober for Sentio {
     async fn step_to(&mut self, site: Site) -> Result<(), DriverError> {
         let Site { column, row, subsite } = site;
         self.arrival = None;
-        self.ask("set_stepping_contact_mode StepToSeparation").await?;
+        self.send("set_stepping_contact_mode StepToSeparation").await?;
         let command = format!("map:step_die {column}, {row}, {subsite}");
-        let reached = self.ask(&command).await?;
+        let reached = self.send(&command).await?;
         let numbers: Vec<_> =
             reached.split(',').map(|word| word.trim().parse::<i64>().ok()).collect();
         if numbers != [column.into(), row.into(), subsite.into()].map(Some) {

@@ -179,6 +179,16 @@ impl Command {
         Ok(None)
     }
 
+    /// Sets or queries a keyword of which only this one value is simulated.
+    pub(crate) fn only(&self, choice: &'static str) -> Outcome {
+        self.keyword(&mut choice.trim_end_matches(|c: char| c.is_ascii_lowercase()), &[choice])
+    }
+
+    /// Sets or queries a switch that is simulated only as off.
+    pub(crate) fn only_off(&self) -> Outcome {
+        if self.is_query { reply("0") } else { self.choice(0, &["OFF", "0"]).map(|_| None) }
+    }
+
     /// Sets or queries one of `choices`.
     pub(crate) fn keyword(&self, setting: &mut &'static str, choices: &[&'static str]) -> Outcome {
         if self.is_query {

@@ -130,8 +130,7 @@ fn many_skips_in_a_row_stop_the_wafer_and_going_on_tries_them_again() {
     let campaign = ROW.replace("[[step]]", "skips_max = 2\n[[step]]");
     let lab = lab_with(&campaign, &[(Some((1, 0)), Flaw::Dead)]);
     // The first device only seems dead, as with a fault in the gate's cable.
-    lab.simulator.inject(Role::Gate, "TRIP?", 1, Fault::Reply("1"));
-    lab.simulator.inject(Role::Gate, "TRIP?", 0, Fault::Reply("1"));
+    (0..4).for_each(|_| lab.simulator.inject(Role::Gate, "TRIP?", 0, Fault::Reply("1")));
     lab.run().fails(1, &["2 devices in a row were skipped"]);
     assert_eq!(
         verdicts(&lab.files.fetbench(&resume(&lab)).json()),
@@ -205,7 +204,8 @@ fn no_point_is_taken_at_a_temperature_that_has_not_settled() {
     lab.run().ok();
     let readings = lab.files.read(&lab.files.run_file("traffic.log")).matches("> KRDG?").count();
     let lab = lab_with(campaign, &[]);
-    lab.simulator.inject(Role::Chuck, "KRDG?", readings - 1, Fault::Reply("+399.000;000;0;000"));
+    let excursion = Fault::Reply("+399.000;000;0;000");
+    (0..2).for_each(|_| lab.simulator.inject(Role::Chuck, "KRDG?", readings - 2, excursion));
     let finished = lab.files.fetbench("run recipe.toml --bench bench.toml");
     assert_has(&finished.stderr, "the chuck has moved from 125 °C to 125.85 °C; retry 1");
     finished.ok();
@@ -256,7 +256,8 @@ fn probes_wait_for_a_chuck_that_an_earlier_job_left_cooling() {
 #[test]
 fn a_chuck_that_overheats_has_its_heater_switched_off() {
     let lab = lab_with(CAMPAIGN, &[]);
-    lab.simulator.inject(Role::Chuck, "KRDG?", 5, Fault::Reply("+430.000;000;0;000"));
+    let too_hot = Fault::Reply("+430.000;000;0;000");
+    (0..3).for_each(|_| lab.simulator.inject(Role::Chuck, "KRDG?", 15, too_hot));
     lab.run().fails(1, &["has passed the device's limit", "156.85 °C; its heater is now off"]);
     assert_eq!(lab.ask(Role::Chuck, "RANGE? 1"), "0");
 }

@@ -246,7 +246,7 @@ fn safe_aborts_the_job_holds_the_queue_and_takes_down_what_others_left_on() {
     lab.assert_orderly(0);
     assert_eq!(states(&server), "1:aborted 2:queued");
     lab.ask(Role::Gate, "VOLT -2;OUTP ON;*OPC?");
-    (0..2).for_each(|_| lab.simulator.inject(Role::Gate, "OUTP1 0", 0, Fault::Ignore));
+    (0..4).for_each(|_| lab.simulator.inject(Role::Gate, "OUTP1 0", 0, Fault::Ignore));
     assert_has(&server.ask("POST /api/safe", "").1, "the gate may still be on");
     assert_eq!(server.ask("POST /api/safe", "").0, 200);
     lab.assert_off(&[Role::Gate]);

@@ -1,7 +1,8 @@
-//! Other makers' instruments, every link, `bench test` and `bench replay`.
+//! Other makers' instruments, every link, ignored commands, `bench test` and `bench replay`.
 
+use crate::load_pull::SWEEP;
 use crate::support::*;
-use mock_instruments::{Fault, Role};
+use mock_instruments::{Fault, Role, TunerKind};
 use serde_json::Value;
 
 const OTHERS: &str = "rs-znb,keithley-2400,rs-fsw,rs-smb,tektronix-afg,tektronix-mso";
@@ -95,18 +96,15 @@ fn a_replay_notices_another_command_and_another_number() {
     let whole = sim.files.read(&log);
     sim.files.edit(&log, "NPLC 1", "NPLC 2");
     sim.files.fetbench(&replay).fails(1, &["was sent `:SENS1:CURR:NPLC 1`", "NPLC 2"]);
-    let at = whole.rfind("< #3640").unwrap() + "< #3640".len();
-    let is_escape = whole[at..].starts_with('\\');
-    let length = if whole[at..].starts_with("\\x") { 4 } else { 1 + usize::from(is_escape) };
-    sim.files.write(
-        &log,
-        format!(
-            "{}{}{}",
-            &whole[..at],
-            if whole[at..].starts_with('a') { 'b' } else { 'a' },
-            &whole[at + length..]
-        ),
-    );
+    // The last trace is in the log twice, and both replies must still agree.
+    let mut edited = whole.clone();
+    for (start, header) in whole.rmatch_indices("< #3640").take(2) {
+        let at = start + header.len();
+        let is_escape = whole[at..].starts_with('\\');
+        let length = if whole[at..].starts_with("\\x") { 4 } else { 1 + usize::from(is_escape) };
+        edited.replace_range(at..at + length, if whole[at..].starts_with('a') { "b" } else { "a" });
+    }
+    sim.files.write(&log, edited);
     sim.files.fetbench(&replay).fails(1, &["point 7 comes out otherwise"]);
 }
 
@@ -161,6 +159,21 @@ measure = "MEAS?"
     lab.files.edit("bench.toml", "{volt}", "{volts}");
     assert_true_extrinsics(&lab.run().json());
     lab.assert_orderly(0);
+    // An instrument is asked nothing that its table does not promise.
+    let traffic = lab.files.read(&lab.files.run_file("traffic.log"));
+    let gate = format!("::{}::", lab.simulator.address(Role::Gate).port());
+    assert!(traffic.contains(&gate));
+    assert!(!traffic.lines().any(|line| line.contains(&gate) && line.contains("*ESE")));
+
+    lab.files.edit("bench.toml", "AUTO 0\"", "AUTO 1 ?\"");
+    lab.simulator.inject_at_random(Role::Gate, "AUTO 1", 1.0, Fault::Ignore);
+    lab.run().fails(1, &["was told `OUTP:ON:AUTO 1`, but reads back `0`"]);
+    lab.files.edit("bench.toml", "AUTO 1 ?\"", "AUTO 0\"");
+    lab.add_to_bench("receipts = 'no'\n");
+    lab.run().fails(2, &["`receipts` is \"yes\", or is left out"]);
+    lab.files.edit("bench.toml", "'no'", "'yes'");
+    lab.simulator.inject_at_random(Role::Gate, "FORM:ELEM", 1.0, Fault::Ignore);
+    lab.run().fails(1, &["has ignored `FORM:ELEM:SENS VOLT,CURR` twice"]);
 }
 
 #[test]
@@ -174,4 +187,76 @@ fn without_a_visa_library_the_message_says_what_to_install() {
         .spawn()
         .unwrap();
     Finished::of(run).fails(1, &["needs a VISA library: install NI-VISA"]);
+}
+
+#[test]
+fn a_trace_is_never_stored_as_another_when_the_vna_ignores_its_selection() {
+    let clean = Lab::new().run().json();
+    let lab = Lab::new();
+    lab.simulator.inject(Role::Vna, "PAR:SEL 'fetbench1_S21'", 6, Fault::Ignore);
+    assert_alike(&clean, &lab.run().json(), "intrinsic", &["gm", "Cgs", "Cgd"], 0.01);
+    assert_eq!(lab.simulator.faults_struck(Role::Vna), [Fault::Ignore]);
+
+    lab.simulator.inject_at_random(Role::Vna, "PAR:SEL 'fetbench1_S21'", 1.0, Fault::Ignore);
+    lab.run().fails(1, &["was told `CALC1:PAR:SEL 'fetbench1_S21'`, but reads back"]);
+}
+
+#[test]
+fn a_power_meter_that_ignores_its_trigger_gives_no_stale_reading() {
+    let [clean, struck] = [None, Some(Fault::Ignore)].map(|fault| {
+        let lab = Lab::pulled(TunerKind::Focus, &[]);
+        lab.files.write("recipe.toml", format!("recipe = 'power-sweep'\nload = '50'\n{SWEEP}"));
+        if let Some(fault) = fault {
+            lab.simulator.inject(Role::OutputMeter, "INIT:IMM", 8, fault);
+        }
+        let result = lab.run().json();
+        assert_eq!(lab.simulator.faults_struck(Role::OutputMeter), fault.as_slice());
+        result
+    });
+    assert_alike(&clean, &struck, "sweeps", &["pout_dbm"], 0.001);
+}
+
+/// Six biases, with tones low enough in frequency for AC coupling to weaken their products.
+fn two_tone_lab() -> Lab {
+    let lab = Lab::driven("mesfet", &[]);
+    let sweep = "vgs = ['-1.9 V', '-1.85 V', '-1.8 V'], vds = ['3.3 V', '3.6 V']";
+    lab.files.write("recipe.toml", format!("recipe = 'two-tone'\nsweep = {{ {sweep} }}"));
+    lab
+}
+
+#[test]
+fn an_analyzer_that_ignores_its_coupling_is_told_again_or_stops_the_run() {
+    let lab = two_tone_lab();
+    lab.simulator.inject(Role::Analyzer, ":INP:COUP DC", 0, Fault::Ignore);
+    let struck = lab.run().json();
+    assert_eq!(lab.ask(Role::Analyzer, ":INP:COUP?"), "DC");
+    assert_alike(&two_tone_lab().run().json(), &struck, "taylor", &["Gm", "Gd"], 0.03);
+
+    let lab = two_tone_lab();
+    lab.simulator.inject_at_random(Role::Analyzer, ":INP:COUP DC", 1.0, Fault::Ignore);
+    lab.run().fails(1, &["was told `:INP:COUP DC`, but reads back `AC`"]);
+}
+
+/// The last trace checks that the lines follow their orders. Without a value, it would fail
+/// that check, and the point would be measured again with less drive.
+#[test]
+fn one_trace_without_a_value_does_not_lower_the_drive() {
+    let traffic_of = |lab: &Lab| {
+        lab.run().ok();
+        lab.files.read(&lab.files.run_file("traffic.log"))
+    };
+    let is_amplitude =
+        |message: &str| message.starts_with("SOUR1:VOLT ") || message.starts_with("SOUR2:VOLT ");
+    let amplitudes_in = |traffic: &str| {
+        let messages = traffic.lines().filter_map(|line| Some(line.split_once("> ")?.1));
+        Vec::from_iter(messages.filter(|message| is_amplitude(message)).map(String::from))
+    };
+    let clean = traffic_of(&two_tone_lab());
+    let lab = two_tone_lab();
+    let last_trace = clean.matches("> :TRAC?").count() - 1;
+    lab.simulator.inject(Role::Analyzer, ":TRAC?", last_trace, Fault::Reply("9.91E37"));
+    let struck = traffic_of(&lab);
+    assert_has(&struck, "< 9.91E37");
+    assert!(!amplitudes_in(&clean).is_empty());
+    assert_eq!(amplitudes_in(&struck), amplitudes_in(&clean));
 }

@@ -12,7 +12,7 @@ fn run_with_notes(lab: &Lab) -> Finished {
 fn a_passing_fault_is_retried_and_the_result_is_right() {
     let late = Fault::Stall(Duration::from_millis(1300));
     for (role, containing, after, fault, cause) in [
-        (Role::Vna, "SDATA", 25, Fault::Disconnect, "lost the link"),
+        (Role::Vna, "SDATA", 50, Fault::Disconnect, "lost the link"),
         (Role::Gate, ":MEAS?", 90, Fault::Reply("\u{1b}[2J"), "with `?[2J`"),
         (Role::Drain, "VOLT 15.0", 0, Fault::PowerCycle, "lost the link"),
         // The late reply is a voltage, and the next query would be for a current.
@@ -41,7 +41,7 @@ fn a_passing_fault_is_retried_and_the_result_is_right() {
 fn an_instrument_that_fails_at_the_last_point_but_one_is_given_up_and_the_rest_go_safe() {
     let lab = Lab::new();
     lab.simulator.inject(Role::Vna, "SWE:MODE GRO", 6, Fault::Disconnect);
-    (0..100).for_each(|_| lab.simulator.inject(Role::Vna, "*IDN?", 1, Fault::Disconnect));
+    (0..100).for_each(|_| lab.simulator.inject(Role::Vna, "*IDN?", 2, Fault::Disconnect));
     let finished = run_with_notes(&lab);
     finished.fails(1, &["retry 3 of 3", "all outputs are off", "6 of 8 points are kept"]);
     assert_eq!(finished.stderr.matches("; retry").count(), 3);
@@ -63,7 +63,7 @@ fn retries_on_a_frozen_gate_source_are_bounded_and_the_drain_goes_down() {
 #[test]
 fn a_vna_that_has_lost_its_calibration_in_a_power_cycle_ends_the_run() {
     let lab = Lab::new();
-    lab.simulator.inject(Role::Vna, "SDATA", 20, Fault::PowerCycle);
+    lab.simulator.inject(Role::Vna, "SDATA", 40, Fault::PowerCycle);
     lab.run().fails(1, &["no two-port calibration", "all outputs are off", "5 of 8 points"]);
 }
 
@@ -80,7 +80,7 @@ fn an_output_that_somebody_switches_off_is_not_switched_on_again() {
 fn faults_come_from_a_profile_and_a_seed_decides_them() {
     let files = Scratch::new();
     files.write("recipe.toml", SHORT_RECIPE);
-    files.write("faults.toml", "[[fault]]\nkind = 'dropped-link'\ninstrument = 'vna'\ncontaining = 'SDATA'\nchance = '10 %'\n");
+    files.write("faults.toml", "[[fault]]\nkind = 'dropped-link'\ninstrument = 'vna'\ncontaining = 'SDATA'\nchance = '5 %'\n");
     let struck = |seed: u64| {
         let arguments = format!(
             "serve --simulate --listen 127.0.0.1:0 --faults faults.toml --seed {seed} --data {seed}"

@@ -34,7 +34,7 @@ fn signals_at_any_step_and_again_during_the_ramp_down_end_in_order() {
 fn a_fault_in_any_instrument_ends_in_order_with_the_points_kept() {
     for (role, containing, after, fault, cause) in [
         (Role::Vna, "SWE:MODE GRO", 6, Fault::Refuse, "refused `SENS1:SWE:MODE GRO`"),
-        (Role::Vna, "SDATA", 25, Fault::Disconnect, "lost the link"),
+        (Role::Vna, "SDATA", 50, Fault::Disconnect, "lost the link"),
         (Role::Vna, "OUTP OFF", 6, Fault::Ignore, "was told to set its output to 0"),
         (Role::Drain, "VOLT 15.0", 0, Fault::Refuse, "refused `VOLT 15.0"),
         (Role::Drain, "VOLT 20.0", 0, Fault::Disconnect, "lost the link"),
@@ -43,6 +43,10 @@ fn a_fault_in_any_instrument_ends_in_order_with_the_points_kept() {
         let lab = Lab::new();
         lab.add_to_bench("[recovery]\nretries = 0\n");
         lab.simulator.inject(role, containing, after, fault);
+        if fault == Fault::Ignore {
+            // The driver sends it a second time.
+            lab.simulator.inject(role, containing, after, fault);
+        }
         let finished = lab.run();
         finished.fails(1, &[cause, "of 8 points are kept"]);
         assert!(reported_points(&finished).len() >= 4, "{containing}: the fault came too early");
@@ -60,7 +64,7 @@ fn a_limit_that_the_instrument_ignores_is_caught_before_any_output_goes_on() {
         (Role::Vna, "POW1 -15", "its power"),
     ] {
         let lab = Lab::new();
-        lab.simulator.inject(role, command, 0, Fault::Ignore);
+        lab.simulator.inject_at_random(role, command, 1.0, Fault::Ignore);
         lab.run().fails(1, &[setting, "but reads back"]);
         lab.assert_nothing_went_on();
     }
@@ -80,7 +84,7 @@ fn a_frozen_vna_does_not_keep_the_bias_on() {
     let lab = Lab::new();
     lab.shorten_timeout("vna");
     lab.add_to_bench("[recovery]\nretries = 0\n");
-    lab.simulator.inject(Role::Vna, "SDATA", 20, Fault::Freeze);
+    lab.simulator.inject(Role::Vna, "SDATA", 40, Fault::Freeze);
     lab.run().fails(1, &["does not answer", "RF may still be on"]);
     lab.assert_off(&[Role::Gate, Role::Drain]);
     assert_eq!(lab.damage(), [""; 0]);
@@ -191,7 +195,9 @@ fn what_an_earlier_user_left_in_the_instruments_is_undone_or_refused() {
         lab.assert_nothing_went_on();
     }
     let lab = Lab::new();
-    lab.simulator.inject(Role::Vna, "CORR:TYPE?", 0, Fault::Reply("\"Response(S21)\""));
+    for _ in 0..2 {
+        lab.simulator.inject(Role::Vna, "CORR:TYPE?", 0, Fault::Reply("\"Response(S21)\""));
+    }
     lab.run().fails(1, &["no two-port calibration"]);
     lab.ask(Role::Vna, "SOUR:POW:SLOP:STAT ON;:SENS:CORR:EXT ON;*OPC?");
     lab.ask(Role::Drain, "VOLT:PROT 1,(@1);:VOLT 2,(@1);OUTP ON,(@1);*OPC?");

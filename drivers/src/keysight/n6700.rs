@@ -4,6 +4,7 @@
 //! QCoDeS and SweepMe! drivers; `STAT:OPER:COND?` and `SYST:CHAN:COUN?` are from public lab code.
 //! Unconfirmed: TCP port 5025 on these models.
 
+use crate::scpi::Wanted;
 use crate::{DcReading, DcSetup, DcSource, DriverError, OutputState, Scpi};
 use async_trait::async_trait;
 use std::time::Duration;
@@ -40,29 +41,33 @@ pub(crate) fn most_current(volts: f64) -> Option<f64> {
 }
 
 impl N6700 {
-    async fn number(&mut self, header: &str) -> Result<f64, DriverError> {
+    async fn measure(&mut self, header: &str) -> Result<f64, DriverError> {
         self.scpi.number(&format!("{header}? {}", self.channel)).await
     }
 
-    async fn limit(
-        &mut self,
-        name: &'static str,
-        header: &str,
-        value: f64,
-    ) -> Result<(), DriverError> {
-        let c = &self.channel;
-        self.scpi
-            .limit(name, &format!("{header} {value:e},{c}"), &format!("{header}? {c}"), value)
-            .await
+    /// A setting or a status, from two replies that agree.
+    async fn held(&mut self, header: &str) -> Result<f64, DriverError> {
+        self.scpi.agreed_number(&format!("{header}? {}", self.channel)).await
     }
+
+    async fn set_number(&mut self, header: &str, wanted: Wanted) -> Result<(), DriverError> {
+        let command = format!("{header} {:e},{}", wanted.value, self.channel);
+        self.scpi.set_number(&[command], &format!("{header}? {}", self.channel), wanted).await
+    }
+}
+
+/// A protective limit, which the module rounds to its own steps.
+fn limit(setting: &'static str, value: f64) -> Wanted {
+    Wanted::new(setting, value, 0.02 * value)
 }
 
 #[async_trait]
 impl DcSource for N6700 {
     async fn identify(&mut self) -> Result<String, DriverError> {
         let mainframe = self.scpi.identify(&["N670"], "an N6700 or N6705 power system").await?;
-        DriverError::verify_channel(self.number, self.scpi.number("SYST:CHAN:COUN?").await? as u8)?;
-        let module = self.scpi.query(&format!("SYST:CHAN:MOD? {}", self.channel)).await?;
+        let channels = self.scpi.agreed_number("SYST:CHAN:COUN?").await?;
+        DriverError::verify_channel(self.number, channels as u8)?;
+        let module = self.scpi.agreed(&format!("SYST:CHAN:MOD? {}", self.channel)).await?;
         match module.contains("N678") {
             true => Err(DriverError::Unable("has an N678xA module, which is not supported".into())),
             false => Ok(format!("{mainframe}; module {}", module.replace(char::is_control, "?"))),
@@ -71,7 +76,7 @@ impl DcSource for N6700 {
 
     async fn state(&mut self) -> Result<OutputState, DriverError> {
         match self.scpi.is_on(&format!("OUTP? {}", self.channel)).await? {
-            true => Ok(OutputState::Voltage(self.number("VOLT").await?)),
+            true => Ok(OutputState::Voltage(self.held("VOLT").await?)),
             false => Ok(OutputState::Off),
         }
     }
@@ -83,26 +88,25 @@ impl DcSource for N6700 {
         }
         // Clearing a trip restores the former output, so that must be off first.
         self.set_output(false).await?;
+        self.set_number("VOLT", Wanted::new("its voltage", 0.0, 0.05)).await?;
         let c = &self.channel;
         // Only option 760 has the relays that could have been left reversed.
-        if self.scpi.query(&format!("SYST:CHAN:OPT? {c}")).await?.contains("760") {
-            self.scpi.command(&format!("OUTP:REL:POL NORM,{c}")).await?;
+        if self.scpi.agreed(&format!("SYST:CHAN:OPT? {c}")).await?.contains("760") {
+            self.scpi.set(&format!("OUTP:REL:POL NORM,{c}")).await?;
         }
-        let commands = [
-            format!("VOLT 0,{c}"),
+        self.scpi.order(&format!("OUTP:PROT:CLE {c}")).await?;
+        let settings = [
             format!("OUTP:DEL:RISE 0,{c}"),
             format!("OUTP:DEL:FALL 0,{c}"),
-            format!("OUTP:PROT:CLE {c}"),
             format!("CURR:PROT:STAT OFF,{c}"),
             format!("VOLT:SENS:SOUR {},{c}", if setup.remote_sense { "EXT" } else { "INT" }),
         ];
-        self.scpi.commands(&commands).await?;
-        DriverError::verify("its voltage", 0.0, self.number("VOLT").await?, 0.05)?;
-        self.limit("its over-voltage protection", "VOLT:PROT", setup.trip_voltage).await
+        self.scpi.set_all(&settings).await?;
+        self.set_number("VOLT:PROT", limit("its over-voltage protection", setup.trip_voltage)).await
     }
 
     async fn set_current_limit(&mut self, amperes: f64) -> Result<(), DriverError> {
-        self.limit("its current limit", "CURR", amperes).await
+        self.set_number("CURR", limit("its current limit", amperes)).await
     }
 
     async fn set_voltage(&mut self, volts: f64) -> Result<(), DriverError> {
@@ -115,11 +119,11 @@ impl DcSource for N6700 {
     }
 
     async fn read(&mut self) -> Result<Result<DcReading, &'static str>, DriverError> {
-        let voltage = self.number("MEAS:VOLT").await?;
-        let current = self.number("MEAS:CURR").await?;
+        let voltage = self.measure("MEAS:VOLT").await?;
+        let current = self.measure("MEAS:CURR").await?;
         // `OUTP?` cannot show a trip: the programmed state stays on.
-        let questionable = self.number("STAT:QUES:COND").await? as u32;
-        let operation = self.number("STAT:OPER:COND").await? as u32;
+        let questionable = self.held("STAT:QUES:COND").await? as u32;
+        let operation = self.held("STAT:OPER:COND").await? as u32;
         Ok(match TRIPS.iter().find(|(bit, _)| questionable & bit != 0) {
             Some((_, why)) => Err(why),
             None if operation & OFF != 0 => Err("its output is off"),
@@ -128,20 +132,13 @@ impl DcSource for N6700 {
     }
 
     async fn set_watchdog(&mut self, silence: Option<Duration>) -> Result<(), DriverError> {
-        let Some(silence) = silence else { return self.scpi.command("OUTP:PROT:WDOG OFF").await };
+        let Some(silence) = silence else { return self.scpi.set("OUTP:PROT:WDOG OFF").await };
         let seconds = silence.as_secs_f64().ceil();
-        let command = format!("OUTP:PROT:WDOG:DEL {seconds}");
-        self.scpi.limit("its watchdog's delay", &command, "OUTP:PROT:WDOG:DEL?", seconds).await?;
-        self.scpi.command("OUTP:PROT:WDOG ON").await?;
-        DriverError::verify(
-            "its watchdog",
-            1.0,
-            self.scpi.is_on("OUTP:PROT:WDOG?").await?.into(),
-            0.0,
-        )
+        self.scpi.set(&format!("OUTP:PROT:WDOG:DEL {seconds}")).await?;
+        self.scpi.set("OUTP:PROT:WDOG ON").await
     }
 
     async fn terminal_voltage(&mut self) -> Result<Option<f64>, DriverError> {
-        self.number("MEAS:VOLT").await.map(Some)
+        self.measure("MEAS:VOLT").await.map(Some)
     }
 }

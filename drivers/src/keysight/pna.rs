@@ -4,6 +4,7 @@
 //! column order of the `SNP` query, so each S-parameter is a named measurement, read by itself.
 //! Unconfirmed: that waves come in the root of milliwatts, and how a cal set corrects them.
 
+use crate::scpi::Wanted;
 use crate::{Connection, DriverError, Scpi, SweepGate, SweepGrid, SweepSetup, Vna, Waves};
 use async_trait::async_trait;
 use rf::{Complex, Matrix2};
@@ -37,7 +38,7 @@ impl Pna {
     }
 
     async fn select(&mut self, parameter: &str) -> Result<(), DriverError> {
-        self.scpi.command(&format!("CALC{}:PAR:SEL '{}'", self.channel, self.name(parameter))).await
+        self.scpi.set(&format!("CALC{}:PAR:SEL '{}'", self.channel, self.name(parameter))).await
     }
 
     /// Adds our measurements, and leaves the user's alone.
@@ -46,26 +47,27 @@ impl Pna {
         parameters: [&str; N],
     ) -> Result<(), DriverError> {
         let c = self.channel;
-        let catalogue = self.scpi.query(&format!("CALC{c}:PAR:CAT:EXT?")).await?;
+        let catalogue = self.scpi.agreed(&format!("CALC{c}:PAR:CAT:EXT?")).await?;
         for parameter in parameters {
             let name = self.name(parameter);
             if !catalogue.contains(&format!("{name},{}", parameter.replace(',', "_"))) {
-                self.scpi.command(&format!("CALC{c}:PAR:DEF:EXT '{name}','{parameter}'")).await?;
+                self.scpi.order(&format!("CALC{c}:PAR:DEF:EXT '{name}','{parameter}'")).await?;
             }
         }
         Ok(())
     }
 
     async fn take_over(&mut self, parameters: [&str; 4]) -> Result<(), DriverError> {
-        let ohms = self.scpi.number("SENS:CORR:IMP:INP:MAGN?").await?;
+        let ohms = self.scpi.agreed_number("SENS:CORR:IMP:INP:MAGN?").await?;
         if ohms != 50.0 {
             return Err(DriverError::Unable(format!(
                 "has a system impedance of {ohms} ohm, not 50"
             )));
         }
         // RF is switched for all channels at once: one left sweeping would apply its own power.
-        let common = ["SYST:CHAN:HOLD", "TRIG:SOUR IMM", "FORM REAL,64", "FORM:BORD SWAP"];
-        self.scpi.commands(&common.map(String::from)).await?;
+        self.scpi.order("SYST:CHAN:HOLD").await?;
+        let common = ["TRIG:SOUR IMM", "FORM REAL,64", "FORM:BORD SWAP"];
+        self.scpi.set_all(&common.map(String::from)).await?;
         self.define_measurements(parameters).await
     }
 
@@ -78,7 +80,7 @@ impl Pna {
             self.select(parameter).await?;
             let trace = self
                 .scpi
-                .block(&format!("CALC{}:DATA? SDATA", self.channel), 2 * self.points)
+                .agreed_block(&format!("CALC{}:DATA? SDATA", self.channel), 2 * self.points)
                 .await?;
             points
                 .iter_mut()
@@ -93,19 +95,24 @@ impl Pna {
         let mut commands = Vec::new();
         for setting in ["SWE:TYPE", "FREQ:STAR", "FREQ:STOP", "SWE:POIN"] {
             let header = format!("SENS{}:{setting}", self.channel);
-            commands.push(format!("{header} {}", self.scpi.query(&format!("{header}?")).await?));
+            commands.push(format!("{header} {}", self.scpi.agreed(&format!("{header}?")).await?));
         }
         Ok(commands)
     }
 
     async fn set_stimulus(&mut self, setup: &SweepSetup) -> Result<(), DriverError> {
         let c = self.channel;
-        let commands = [
-            format!("SENS{c}:SWE:TYPE {}", if setup.logarithmic { "LOG" } else { "LIN" }),
+        let spacing = if setup.logarithmic { "LOG" } else { "LIN" };
+        self.scpi.set(&format!("SENS{c}:SWE:TYPE {spacing}")).await?;
+        // The instrument rounds these. The band is checked later, against the sweep's frequencies.
+        self.order_all(&[
             format!("SENS{c}:FREQ:STAR {:e}", setup.start),
             format!("SENS{c}:FREQ:STOP {:e}", setup.stop),
-            format!("SENS{c}:SWE:POIN {}", setup.points),
             format!("SENS{c}:BWID {:e}", setup.if_bandwidth),
+        ])
+        .await?;
+        let settings = [
+            format!("SENS{c}:SWE:POIN {}", setup.points),
             // Averaging by point needs one sweep, where averaging by sweep needs as many.
             format!("SENS{c}:AVER:MODE POIN"),
             format!("SENS{c}:AVER:COUN {}", setup.averages),
@@ -113,25 +120,31 @@ impl Pna {
             format!("SENS{c}:SWE:TRIG:MODE CHAN"),
             format!("SENS{c}:SWE:GRO:COUN 1"),
         ];
-        self.scpi.commands(&commands).await
+        self.scpi.set_all(&settings).await
+    }
+
+    async fn order_all(&mut self, commands: &[String]) -> Result<(), DriverError> {
+        for command in commands {
+            self.scpi.order(command).await?;
+        }
+        Ok(())
     }
 
     /// Point in pulse, with wideband detection and the RF on throughout.
     async fn set_gate(&mut self, gate: Option<SweepGate>) -> Result<(), DriverError> {
         let c = self.channel;
         let Some(SweepGate { delay, width, .. }) = gate else {
-            return match self.scpi.command(&format!("SENS{c}:PULS0:STAT OFF")).await {
+            return match self.scpi.set(&format!("SENS{c}:PULS0:STAT OFF")).await {
                 // It has no pulse generators.
                 Err(DriverError::Refused { .. }) => Ok(()),
                 other => other,
             };
         };
-        self.scpi.command(&format!("SENS{c}:PULS0:STAT ON")).await?;
+        self.scpi.set(&format!("SENS{c}:PULS0:STAT ON")).await?;
         // The samples begin this long before the generator's edge.
-        let delay = delay + self.scpi.number("SENS:PULS:HDEL:ADC?").await?;
+        let delay = delay + self.scpi.agreed_number("SENS:PULS:HDEL:ADC?").await?;
         let commands = [
             "TRIG:SCOP CURR".into(),
-            format!("SENS{c}:BWID:TRAC OFF"),
             format!("SENS{c}:PATH:CONF:ELEM \"PulseTrigInput\",\"External\""),
             format!("SENS{c}:PULS:TTYP EDGE"),
             format!("SENS{c}:PULS:TPOL POS"),
@@ -139,31 +152,24 @@ impl Pna {
             format!("SENS{c}:PULS:PER {:.8}", delay + width + 20e-9),
             format!("SENS{c}:PULS0:WIDT {width:.8}"),
             format!("SENS{c}:PULS0:DEL {delay:.8}"),
-            format!("SENS{c}:PULS0:SUBP ON"),
         ];
-        self.scpi.commands(&commands).await?;
-        DriverError::verify(
-            "its pulse delay",
-            delay,
-            self.scpi.number(&format!("SENS{c}:PULS0:DEL?")).await?,
-            20e-9,
-        )
+        self.order_all(&commands).await?;
+        self.scpi.set(&format!("SENS{c}:BWID:TRAC OFF")).await?;
+        self.scpi.set(&format!("SENS{c}:PULS0:SUBP ON")).await?;
+        let wanted = Wanted::new("its pulse delay", delay, 20e-9);
+        self.scpi.verify(&format!("SENS{c}:PULS0:DEL?"), wanted).await
     }
 
     async fn set_power(&mut self, dbm: f64) -> Result<(), DriverError> {
         // A slope would add up to 2 dB for each GHz, unseen by the read-back.
-        self.scpi.command(&format!("SOUR{}:POW:SLOP:STAT OFF", self.channel)).await?;
+        self.scpi.set(&format!("SOUR{}:POW:SLOP:STAT OFF", self.channel)).await?;
         for port in 1..=2 {
             let header = format!("SOUR{}:POW{port}", self.channel);
+            let wanted = Wanted::new("its power", dbm, 0.05);
             self.scpi
-                .commands(&[format!("{header} {dbm:.3}"), format!("{header}:MODE AUTO")])
+                .set_number(&[format!("{header} {dbm:.3}")], &format!("{header}?"), wanted)
                 .await?;
-            DriverError::verify(
-                "its power",
-                dbm,
-                self.scpi.number(&format!("{header}?")).await?,
-                0.05,
-            )?;
+            self.scpi.set(&format!("{header}:MODE AUTO")).await?;
         }
         Ok(())
     }
@@ -176,23 +182,23 @@ impl Pna {
             return Err(DriverError::Unable(format!("has no cal set named {name:?}")));
         }
         // 0 keeps our stimulus; 1 would replace it with the cal set's.
-        self.scpi.command(&format!("SENS{}:CORR:CSET:ACT \"{name}\",0", self.channel)).await
+        self.scpi.order(&format!("SENS{}:CORR:CSET:ACT \"{name}\",0", self.channel)).await
     }
 
     /// Whether the selected measurement has full two-port correction. The channel's switch is
     /// also on for a response or a one-port calibration.
     async fn is_corrected(&mut self) -> Result<bool, DriverError> {
         let c = self.channel;
-        if !matches!(&self.scpi.query(&format!("CALC{c}:CORR:IND?")).await?[..], "MAST" | "INT") {
+        if !matches!(&self.scpi.agreed(&format!("CALC{c}:CORR:IND?")).await?[..], "MAST" | "INT") {
             return Ok(false);
         }
-        let kind = self.scpi.query(&format!("CALC{c}:CORR:TYPE?")).await?;
+        let kind = self.scpi.agreed(&format!("CALC{c}:CORR:TYPE?")).await?;
         Ok(kind.contains("Full") && !kind.contains("Full 1 "))
     }
 
     async fn describe_calibration(&mut self) -> Result<String, DriverError> {
         let c = self.channel;
-        let name = self.scpi.query(&format!("SENS{c}:CORR:CSET:ACT? NAME")).await?;
+        let name = self.scpi.agreed(&format!("SENS{c}:CORR:CSET:ACT? NAME")).await?;
         let mut description = name.trim_matches('"').to_owned();
         for (query, words) in [
             (format!("SENS{c}:CORR:EXT?"), ", with port extensions"),
@@ -216,12 +222,11 @@ impl Pna {
 
     async fn read_grid(&mut self, setup: &SweepSetup) -> Result<SweepGrid, DriverError> {
         let c = self.channel;
-        let points = self.scpi.number(&format!("SENS{c}:SWE:POIN?")).await?;
-        DriverError::verify("its number of points", setup.points as f64, points, 0.0)?;
+        let points = setup.points as f64;
         self.points = setup.points;
-        let frequencies = self.scpi.block(&format!("CALC{c}:X?"), self.points).await?;
+        let frequencies = self.scpi.agreed_block(&format!("CALC{c}:X?"), self.points).await?;
         // A two-port measurement is a forward and a reverse sweep.
-        let seconds = 2.0 * self.scpi.number(&format!("SENS{c}:SWE:TIME?")).await?;
+        let seconds = 2.0 * self.scpi.agreed_number(&format!("SENS{c}:SWE:TIME?")).await?;
         let seconds = seconds
             + setup.gate.map_or(0.0, |gate| 2.0 * points * f64::from(setup.averages) * gate.period);
         let calibration =
@@ -250,7 +255,7 @@ impl Vna for Pna {
                 self.apply_cal_set(name).await?;
             }
             if setup.is_raw {
-                self.scpi.command(&format!("SENS{}:CORR OFF", self.channel)).await?;
+                self.scpi.set(&format!("SENS{}:CORR OFF", self.channel)).await?;
             }
             self.corrected = self.all_corrected().await?;
             setup.check_calibration(self.corrected)?;
@@ -259,7 +264,7 @@ impl Vna for Pna {
         let outcome = attempt.await;
         // A band outside the calibration switches correction off.
         if outcome.as_ref().is_err_and(|error| !error.is_link_failure())
-            && let Err(error) = self.scpi.commands(&restore).await
+            && let Err(error) = self.order_all(&restore).await
         {
             tracing::warn!("the VNA's former sweep could not be put back: it {error}");
         }
@@ -275,12 +280,13 @@ impl Vna for Pna {
     }
 
     async fn start_sweep(&mut self) -> Result<(), DriverError> {
-        // Unlike `*OPC?`, polling leaves the link free for switching RF off.
-        self.scpi.command(&format!("SENS{}:SWE:MODE GRO", self.channel)).await
+        // Unlike `*OPC?`, polling leaves the link free for switching RF off. A channel that has
+        // missed this is on hold too, with the sweep before, so only the receipt tells them apart.
+        self.scpi.order(&format!("SENS{}:SWE:MODE GRO", self.channel)).await
     }
 
     async fn sweep_finished(&mut self) -> Result<bool, DriverError> {
-        Ok(self.scpi.query(&format!("SENS{}:SWE:MODE?", self.channel)).await? == "HOLD")
+        Ok(self.scpi.agreed(&format!("SENS{}:SWE:MODE?", self.channel)).await? == "HOLD")
     }
 
     async fn read_sweep(&mut self) -> Result<Vec<Matrix2>, DriverError> {
@@ -324,7 +330,7 @@ impl Vna for Pna {
         DriverError::verify(
             "its frequency",
             frequency,
-            self.scpi.number(&format!("SENS{c}:FREQ:STAR?")).await?,
+            self.scpi.agreed_number(&format!("SENS{c}:FREQ:STAR?")).await?,
             1.0,
         )?;
         self.scpi

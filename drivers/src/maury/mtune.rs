@@ -36,8 +36,13 @@ impl MTune {
     }
 
     async fn check(&mut self) -> Result<(), DriverError> {
-        if self.link.number("SYSTEM:ERROR:COUNT?").await? == 0.0 {
-            return Ok(());
+        // Not `agreed`: its new connection would clear the errors.
+        let mut clean = 0;
+        for _ in 0..3 {
+            clean += usize::from(self.link.number("SYSTEM:ERROR:COUNT?").await? == 0.0);
+            if clean == 2 {
+                return Ok(());
+            }
         }
         let errors = self.link.query("SYSTEM:ERROR?").await?.replace(char::is_control, "?");
         // The next connection clears the rest.
@@ -98,9 +103,10 @@ impl Tuner for MTune {
             return Ok(Motion::Moving(None));
         }
         self.check().await?;
-        let Some(wanted) = self.wanted else { return Ok(Motion::Arrived) };
+        // After homing, a reply shows that the port has not missed a step of its set-up.
         let query = self.on_port("GAMMA?");
-        let reply = self.link.query(&query).await?;
+        let reply = self.link.agreed(&query).await?;
+        let Some(wanted) = self.wanted else { return Ok(Motion::Arrived) };
         let is_wanted = |pair: &[f64]| {
             (Complex::from_polar(pair[0], pair[1].to_radians()) - wanted).norm() <= TOLERANCE
         };

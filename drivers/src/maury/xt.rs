@@ -28,10 +28,34 @@ struct Xt {
 impl Xt {
     async fn numbers<const N: usize>(&mut self, query: &str) -> Result<[i32; N], DriverError> {
         let reply = self.link.query(query).await?;
-        let numbers: Option<[f64; N]> = numbers_in(&reply).try_into().ok();
+        self.parse(query, &reply)
+    }
+
+    /// For what does not change while the motors stand still.
+    async fn agreed<const N: usize>(&mut self, query: &str) -> Result<[i32; N], DriverError> {
+        let reply = self.link.agreed(query).await?;
+        self.parse(query, &reply)
+    }
+
+    /// Whether two replies in a row say so.
+    async fn stands_still(&mut self) -> Result<bool, DriverError> {
+        Ok(self.numbers("STAT?").await? == [0] && self.numbers("STAT?").await? == [0])
+    }
+
+    /// A command that was ignored shows only in motors that do not start. It is sent once more.
+    async fn start(&mut self, command: &str) -> Result<(), DriverError> {
+        self.link.send(command).await?;
+        if self.stands_still().await? && Some(self.agreed("POS?").await?) != self.wanted {
+            self.link.send(command).await?;
+        }
+        Ok(())
+    }
+
+    fn parse<const N: usize>(&mut self, query: &str, reply: &str) -> Result<[i32; N], DriverError> {
+        let numbers: Option<[f64; N]> = numbers_in(reply).try_into().ok();
         let expected = if N == 1 { "a number" } else { "three positions" };
         Ok(numbers
-            .ok_or_else(|| self.link.out_of_step(query, &reply, expected))?
+            .ok_or_else(|| self.link.out_of_step(query, reply, expected))?
             .map(|number| number as i32))
     }
 }
@@ -45,25 +69,25 @@ impl Tuner for Xt {
     async fn start_homing(&mut self, _: f64) -> Result<(), DriverError> {
         self.wanted = None;
         // A motor that has stalled since its last homing has lost count.
-        self.link.send("INIT").await
+        self.start("INIT").await
     }
 
     async fn start_move(&mut self, to: Destination) -> Result<(), DriverError> {
         let [carriage, low, high] = *self.wanted.insert(to.position);
-        self.link.send(&format!("POS 1 {carriage} 2 {low} 3 {high}")).await
+        self.start(&format!("POS 1 {carriage} 2 {low} 3 {high}")).await
     }
 
     async fn motion(&mut self) -> Result<Motion, DriverError> {
-        let is_moving = self.numbers("STAT?").await? != [0];
+        let is_moving = !self.stands_still().await?;
         if self.wanted.is_none() {
-            let is_home = !is_moving && self.numbers("STAT:INIT?").await? == [1];
+            let is_home = !is_moving && self.agreed("STAT:INIT?").await? == [1];
             return Ok(if is_home { Motion::Arrived } else { Motion::Moving(None) });
         }
-        let position = self.numbers("POS?").await?;
         if is_moving {
-            return Ok(Motion::Moving(Some(position)));
+            return Ok(Motion::Moving(Some(self.numbers("POS?").await?)));
         }
-        if Some(position) != self.wanted && self.numbers("STAT:LIMIT? carriage").await? == [1] {
+        let position = self.agreed("POS?").await?;
+        if Some(position) != self.wanted && self.agreed("STAT:LIMIT? carriage").await? == [1] {
             return Err(DriverError::Unable(format!(
                 "has its carriage on a limit switch, at step {}",
                 position[0]
@@ -73,7 +97,11 @@ impl Tuner for Xt {
     }
 
     async fn stop(&mut self) -> Result<(), DriverError> {
-        self.link.send("STOP;").await
+        self.link.send("STOP;").await?;
+        if !self.stands_still().await? {
+            self.link.send("STOP;").await?;
+        }
+        Ok(())
     }
 
     async fn travel(&mut self) -> Result<Option<Position>, DriverError> {

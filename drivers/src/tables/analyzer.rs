@@ -1,6 +1,7 @@
 //! A swept spectrum analyzer.
 
-use super::{Key, Table, needed, optional};
+use super::{Key, Table, Values, needed, optional};
+use crate::scpi::Wanted;
 use crate::{Analyzer, Connection, DriverError, Peak, Tuning};
 use async_trait::async_trait;
 use std::time::Duration;
@@ -68,15 +69,15 @@ impl Analyzer for Swept {
             ("set_bandwidth", "get_bandwidth", "its bandwidth", bandwidth, 0.1 * bandwidth),
         ] {
             // Values out of reach are clipped in silence.
-            if table.set(set, &[("db", &value), ("hertz", &value)]).await? {
-                table.verify(get, name, value, tolerance).await?;
+            let values: Values = &[("db", &value), ("hertz", &value)];
+            if !table.has_sent(set, values) {
+                table.set_number(set, get, values, Wanted::new(name, value, tolerance)).await?;
             }
         }
         let seconds =
             if table.has("get_sweep_time") { table.number("get_sweep_time").await? } else { 0.0 };
         self.due = Instant::now() + Duration::from_secs_f64(seconds.clamp(0.0, 10.0));
-        let start = table.lead_up_to("start", &[]).await?;
-        table.link.start_operation(&start).await
+        table.start("start").await
     }
 
     async fn has_finished(&mut self) -> Result<bool, DriverError> {

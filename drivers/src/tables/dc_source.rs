@@ -1,6 +1,7 @@
 //! A supply or a source-measure unit.
 
 use super::{Key, Table, needed, optional};
+use crate::scpi::Wanted;
 use crate::{Connection, DcReading, DcSetup, DcSource, DriverError, OutputState};
 use async_trait::async_trait;
 
@@ -74,19 +75,24 @@ impl DcSource for Source {
         }
         self.table.run("prepare", &[]).await?;
         self.table.run("set_sense", &[("remote", &u8::from(setup.remote_sense))]).await?;
-        self.set_voltage(0.0).await?;
-        self.table.run("set_trip", &[("volts", &setup.trip_voltage)]).await?;
-        self.table.verify("get_voltage", "its voltage", 0.0, 1e-3).await
+        let zero = Wanted::new("its voltage", 0.0, 1e-3);
+        self.table
+            .set_number("set_voltage", "get_voltage", &[("volts", &"0.000000")], zero)
+            .await?;
+        self.table.run("set_trip", &[("volts", &setup.trip_voltage)]).await
     }
 
     async fn set_current_limit(&mut self, amperes: f64) -> Result<(), DriverError> {
         self.limit = amperes;
-        self.table.run("set_limit", &[("amperes", &format!("{amperes:e}"))]).await?;
-        self.table.verify("get_limit", "its current limit", amperes, 0.02 * amperes).await
+        let wanted = Wanted::new("its current limit", amperes, 0.02 * amperes);
+        let text = format!("{amperes:e}");
+        self.table.set_number("set_limit", "get_limit", &[("amperes", &text)], wanted).await
     }
 
+    /// A ramp has too many steps to confirm each; the caller measures at its end.
     async fn set_voltage(&mut self, volts: f64) -> Result<(), DriverError> {
-        self.table.run("set_voltage", &[("volts", &format!("{volts:.6}"))]).await
+        let commands = self.table.plain_texts("set_voltage", &[("volts", &format!("{volts:.6}"))]);
+        self.table.link.commands(&commands).await
     }
 
     async fn set_output(&mut self, on: bool) -> Result<(), DriverError> {
@@ -99,10 +105,12 @@ impl DcSource for Source {
         if !table.is_on("is_on").await? {
             return Ok(Err("its output is off"));
         }
-        let query = table.lead_up_to("measure", &[]).await?;
-        let [voltage, current] = match table.has("measure_current") {
-            true => [table.link.number(&query).await?, table.number("measure_current").await?],
-            false => table.link.numbers(&query).await?,
+        let [voltage, current] = if table.has("measure_current") {
+            let [voltage] = table.measure("measure").await?;
+            let [current] = table.measure("measure_current").await?;
+            [voltage, current]
+        } else {
+            table.measure("measure").await?
         };
         let limited = match table.has("is_limited") {
             true => table.is_on("is_limited").await?,

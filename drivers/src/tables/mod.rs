@@ -6,6 +6,7 @@ pub(crate) mod rf_source;
 pub(crate) mod vna;
 pub(crate) mod wave_source;
 
+use crate::scpi::Wanted;
 use crate::{Connection, DriverError, Scpi};
 use std::collections::{BTreeMap, HashMap};
 use std::fmt::Display;
@@ -34,7 +35,20 @@ const fn optional(name: &'static str, values: &'static [&'static str]) -> Key {
 }
 
 /// Those of every role.
-const COMMON: [Key; 3] = [needed("models", &[]), optional("errors", &[]), optional("prepare", &[])];
+const COMMON: [Key; 4] = [
+    needed("models", &[]),
+    optional("errors", &[]),
+    optional("receipts", &[]),
+    optional("prepare", &[]),
+];
+
+/// Ends a setting that is to be read back with its header's query: `:INP:COUP DC ?`.
+const READ_BACK: &str = " ?";
+
+/// The setting, if the text is one that asks to be read back.
+fn setting_to_read_back(text: &str) -> Option<&str> {
+    text.strip_suffix(READ_BACK).filter(|setting| setting.trim().contains(' '))
+}
 
 /// Checks a table against its role's keys. A fault comes with the key that it is in, if that is there.
 pub fn check_commands(commands: &Commands, keys: &[Key]) -> Result<(), (Option<String>, String)> {
@@ -51,6 +65,13 @@ pub fn check_commands(commands: &Commands, keys: &[Key]) -> Result<(), (Option<S
             || texts.iter().any(|text| text.trim().is_empty() || text.contains(char::is_control))
         {
             return refuse(format!("`{name}` needs one or more texts, each of one line"));
+        }
+        if texts.iter().filter_map(|text| setting_to_read_back(text)).any(|text| text.contains(';'))
+        {
+            return refuse(format!("`{name}` can read back only one setting in each text"));
+        }
+        if name == "receipts" && texts != &["yes"] {
+            return refuse("`receipts` is \"yes\", or is left out".into());
         }
         let used: Vec<&str> = texts
             .iter()
@@ -130,23 +151,77 @@ impl Table {
         self.commands.get(key).into_iter().flatten().map(fill).collect()
     }
 
+    /// Sends a key's commands, each confirmed as far as the table allows.
     pub(crate) async fn run(&mut self, key: &str, values: Values<'_>) -> Result<(), DriverError> {
-        self.link.commands(&self.texts(key, values)).await
+        self.confirm_each(&self.texts(key, values)).await
     }
 
-    /// Spares the instrument a setting that it has already. Returns whether it was sent.
+    async fn confirm_each(&mut self, texts: &[String]) -> Result<(), DriverError> {
+        for text in texts {
+            match setting_to_read_back(text) {
+                Some(setting) => self.link.set(setting).await?,
+                None => self.order(text.as_bytes()).await?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends a command with a receipt, if the instrument gives those.
+    async fn order(&mut self, command: &[u8]) -> Result<(), DriverError> {
+        if self.has("receipts") {
+            self.link.binary_order(command).await
+        } else {
+            self.link.binary_command(command).await
+        }
+    }
+
+    /// A key's commands, for a caller that confirms their effect itself.
+    fn plain_texts(&self, key: &str, values: Values) -> Vec<String> {
+        let texts = self.texts(key, values);
+        texts.iter().map(|text| setting_to_read_back(text).unwrap_or(text).to_owned()).collect()
+    }
+
+    /// Starts the slow work of a key, whose end `has_operation_ended` reports.
+    async fn start(&mut self, key: &str) -> Result<(), DriverError> {
+        let command = self.lead_up_to(key, &[]).await?;
+        let with_receipt = self.has("receipts");
+        self.link.start_operation(&command, with_receipt).await
+    }
+
+    /// Spares the instrument a setting that it has already.
     pub(crate) async fn set(
         &mut self,
         key: &'static str,
         values: Values<'_>,
-    ) -> Result<bool, DriverError> {
+    ) -> Result<(), DriverError> {
         let (texts, place) = (self.texts(key, values), (key, self.channel));
-        let is_new = self.sent.remove(&place).as_ref() != Some(&texts);
-        if is_new {
-            self.link.commands(&texts).await?;
+        if self.sent.remove(&place).as_ref() != Some(&texts) {
+            self.confirm_each(&texts).await?;
         }
         self.sent.insert(place, texts);
-        Ok(is_new)
+        Ok(())
+    }
+
+    /// Whether `set_number` was last given these values for this key.
+    fn has_sent(&self, key: &'static str, values: Values) -> bool {
+        self.sent.get(&(key, self.channel)) == Some(&self.plain_texts(key, values))
+    }
+
+    /// Sets a number with the key `set`, and reads it back with the key `get`.
+    async fn set_number(
+        &mut self,
+        set: &'static str,
+        get: &str,
+        values: Values<'_>,
+        wanted: Wanted,
+    ) -> Result<(), DriverError> {
+        let mut commands = self.plain_texts(set, values);
+        let setting = commands.clone();
+        commands.extend(self.plain_texts(get, &[]));
+        let query = commands.pop().ok_or_else(|| lacks_command(get))?;
+        self.link.set_number(&commands, &query, wanted).await.inspect_err(|_| self.forget())?;
+        self.sent.insert((set, self.channel), setting);
+        Ok(())
     }
 
     /// After anything that may have changed the instrument behind our back.
@@ -157,20 +232,27 @@ impl Table {
     /// Sends all texts of a key but the last, and returns that.
     async fn lead_up_to(&mut self, key: &str, values: Values<'_>) -> Result<String, DriverError> {
         let mut texts = self.texts(key, values);
-        let last = texts
-            .pop()
-            .ok_or_else(|| DriverError::Unable(format!("has no command for `{key}`")))?;
-        self.link.commands(&texts).await.map(|()| last)
+        let last = texts.pop().ok_or_else(|| lacks_command(key))?;
+        self.confirm_each(&texts).await.map(|()| last)
     }
 
+    /// Asks for a new measurement, so only once. Its lead-up is sent too often to be confirmed.
+    async fn measure<const N: usize>(&mut self, key: &str) -> Result<[f64; N], DriverError> {
+        let mut texts = self.plain_texts(key, &[]);
+        let query = texts.pop().ok_or_else(|| lacks_command(key))?;
+        self.link.commands(&texts).await?;
+        self.link.numbers(&query).await
+    }
+
+    /// This and the next two ask for what the instrument holds, until two replies agree.
     async fn query(&mut self, key: &str) -> Result<String, DriverError> {
         let query = self.lead_up_to(key, &[]).await?;
-        self.link.query(&query).await
+        self.link.agreed(&query).await
     }
 
     async fn number(&mut self, key: &str) -> Result<f64, DriverError> {
         let query = self.lead_up_to(key, &[]).await?;
-        self.link.number(&query).await
+        self.link.agreed_number(&query).await
     }
 
     async fn is_on(&mut self, key: &str) -> Result<bool, DriverError> {
@@ -178,22 +260,22 @@ impl Table {
         self.link.is_on(&query).await
     }
 
-    /// Fails unless the number that `key` asks for is within `tolerance` of `wanted`.
-    async fn verify(
-        &mut self,
-        key: &str,
-        name: &'static str,
-        wanted: f64,
-        tolerance: f64,
-    ) -> Result<(), DriverError> {
-        DriverError::verify(name, wanted, self.number(key).await?, tolerance)
-            .inspect_err(|_| self.forget())
+    /// Fails unless `key` gives the number that is wanted.
+    async fn verify(&mut self, key: &str, wanted: Wanted) -> Result<(), DriverError> {
+        let query = self.lead_up_to(key, &[]).await?;
+        self.link.verify(&query, wanted).await.inspect_err(|_| self.forget())
     }
 
-    /// Switches the output, and confirms it.
+    /// Switches the output, and confirms it. An ignored command is sent once more.
     pub(crate) async fn switch(&mut self, on: bool) -> Result<(), DriverError> {
-        self.run(if on { "on" } else { "off" }, &[]).await?;
-        DriverError::verify("its output", on.into(), self.is_on("is_on").await?.into(), 0.0)
+        let commands = self.plain_texts(if on { "on" } else { "off" }, &[]);
+        for _ in 0..2 {
+            self.link.commands(&commands).await?;
+            if self.is_on("is_on").await? == on {
+                return Ok(());
+            }
+        }
+        Err(DriverError::not_switched(on))
     }
 
     /// Returns the identity, if its model field begins with one of the table's.
@@ -205,6 +287,10 @@ impl Table {
             .identify(&models, &format!("a model that begins with {}", models.join(", ")))
             .await
     }
+}
+
+fn lacks_command(key: &str) -> DriverError {
+    DriverError::Unable(format!("has no command for `{key}`"))
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! A signal generator, as a source of one tone.
 
 use super::{Key, Table, needed};
+use crate::scpi::Wanted;
 use crate::{Connection, DriverError, RfSource};
 use async_trait::async_trait;
 
@@ -28,10 +29,18 @@ impl RfSource for Source {
 
     async fn set(&mut self, frequency: f64, dbm: f64) -> Result<(), DriverError> {
         self.0.set("prepare", &[]).await?;
-        self.0.set("set_frequency", &[("hertz", &format!("{frequency:.3}"))]).await?;
-        self.0.run("set_power", &[("dbm", &format!("{dbm:.2}"))]).await?;
-        self.0.verify("get_frequency", "its frequency", frequency, 0.02).await?;
-        self.0.verify("get_power", "its power", dbm, 0.02).await
+        let hertz = format!("{frequency:.3}");
+        let wanted = Wanted::new("its frequency", frequency, 0.02);
+        if self.0.has_sent("set_frequency", &[("hertz", &hertz)]) {
+            // A source that has lost it has been reset, so sending it again would not be enough.
+            self.0.verify("get_frequency", wanted).await?;
+        } else {
+            self.0
+                .set_number("set_frequency", "get_frequency", &[("hertz", &hertz)], wanted)
+                .await?;
+        }
+        let wanted = Wanted::new("its power", dbm, 0.02);
+        self.0.set_number("set_power", "get_power", &[("dbm", &format!("{dbm:.2}"))], wanted).await
     }
 
     async fn is_on(&mut self) -> Result<bool, DriverError> {

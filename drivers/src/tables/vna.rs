@@ -1,6 +1,7 @@
 //! A two-port network analyzer without pulses. Each S-parameter is a trace of its own, so that no order of columns can mislead.
 
 use super::{Key, Table, Values, needed, optional};
+use crate::scpi::Wanted;
 use crate::{Connection, DriverError, SweepGrid, SweepSetup, Vna, Waves};
 use async_trait::async_trait;
 use rf::{Complex, Matrix2};
@@ -75,8 +76,11 @@ impl TraceVna {
         let (query, is_ascii) =
             (self.table.lead_up_to(key, values).await?, self.table.has("is_ascii"));
         let link = &mut self.table.link;
-        let numbers =
-            if is_ascii { link.list(&query).await? } else { link.block(&query, count).await? };
+        let numbers = if is_ascii {
+            link.list(&query).await?
+        } else {
+            link.agreed_block(&query, count).await?
+        };
         match numbers.len() == count {
             true => Ok(numbers),
             false => Err(link.out_of_step(
@@ -110,8 +114,8 @@ impl TraceVna {
             return Ok(None);
         }
         if let [lowest, highest] = &self.table.texts("get_calibrated_band", &[])[..]
-            && (setup.start < self.table.link.number(lowest).await? - 1.0
-                || setup.stop > self.table.link.number(highest).await? + 1.0)
+            && (setup.start < self.table.link.agreed_number(lowest).await? - 1.0
+                || setup.stop > self.table.link.agreed_number(highest).await? + 1.0)
         {
             return Ok(None);
         }
@@ -155,8 +159,9 @@ impl TraceVna {
                 ],
             )
             .await?;
-        self.table.run("set_power", &[("dbm", &format!("{:.3}", setup.power_dbm))]).await?;
-        self.table.verify("get_power", "its power", setup.power_dbm, 0.05).await?;
+        let dbm = format!("{:.3}", setup.power_dbm);
+        let wanted = Wanted::new("its power", setup.power_dbm, 0.05);
+        self.table.set_number("set_power", "get_power", &[("dbm", &dbm)], wanted).await?;
         if setup.is_raw {
             self.table.run("correction_off", &[]).await?;
         }
@@ -189,7 +194,7 @@ impl Vna for TraceVna {
         let (mut former, was_corrected) =
             (Vec::new(), self.answer_among("get_correction", "corrected").await?.is_some());
         for query in self.table.texts("get_sweep", &[]) {
-            former.push(self.table.link.query(&query).await?);
+            former.push(self.table.link.agreed(&query).await?);
         }
         let outcome = self.apply(setup).await;
         if outcome.as_ref().is_err_and(|error| !error.is_link_failure()) {
@@ -213,8 +218,7 @@ impl Vna for TraceVna {
     }
 
     async fn start_sweep(&mut self) -> Result<(), DriverError> {
-        let start = self.table.lead_up_to("start", &[]).await?;
-        self.table.link.start_operation(&start).await
+        self.table.start("start").await
     }
 
     async fn sweep_finished(&mut self) -> Result<bool, DriverError> {

@@ -1,6 +1,7 @@
 //! A two-channel waveform generator. Channel 1 drives the gate's amplifier and the trigger output, and 2 the drain's.
 
 use super::{Key, Table, needed, optional};
+use crate::scpi::Wanted;
 use crate::{Connection, DriverError};
 
 pub(crate) const KEYS: &[Key] = &[
@@ -59,8 +60,8 @@ impl WaveSource {
         for (set, get, volts) in
             [("set_amplitude", "get_amplitude", amplitude), ("set_offset", "get_offset", offset)]
         {
-            self.0.run(set, &[("volts", &format!("{volts:.5}"))]).await?;
-            self.0.verify(get, "a level", volts, 1e-3 + 1e-3 * volts.abs()).await?;
+            let wanted = Wanted::new("a level", volts, 1e-3 + 1e-3 * volts.abs());
+            self.0.set_number(set, get, &[("volts", &format!("{volts:.5}"))], wanted).await?;
         }
         Ok(())
     }
@@ -103,8 +104,7 @@ impl WaveSource {
                 (2 * count).to_string(),
             );
             table
-                .link
-                .binary_command(&Vec::from_iter(
+                .order(&Vec::from_iter(
                     format!("{start}#{}{length}", length.len()).bytes().chain(codes),
                 ))
                 .await?;

@@ -53,7 +53,13 @@ impl Scope {
     async fn set(&mut self, settings: Vec<Setting>) -> Result<(), DriverError> {
         for (header, value) in settings {
             if self.settings.remove(&header).as_ref() != Some(&value) {
-                self.link.command(&format!("{header} {value}")).await?;
+                let command = format!("{header} {value}");
+                // An oscilloscope rounds its numbers, and the preamble tells what it made of them.
+                if value.parse::<f64>().is_ok() {
+                    self.link.order(&command).await?;
+                } else {
+                    self.link.set(&command).await?;
+                }
             }
             self.settings.insert(header, value);
         }
@@ -84,7 +90,7 @@ impl Scope {
             .await?;
         }
         self.link
-            .command(&(dialect.digitize)(&Vec::from_iter(wanted().map(|(channel, _)| channel))))
+            .order(&(dialect.digitize)(&Vec::from_iter(wanted().map(|(channel, _)| channel))))
             .await?;
         let mut traces: [Trace; 4] = Default::default();
         for (channel, _) in wanted() {
@@ -99,7 +105,7 @@ impl Scope {
 
     /// Seconds, volts, and whether that is at the end of the range.
     async fn samples(&mut self, channel: usize) -> Result<Vec<(f64, f64, bool)>, DriverError> {
-        self.link.command(&format!("{}{channel}", self.dialect.source)).await?;
+        self.link.set(&format!("{}{channel}", self.dialect.source)).await?;
         let mut scales = Vec::new();
         for query in self.dialect.preamble {
             scales.extend(self.link.list(query).await?);
@@ -114,7 +120,8 @@ impl Scope {
                     "the preamble of 16-bit data",
                 )
             })?;
-        let bytes = self.link.bytes(self.dialect.data, 2 * (points as usize).min(1 << 24)).await?;
+        let bytes =
+            self.link.agreed_bytes(self.dialect.data, 2 * (points as usize).min(1 << 24)).await?;
         let sample = |(index, code): (usize, &[u8; 2])| {
             let code = i16::from_le_bytes(*code);
             (
@@ -161,12 +168,13 @@ impl Scope {
             .concat(),
         )
         .await?;
-        self.link.command(self.dialect.arm[usize::from(averages > 1)]).await
+        // Without a receipt, the record before would pass for this one.
+        self.link.order(self.dialect.arm[usize::from(averages > 1)]).await
     }
 
     pub(super) async fn is_acquiring(&mut self) -> Result<bool, DriverError> {
         let (query, bit) = self.dialect.is_running;
-        Ok(self.link.number(query).await? as u32 & bit != 0)
+        Ok(!self.link.is_idle(query, bit).await?)
     }
 
     pub(super) async fn spots(&mut self, windows: &[(f64, f64)]) -> Result<Vec<Spot>, DriverError> {

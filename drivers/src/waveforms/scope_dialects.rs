@@ -87,7 +87,7 @@ pub(super) const DIALECTS: [Dialect; 2] = [
         transfer: |_| settings!["HEAD" "OFF", "HOR:RECO" 10_000, "DAT:STAR" 1, "DAT:STOP" 100_000, "DAT:WID" 2, "DAT:ENC" "SRI", "ACQ:STOPA" "SEQ"],
         trigger: |is_external| match is_external {
             true => {
-                settings!["TRIG:A:EDGE:SOU" "AUX", "TRIG:A:EDGE:SLO" "RIS", "TRIG:A:MOD" "NORM"]
+                settings!["TRIG:A:EDGE:SOU" "AUX", "TRIG:A:EDGE:SLO" "RISE", "TRIG:A:MOD" "NORM"]
             }
             false => settings!["TRIG:A:MOD" "AUTO"],
         },

@@ -151,9 +151,9 @@ impl Instrument for Analyzer {
             }
             c if c.is("FREQuency:CENTer") => c.number(&mut self.centre, 10.0, 26.5e9),
             c if c.is("FREQuency:SPAN") => c.number(&mut self.span, 10.0, 26.5e9),
-            c if c.orders("INITiate:CONTinuous") => one_of(&["OFF", "0"]),
-            c if c.orders("UNIT:POWer") => one_of(&["DBM"]),
-            c if c.orders("FORMat") => one_of(&["ASCii"]),
+            c if c.is("INITiate:CONTinuous") => c.only_off(),
+            c if c.is("UNIT:POWer") => c.only("DBM"),
+            c if c.is("FORMat") => c.only("ASCii"),
             c if is_ssa => match c {
                 c if c.is("BWIDth:[RESolution]") => c.number(&mut self.bandwidth, 10.0, 1e6),
                 c if c.is("POWer:ATTenuation") => c.number(&mut self.attenuation, 0.0, 51.0),
@@ -161,9 +161,9 @@ impl Instrument for Analyzer {
                 c if c.asks("SWEep:TIME") => {
                     reply(world.time.real(self.sweep_time()).as_secs_f64().to_string())
                 }
-                c if c.orders("POWer:GAIN") => one_of(&["OFF", "0"]),
-                c if c.orders("TRACe1:MODE") => one_of(&["WRITe"]),
-                c if c.orders("DETector:TRACe1") => one_of(&["AVERage"]),
+                c if c.is("POWer:GAIN") => c.only_off(),
+                c if c.is("TRACe1:MODE") => c.only("WRITe"),
+                c if c.is("DETector:TRACe1") => c.only("AVERage"),
                 _ => Err(UNDEFINED_HEADER),
             },
             c if c.is("BANDwidth:[RESolution]") => c.number(&mut self.bandwidth, 1.0, 8e6),
@@ -172,25 +172,29 @@ impl Instrument for Analyzer {
             c if c.orders("SWEep:TIME:AUTO") => one_of(&["ON", "1"]),
             c if is_fsw => match c {
                 c if c.is("INPut:ATTenuation") => c.number(&mut self.attenuation, 0.0, 79.0),
-                c if c.orders("INPut:GAIN:STATe") => one_of(&["OFF", "0"]),
-                c if c.orders("DISPlay:TRACe1:MODE") => one_of(&["WRITe"]),
-                c if c.orders("[SENSe]:WINDow1:DETector") => one_of(&["RMS"]),
+                c if c.is("INPut:GAIN:STATe") => c.only_off(),
+                c if c.is("DISPlay:TRACe1:MODE") => c.only("WRITe"),
+                c if c.is("[SENSe]:WINDow1:DETector") => c.only("RMS"),
                 c if c.orders("SWEep:COUNt") => one_of(&["0", "1"]),
                 _ => Err(UNDEFINED_HEADER),
             },
             c if c.is("POWer:ATTenuation") => c.number(&mut self.attenuation, 0.0, 70.0),
             c if c.orders("CONFigure:SANalyzer") || c.orders("ABORt") => Ok(None),
-            c if c.orders("INSTrument:SELect") => one_of(&["SA"]),
-            c if c.orders("POWer:GAIN:STATe") => one_of(&["OFF", "0"]),
-            c if c.orders("TRACe1:TYPE") => one_of(&["WRITe"]),
-            c if c.orders("DETector:TRACe") => one_of(&["AVERage"]),
-            c if c.orders("AVERage:TYPE") => one_of(&["RMS"]),
+            c if c.is("INSTrument:SELect") => c.only("SA"),
+            c if c.is("POWer:GAIN:STATe") => c.only_off(),
+            c if c.is("TRACe1:TYPE") => c.only("WRITe"),
+            c if c.is("DETector:TRACe") => c.only("AVERage"),
+            c if c.is("AVERage:TYPE") => c.only("RMS"),
             _ => Err(UNDEFINED_HEADER),
         }
     }
 
     fn is_busy(&self) -> bool {
         Instant::now() < self.ends
+    }
+
+    fn wait(&self, world: &mut World) {
+        world.time.busy_until = world.time.busy_until.max(self.ends);
     }
 
     fn drive(&mut self, _: &mut World) {}

@@ -13,6 +13,8 @@ pub(crate) struct Keithley2400 {
     compliance: f64,
     line_cycles: f64,
     senses_voltage: bool,
+    /// It is kept and reported, but changes nothing here.
+    remote_sense: bool,
     elements: Vec<&'static str>,
 }
 
@@ -24,6 +26,7 @@ impl Default for Keithley2400 {
             compliance: 105e-6,
             line_cycles: 1.0,
             senses_voltage: false,
+            remote_sense: false,
             elements: vec!["VOLT", "CURR", "RES", "TIME", "STAT"],
         }
     }
@@ -75,7 +78,8 @@ impl Instrument for Keithley2400 {
             c if c.is("SOURce1:VOLTage:RANGe:AUTO") || c.is("SENSe1:CURRent:[DC]:RANGe:AUTO") => {
                 c.switch(&mut true)
             }
-            c if c.is("SOURce1:CLEar:AUTO") || c.is("SYSTem:RSENse") => c.switch(&mut false),
+            c if c.is("SOURce1:CLEar:AUTO") => c.switch(&mut false),
+            c if c.is("SYSTem:RSENse") => c.switch(&mut self.remote_sense),
             c if c.is("TRIGger:COUNt") => c.count(&mut 1, 1),
             c if c.asks("SENSe1:FUNCtion:[ON]") => {
                 reply(if self.senses_voltage { "\"VOLT:DC\",\"CURR:DC\"" } else { "\"CURR:DC\"" })

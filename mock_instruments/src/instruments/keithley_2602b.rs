@@ -1,4 +1,4 @@
-//! A Keithley 2602B with `smua` on the gate and `smub` on the drain. Of TSP, it knows single assignments and calls.
+//! A Keithley 2602B with `smua` on the gate and `smub` on the drain. Of TSP, it knows assignments and calls.
 
 use super::{COMMAND_TIME, Endpoint};
 use crate::pulses::{Piece, Waveform};
@@ -64,6 +64,12 @@ fn unit_of(text: &str) -> Option<(usize, &str)> {
 fn timer_of(text: &str) -> Option<(usize, &str)> {
     let (number, rest) = text.strip_prefix("trigger.timer[")?.split_once("].")?;
     Some((["1", "2"].iter().position(|known| *known == number)?, rest))
+}
+
+/// Whether this is the name of a global variable.
+fn is_variable(text: &str) -> bool {
+    let is_name = text.chars().all(|c| c.is_ascii_alphabetic() || c == '_');
+    is_name && !["", "true", "false"].contains(&text)
 }
 
 fn list(text: &str) -> Result<Vec<f64>, ScpiError> {
@@ -136,6 +142,9 @@ impl Keithley2602b {
                 format!("{:.5e}\t{text}\t0.00000e+00\t1.00000e+00", f64::from(code))
             }
             (_, Some((unit, "source.compliance"))) => self.is_limited(unit, world).to_string(),
+            _ if is_variable(text) => {
+                self.values.get(text).map_or("nil".into(), |value| format!("{value:.5e}"))
+            }
             _ => format!("{:.5e}", self.number(text, world)?),
         })
     }
@@ -148,6 +157,7 @@ impl Keithley2602b {
             }
             (_, Some((_, "count" | "passthrough" | "stimulus"))) => f64::INFINITY,
             _ if (name, text) == ("format.data", "format.ASCII") => return Ok(()),
+            _ if is_variable(name) => f64::INFINITY,
             _ => return Err(RUNTIME),
         };
         let value =
@@ -276,7 +286,10 @@ impl Keithley2602b {
 impl Endpoint for Keithley2602b {
     fn execute(&mut self, message: &str, world: &mut World) -> Vec<u8> {
         world.spend(COMMAND_TIME);
-        let outcome = self.statement(&message.replace(char::is_whitespace, ""), world);
+        let outcome = message
+            .replace(char::is_whitespace, "")
+            .split(';')
+            .try_fold(None, |printed, text| Ok(self.statement(text, world)?.or(printed)));
         self.drive(world);
         self.errors.extend(outcome.as_ref().err());
         outcome.ok().flatten().map(|reply| reply + "\n").unwrap_or_default().into()

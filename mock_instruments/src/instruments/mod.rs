@@ -98,6 +98,8 @@ pub(crate) struct Mainframe {
     errors: VecDeque<ScpiError>,
     /// The event register.
     events: u8,
+    /// Its mask is kept and reported, but changes nothing here.
+    event_mask: f64,
     reports_end: bool,
 }
 
@@ -107,6 +109,7 @@ impl Mainframe {
             instrument: Box::new(instrument),
             errors: VecDeque::new(),
             events: 0,
+            event_mask: 0.0,
             reports_end: false,
         }
     }
@@ -136,6 +139,8 @@ impl Mainframe {
                 let has_ended = !self.instrument.is_busy() && std::mem::take(&mut self.reports_end);
                 return reply((std::mem::take(&mut self.events) | u8::from(has_ended)).to_string());
             }
+            c if c.asks("*ESE") => return reply(format!("{:+}", self.event_mask)),
+            c if c.orders("*ESE") => return c.number(&mut self.event_mask, 0.0, 255.0),
             c if c.orders("*CLS") => {
                 (self.errors, self.events, self.reports_end) = Default::default()
             }
@@ -172,7 +177,7 @@ impl Endpoint for Mainframe {
     }
 
     fn restart(&mut self, world: &mut World) {
-        self.execute("*RST;*CLS", world);
+        self.execute("*RST;*CLS;*ESE 0", world);
     }
 
     fn idle(&mut self, world: &mut World) {

@@ -90,8 +90,8 @@ impl Instrument for PowerMeter {
             (c, _) if c.is("INITiate:CONTinuous") => c.switch(&mut self.is_continuous),
             (c, _) if c.orders("INITiate:[IMMediate]") => self.measure(world).map(|()| None),
             (c, _) if c.asks("FETCh") => self.fetch(),
-            (c, _) if c.orders("TRIGger:SOURce") => c.choice(0, &["IMMediate"]).map(|_| None),
-            (c, _) if c.orders("FORMat") => c.choice(0, &["ASCii"]).map(|_| None),
+            (c, _) if c.is("TRIGger:SOURce") => c.only("IMMediate"),
+            (c, _) if c.is("FORMat") => c.only("ASCii"),
             (c, _) if c.is("[SENSe1]:AVERage:COUNt") => c.count(&mut self.averages, 1024),
             (c, _)
                 if c.is("[SENSe1]:AVERage:COUNt:AUTO")
@@ -110,15 +110,13 @@ impl Instrument for PowerMeter {
             }
             (c, false) if c.asks("READ") => self.measure(world).and_then(|()| self.fetch()),
             (c, false) if c.is("[SENSe1]:CORRection:GAIN2:STATe") => c.switch(&mut self.has_offset),
-            (c, false) if c.orders("[SENSe1]:MRATe") => c.choice(0, &["NORMal"]).map(|_| None),
+            (c, false) if c.is("[SENSe1]:MRATe") => c.only("NORMal"),
             (c, false) if c.is("TRIGger:DELay:AUTO") => c.switch(&mut true),
             (c, false) if c.asks("STATus:OPERation:CALibrating:CONDition") => reply("+0"),
             (c, true) if c.orders("[SENSe1]:FUNCtion") && c.string(0) == Ok("POW:AVG") => Ok(None),
             (c, true) if c.is("[SENSe1]:CORRection:OFFSet:STATe") => c.switch(&mut self.has_offset),
             (c, true) if c.is("[SENSe1]:AVERage:STATe") => c.switch(&mut true),
-            (c, true) if c.orders("[SENSe1]:AVERage:TCONtrol") => {
-                c.choice(0, &["REPeat"]).map(|_| None)
-            }
+            (c, true) if c.is("[SENSe1]:AVERage:TCONtrol") => c.only("REPeat"),
             (c, true) if c.asks("STATus:OPERation:CONDition") => reply("0"),
             _ => Err(UNDEFINED_HEADER),
         }

@@ -1,7 +1,7 @@
 //! The dialect of a Tektronix AFG, which plays a whole memory at a frequency.
 
 use super::{Channel, Generator, Runs};
-use crate::scpi::{Command, DATA_TYPE, OUT_OF_RANGE, Outcome, UNDEFINED_HEADER};
+use crate::scpi::{Command, DATA_TYPE, OUT_OF_RANGE, Outcome, UNDEFINED_HEADER, reply, scientific};
 
 const MEMORIES: [&str; 2] = ["EMEM1", "EMEM2"];
 const MIDDLE: i32 = 8191;
@@ -22,22 +22,26 @@ impl Channel {
         let one_of = |choices| command.choice(0, choices).map(|_| None);
         let answer = match command {
             c if c.is(&format!("OUTPut{number}:[STATe]")) => c.switch(&mut self.is_on),
+            c if c.asks(&format!("OUTPut{number}:IMPedance")) => reply(scientific(self.load)),
             c if c.is(&format!("OUTPut{number}:IMPedance")) => one_of(&["50OHM", "50"]),
             c if is("VOLTage:[LEVel]:[IMMediate]:[AMPLitude]") => self.set_amplitude(c),
             c if is("VOLTage:[LEVel]:[IMMediate]:OFFSet") => self.set_offset(c),
             c if is("FREQuency:[FIXed]") => c.number(&mut self.frequency, 1e-6, 250e6),
+            c if is("FUNCtion:[SHAPe]") && c.is_query => {
+                reply(if self.function == "SIN" { "SIN" } else { MEMORIES[number - 1] })
+            }
             c if is("FUNCtion:[SHAPe]") => {
                 let shape = c.choice(0, &["SINusoid", MEMORIES[number - 1]])?;
                 self.function = if shape == "SIN" { shape } else { "ARB" };
                 Ok(None)
             }
-            _ if is("VOLTage:UNIT") => one_of(&["VPP"]),
+            c if is("VOLTage:UNIT") => c.only("VPP"),
             _ if is("PHASe:[ADJust]") => one_of(&["0DEG", "0"]),
-            _ if is("BURSt:STATe")
+            c if is("BURSt:STATe")
                 || is("FREQuency:CONCurrent:[STATe]")
                 || is("VOLTage:CONCurrent:[STATe]") =>
             {
-                one_of(&["0", "OFF"])
+                c.only_off()
             }
             _ => Err(UNDEFINED_HEADER),
         };

@@ -152,8 +152,8 @@ impl Channel {
                 (self.memory, self.selected) = Default::default();
                 Ok(None)
             }
-            c if is("VOLTage:UNIT") => c.choice(0, &["VPP"]).map(|_| None),
-            c if is("BURSt:STATe") => c.choice(0, &["0", "OFF"]).map(|_| None),
+            c if is("VOLTage:UNIT") => c.only("VPP"),
+            c if is("BURSt:STATe") => c.only_off(),
             _ => Err(UNDEFINED_HEADER),
         }
     }

@@ -210,7 +210,6 @@ impl Instrument for Scope {
     }
 
     fn execute(&mut self, command: &Command, world: &mut World) -> Outcome {
-        let one_of = |choices| command.choice(0, choices).map(|_| None);
         match command {
             c if self.is_mso => self.as_mso(c, world),
             c if c.is("WAVeform:SOURce") => c.keyword(&mut self.source, &CHANNELS),
@@ -235,14 +234,16 @@ impl Instrument for Scope {
                 c.keyword(&mut self.trigger, &["EXTernal", "CHAN1"])
             }
             c if c.is("TRIGger:[EDGE]:LEVel") => c.number(&mut 0.0, -8.0, 8.0),
-            c if c.orders("TRIGger:[EDGE]:SLOPe") => one_of(&["POSitive"]),
+            c if c.is("TRIGger:[EDGE]:SLOPe") => c.only("POSitive"),
             c if c.is("TRIGger:SWEep") => c.keyword(&mut self.sweep, &["NORMal", "AUTO"]),
             c if c.is("WAVeform:FORMat") => c.keyword(&mut self.format, &["WORD", "BYTE"]),
             c if c.is("WAVeform:BYTeorder") => {
                 c.keyword(&mut self.byte_order, &["LSBFirst", "MSBFirst"])
             }
             c if c.is("WAVeform:UNSigned") => c.switch(&mut self.is_unsigned),
-            c if c.orders("WAVeform:POINts:MODE") => one_of(&["NORMal", "MAXimum", "RAW"]),
+            c if c.is("WAVeform:POINts:MODE") => {
+                c.keyword(&mut "NORM", &["NORMal", "MAXimum", "RAW"])
+            }
             c if c.is("WAVeform:POINts") => {
                 c.count(&mut self.points, 62_500).inspect(|_| self.points = self.points.max(100))
             }

@@ -7,9 +7,23 @@ use std::time::Instant;
 
 impl Scope {
     pub(super) fn as_mso(&mut self, command: &Command, world: &mut World) -> Outcome {
-        let one_of = |choices| command.choice(0, choices).map(|_| None);
         let (channel, number) = (self.channel(), |value: f64| reply(format!("{value:.12E}")));
         match command {
+            // Keywords come back in their long form.
+            c if c.asks("DATa:SOUrce") => return reply(format!("CH{}", channel + 1)),
+            c if c.asks("DATa:ENCdg") => {
+                return reply(if self.byte_order == "LSBF" { "SRIBINARY" } else { "RIBINARY" });
+            }
+            c if c.asks("TRIGger:A:EDGE:SOUrce") => {
+                return reply(if self.trigger == "EXT" { "AUXILIARY" } else { "CH1" });
+            }
+            c if c.asks("ACQuire:MODe") => {
+                return reply(match self.acquisition {
+                    "NORM" => "SAMPLE",
+                    "HRES" => "HIRES",
+                    _ => "AVERAGE",
+                });
+            }
             c if c.orders("DATa:SOUrce") => {
                 let name = c.choice(0, &["CH1", "CH2", "CH3", "CH4"])?;
                 self.source = CHANNELS[usize::from(name.as_bytes()[2] - b'1')];
@@ -66,10 +80,10 @@ impl Scope {
                     c if c.is("ACQuire:NUMAVg") => c.count(&mut self.count, 10_240),
                     c if c.is("TRIGger:A:MODe") => c.keyword(&mut self.sweep, &["NORMal", "AUTO"]),
                     c if c.is("DATa:STARt") || c.is("DATa:STOP") => c.count(&mut 1, usize::MAX),
-                    c if c.orders("HEADer") => one_of(&["OFF", "0"]),
-                    c if c.orders("HORizontal:DELay:MODe") => one_of(&["ON", "1"]),
-                    c if c.orders("ACQuire:STOPAfter") => one_of(&["SEQuence"]),
-                    c if c.orders("TRIGger:A:EDGE:SLOpe") => one_of(&["RISe"]),
+                    c if c.is("HEADer") => c.only_off(),
+                    c if c.is("HORizontal:DELay:MODe") => c.switch(&mut true),
+                    c if c.is("ACQuire:STOPAfter") => c.only("SEQuence"),
+                    c if c.is("TRIGger:A:EDGE:SLOpe") => c.only("RISe"),
                     c => self.set_mso_channel(c),
                 };
             }

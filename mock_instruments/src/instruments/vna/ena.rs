@@ -11,6 +11,9 @@ impl Vna {
     pub(super) fn as_ena(&mut self, command: &Command, world: &mut World) -> Outcome {
         let has_blocks = self.model == Some(Model::Ena);
         match command {
+            c if c.asks("FORMat:DATA") => {
+                return reply(if self.binary_bits.is_some() { "REAL" } else { "ASC" });
+            }
             c if c.orders("FORMat:DATA") => {
                 let choices = if has_blocks { &["ASCii", "REAL"][..] } else { &["ASCii"] };
                 self.binary_bits = (c.choice(0, choices)? == "REAL").then_some(64);
@@ -49,6 +52,8 @@ impl Vna {
                 self.measurements[place].1 =
                     Self::parameter(command.choice(0, &super::PARAMETERS[..4])?)?;
                 return Ok(None);
+            } else if command.asks(&format!("CALCulate1:PARameter{number}:DEFine")) {
+                return reply(super::PARAMETERS[self.measurements[place].1]);
             } else if command.asks(&format!("CALCulate1:TRACe{number}:DATA:SDATa")) {
                 return self.trace(self.measurements[place].1, "SDAT", world);
             } else if command.asks(&format!("SENSe1:CORRection:TYPE{number}")) {

@@ -78,6 +78,9 @@ impl Vna {
                 self.measurements[place].1 = Self::parameter(c.string(0)?)?;
             }
             c if c.orders("CALCulate1:PARameter:SELect") => return self.select(c.string(0)?),
+            c if c.asks("CALCulate1:PARameter:SELect") => {
+                return reply(format!("\"{}\"", self.selected.as_deref().unwrap_or_default()));
+            }
             c if c.is("CALCulate1:PARameter:MNUMber:[SELect]") => {
                 let mut number = self
                     .place_of(self.selected.as_deref().unwrap_or_default())

@@ -40,6 +40,9 @@ impl Vna {
                 return self.select(name);
             }
             c if c.orders("CALCulate1:PARameter:SELect") => return self.select(c.string(0)?),
+            c if c.asks("CALCulate1:PARameter:SELect") => {
+                return reply(format!("'{}'", self.selected.as_deref().unwrap_or_default()));
+            }
             c if c.asks("CALCulate1:PARameter:MEASure") => {
                 return reply(format!(
                     "'{}'",

@@ -1,7 +1,15 @@
 //! A conversation with a SCPI instrument.
 
+mod agreement;
+mod confirmation;
+mod operation;
+
+pub(crate) use agreement::Replies;
+pub(crate) use confirmation::{Receipt, Wanted, ignored};
+
 use crate::link::{Framer, Manners, Port, log};
 use crate::{Address, DriverError};
+use operation::Operation;
 use std::io;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -14,12 +22,16 @@ const NOT_A_NUMBER: f64 = 9e37;
 /// An instrument that keeps reporting errors must not hold the program for ever.
 const MOST_ERRORS: usize = 32;
 
+/// The texts of an empty error queue, in lower case. They outvote a wrong digit in its code.
+const NO_ERROR: [&str; 2] = ["no error", "queue is empty"];
+/// SCPI's error codes are 16-bit numbers.
+const LARGEST_ERROR_CODE: f64 = 32_768.0;
+
 /// How long to look for a reply that may be minutes away.
 const GLANCE: Duration = Duration::from_millis(20);
 
 /// Stands for the event register, where an instrument has no error queue.
 pub(crate) const EVENT_REGISTER: &str = "*ESR?";
-const OPERATION_COMPLETE: u8 = 1;
 /// Its bits of query, device, execution and command errors.
 const ERROR_EVENTS: u8 = 0b11_1100;
 
@@ -39,6 +51,7 @@ pub struct Scpi {
     error_query: String,
     /// Those that were read from the event register, which reading clears.
     events: u8,
+    operation: Option<Operation>,
     pending: Option<(&'static str, Waiting)>,
 }
 
@@ -54,6 +67,7 @@ impl Scpi {
             manners,
             error_query: "SYST:ERR?".into(),
             events: 0,
+            operation: None,
             pending: None,
         }
     }
@@ -79,12 +93,27 @@ impl Scpi {
     }
 
     pub(crate) async fn binary_command(&mut self, command: &[u8]) -> Result<(), DriverError> {
+        self.prefixed_command("", command).await
+    }
+
+    /// An error names the command without its prefix.
+    async fn prefixed_command(&mut self, prefix: &str, command: &[u8]) -> Result<(), DriverError> {
+        match self.command_once(prefix, command).await {
+            // The register is a bare number, and reading clears it. Only a true error comes again.
+            Err(DriverError::Refused { .. }) if self.error_query == EVENT_REGISTER => {
+                self.command_once(prefix, command).await
+            }
+            outcome => outcome,
+        }
+    }
+
+    async fn command_once(&mut self, prefix: &str, command: &[u8]) -> Result<(), DriverError> {
         let query = self.error_query.clone();
         let asking = async |link: &mut Framer| {
             link.send(query.as_bytes()).await?;
             link.read_line().await
         };
-        let entry = self.exchange(command, asking).await?;
+        let entry = self.exchange(&[prefix.as_bytes(), command].concat(), asking).await?;
         self.drain_errors(command, entry).await
     }
 
@@ -96,10 +125,10 @@ impl Scpi {
 
     async fn drain_errors(&mut self, command: &[u8], mut entry: String) -> Result<(), DriverError> {
         let (mut errors, query) = (Vec::new(), self.error_query.clone());
-        while errors.len() < MOST_ERRORS {
+        while errors.len() < MOST_ERRORS && !says_no_error(&entry) {
             let code =
                 entry.split([',', '\t']).next().and_then(|code| code.trim().parse::<f64>().ok());
-            match code.filter(|code| code.fract() == 0.0) {
+            match code.filter(|code| code.fract() == 0.0 && code.abs() <= LARGEST_ERROR_CODE) {
                 Some(bits) if query == EVENT_REGISTER => {
                     self.events |= bits as u8;
                     errors.extend(
@@ -120,19 +149,6 @@ impl Scpi {
                 Err(DriverError::Refused { command: brief(command), errors: errors.join("; ") })
             }
         }
-    }
-
-    /// Sends a command that starts slow work, and `*OPC` to mark its end.
-    pub(crate) async fn start_operation(&mut self, command: &str) -> Result<(), DriverError> {
-        // An earlier end must not pass for this one.
-        self.has_operation_ended().await?;
-        self.command(&format!("{command};*OPC")).await
-    }
-
-    /// It says so only once.
-    pub(crate) async fn has_operation_ended(&mut self) -> Result<bool, DriverError> {
-        let events = self.number(EVENT_REGISTER).await? as u8 | std::mem::take(&mut self.events);
-        Ok(events & OPERATION_COMPLETE != 0)
     }
 
     /// Sends a message, and awaits nothing.
@@ -203,25 +219,23 @@ impl Scpi {
         self.exchange(query.as_bytes(), async |link: &mut Framer| link.read_line().await).await
     }
 
-    /// Queries a list of numbers, which may end in a comma. "No value" becomes NaN.
-    pub(crate) async fn list(&mut self, query: &str) -> Result<Vec<f64>, DriverError> {
-        let reply = self.query(query).await?;
-        let list: Option<_> = reply
-            .split_terminator(',')
-            .map(|word| word.trim().parse().ok().map(unless_missing))
-            .collect();
-        list.ok_or_else(|| self.out_of_step(query, &reply, "a list of numbers"))
-    }
-
     /// Queries a list of exactly `N` numbers. "No value" is an error.
     pub async fn numbers<const N: usize>(&mut self, query: &str) -> Result<[f64; N], DriverError> {
         let reply = self.query(query).await?;
+        self.parse_numbers(query, &reply)
+    }
+
+    fn parse_numbers<const N: usize>(
+        &mut self,
+        query: &str,
+        reply: &str,
+    ) -> Result<[f64; N], DriverError> {
         let number = |word: &str| word.trim().parse().ok().filter(|x: &f64| x.abs() < NOT_A_NUMBER);
         let numbers: Option<Vec<f64>> = reply.split(',').map(number).collect();
         let expected = if N == 1 { "a number" } else { "the expected list of numbers" };
         numbers
             .and_then(|list| list.try_into().ok())
-            .ok_or_else(|| self.out_of_step(query, &reply, expected))
+            .ok_or_else(|| self.out_of_step(query, reply, expected))
     }
 
     /// Queries one number.
@@ -229,54 +243,16 @@ impl Scpi {
         Ok(self.numbers::<1>(query).await?[0])
     }
 
-    /// Queries a setting that is on or off.
-    pub async fn is_on(&mut self, query: &str) -> Result<bool, DriverError> {
-        let reply = self.query(query).await?;
-        match (&reply[..], reply.parse()) {
-            ("ON" | "true", _) | (_, Ok(1.0)) => Ok(true),
-            ("OFF" | "false", _) | (_, Ok(0.0)) => Ok(false),
-            _ => Err(self.out_of_step(query, &reply, "0 or 1")),
-        }
-    }
-
     /// Queries a block of `count` little-endian 64-bit numbers. "No value" becomes NaN.
     pub async fn block(&mut self, query: &str, count: usize) -> Result<Vec<f64>, DriverError> {
         let bytes = self.bytes(query, count.saturating_mul(8)).await?;
-        let numbers = bytes.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes));
-        Ok(numbers.map(unless_missing).collect())
+        Ok(doubles(&bytes))
     }
 
     /// Queries a block of `length` bytes.
-    pub(crate) async fn bytes(
-        &mut self,
-        query: &str,
-        length: usize,
-    ) -> Result<Vec<u8>, DriverError> {
+    async fn bytes(&mut self, query: &str, length: usize) -> Result<Vec<u8>, DriverError> {
         self.exchange(query.as_bytes(), async |link: &mut Framer| link.read_block(length).await)
             .await
-    }
-
-    /// Switches an output with `command`, and confirms it with `query`.
-    pub(crate) async fn switch(
-        &mut self,
-        command: &str,
-        query: &str,
-        on: bool,
-    ) -> Result<(), DriverError> {
-        self.command(command).await?;
-        DriverError::verify("its output", on.into(), self.is_on(query).await?.into(), 0.0)
-    }
-
-    /// Sets a protective limit with `command`, and confirms it with `query`.
-    pub(crate) async fn limit(
-        &mut self,
-        name: &'static str,
-        command: &str,
-        query: &str,
-        value: f64,
-    ) -> Result<(), DriverError> {
-        self.command(command).await?;
-        DriverError::verify(name, value, self.number(query).await?, 0.02 * value)
     }
 
     /// Returns the identity, if its model field begins with one of `models`.
@@ -285,7 +261,7 @@ impl Scpi {
         models: &[&str],
         expected: &str,
     ) -> Result<String, DriverError> {
-        let identity = self.query("*IDN?").await?;
+        let identity = self.agreed("*IDN?").await?;
         let model = identity.split(',').nth(1).unwrap_or_default().trim();
         match models.iter().any(|prefix| model.starts_with(prefix)) {
             true => Ok(identity.replace(char::is_control, "?")),
@@ -344,6 +320,16 @@ impl Scpi {
         log(&self.address, '!', error.to_string().as_bytes());
         error
     }
+}
+
+fn says_no_error(entry: &str) -> bool {
+    let text = entry.split([',', '\t']).nth(1).unwrap_or_default();
+    NO_ERROR.contains(&text.trim().trim_matches('"').to_ascii_lowercase().as_str())
+}
+
+/// Little-endian 64-bit numbers.
+fn doubles(bytes: &[u8]) -> Vec<f64> {
+    bytes.as_chunks().0.iter().map(|bytes| unless_missing(f64::from_le_bytes(*bytes))).collect()
 }
 
 fn unless_missing(number: f64) -> f64 {
