@@ -1,9 +1,19 @@
 //! What `benches/` needs of the program's inside. No interface.
 
 use crate::plan::{Bias, Gate};
-use crate::storage::{Header, Journal, Point, Reading, Record, RunFolder, encode};
+use crate::storage::{Header, Journal, Point, Reading, Record, RunFolder, Status, encode};
 use rf::{Complex, Matrix2};
 use std::path::Path;
+
+fn point(index: usize, frequencies: usize) -> Record {
+    let matrix = |k| Matrix2::IDENTITY * Complex::from_polar(0.7, k as f64);
+    let bias = Bias::steady(Gate::Voltage(-2.25), 28.0);
+    let reading = Reading { vgs: -2.250013, vds: 28.000412, ig: -1.2e-10, id: 0.1234567 };
+    Record::Point(Point {
+        s: (0..frequencies).map(matrix).collect(),
+        ..Point::new(index, index as f64 / 7.0, bias, Some(reading))
+    })
+}
 
 /// A run's journal, and one point to append to it again and again.
 pub struct PointWriter {
@@ -16,23 +26,7 @@ impl PointWriter {
         let mut header = Header { id: "benchmark".into(), ..Header::default() };
         let (_, journal) =
             RunFolder::create(data, &mut header).map_err(|error| error.to_string())?;
-        let matrix = |k| Matrix2::IDENTITY * Complex::from_polar(0.7, k as f64);
-        let record = Record::Point(Point {
-            index: 1234,
-            time: 1234.0 / 7.0,
-            bias: Bias::steady(Gate::Voltage(-2.25), 28.0),
-            waveform: Vec::new(),
-            tones: None,
-            tuning: None,
-            powers: Vec::new(),
-            spectrum: Vec::new(),
-            reading: Some(Reading { vgs: -2.250013, vds: 28.000412, ig: -1.2e-10, id: 0.1234567 }),
-            temperature: None,
-            flags: Vec::new(),
-            raw_s: Vec::new(),
-            s: (0..frequencies).map(matrix).collect(),
-        });
-        Ok(Self { journal, record })
+        Ok(Self { journal, record: point(1234, frequencies) })
     }
 
     /// What `append` puts on the disk.
@@ -42,5 +36,40 @@ impl PointWriter {
 
     pub fn append(&mut self) -> Result<(), String> {
         self.journal.append(&self.record).map_err(|error| error.to_string())
+    }
+}
+
+/// A run of S-parameters to be stored.
+#[derive(Clone, Copy)]
+pub struct MadeUpRun {
+    pub points: usize,
+    pub frequencies: usize,
+    /// Otherwise it was killed before its last point.
+    pub is_complete: bool,
+}
+
+impl MadeUpRun {
+    /// Writes its journal and its HDF5 file into the folder `id` in `data`.
+    pub fn store(self, data: &Path, id: &str) -> Result<(), String> {
+        self.write(data, id).map_err(|error| error.to_string())
+    }
+
+    fn write(self, data: &Path, id: &str) -> crate::error::Result<()> {
+        let bench = include_str!("../profiles/benches/example.toml");
+        let mut header = Header {
+            id: id.into(),
+            planned: self.points + usize::from(!self.is_complete),
+            profiles: [("bench".into(), bench.into())].into(),
+            frequencies: (1..=self.frequencies).map(|k| 50e6 * k as f64).collect(),
+            ..Header::default()
+        };
+        let (folder, mut journal) = RunFolder::create(data, &mut header)?;
+        for index in 0..self.points {
+            journal.append(&point(index, self.frequencies))?;
+        }
+        if self.is_complete {
+            journal.append(&Record::End { time: 1e3, status: Status::Complete })?;
+        }
+        folder.write_file(&[]).map(drop)
     }
 }

@@ -1,6 +1,7 @@
 //! What differs between operating systems.
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 /// Starts this very program again.
@@ -65,6 +66,21 @@ pub fn termination() -> std::io::Result<impl Future<Output = ()>> {
             _ = close.recv() => {}
         }
     })
+}
+
+/// Whether `path` still names this open file, which may have been removed, moved or replaced.
+pub fn is_file_at(file: &File, path: &Path) -> bool {
+    let (Ok(open), Ok(named)) = (file.metadata(), std::fs::metadata(path)) else { return false };
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::MetadataExt;
+        open.dev() == named.dev() && open.ino() == named.ino()
+    }
+    // Rust does not give a file's id on Windows.
+    #[cfg(not(unix))]
+    {
+        open.len() == named.len() && open.created().ok() == named.created().ok()
+    }
 }
 
 /// One folder for all users. Not `temp_dir`, which follows each user's TMPDIR.

@@ -6,7 +6,7 @@ use crate::analysis::REPORT_FILE;
 use crate::error::{Error, Result};
 use crate::order::Order;
 use crate::profiles::Source;
-use crate::storage::{Folder, Status, json_file, listing, write_whole};
+use crate::storage::{Folder, RunFolder, Status, json_file, listing, write_whole};
 use crate::{recipes, report, wording};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -38,10 +38,46 @@ impl CampaignFolder {
     ) -> Result<Self> {
         let folder =
             Folder::create(data, &wording::dated(jiff::Timestamp::now(), recipes::CAMPAIGN))?;
-        let steps = folder.path.join(STEPS);
-        std::fs::create_dir(&steps).map_err(|cause| Error::writing(&steps, cause))?;
+        let folder = Self(folder);
+        folder.save_start(order, bench, planned)?;
+        Ok(folder)
+    }
+
+    fn save_start(&self, order: &Order, bench: &Source, planned: usize) -> Result<()> {
+        let steps = self.path().join(STEPS);
+        std::fs::create_dir_all(&steps).map_err(|cause| Error::writing(&steps, cause))?;
         let start = Start { order: order.clone(), bench: bench.clone(), planned };
-        json_file::write(&folder.path.join(START), &start).map(|()| Self(folder))
+        json_file::write(&self.path().join(START), &start)
+    }
+
+    /// Writes the folder again from memory if it has been removed, so that the campaign can go on.
+    /// An error means that it had been, and says what is kept.
+    pub(super) fn rescue_if_removed(
+        &mut self,
+        order: &Order,
+        bench: &Source,
+        outcomes: &[Option<StepOutcome>],
+    ) -> Result<()> {
+        if self.path().join(START).exists() && self.path().join(STEPS).exists() {
+            return Ok(());
+        }
+        self.0.recreate()?;
+        self.save_start(order, bench, outcomes.len())?;
+        let mut lost_runs = Vec::new();
+        for (index, outcome) in outcomes.iter().enumerate() {
+            let Some(outcome) = outcome else { continue };
+            self.save_outcome(index, outcome)?;
+            let is_lost = |run: &&str| RunFolder::open(&self.path().with_file_name(run)).is_none();
+            lost_runs.extend(outcome.run.as_deref().filter(is_lost));
+        }
+        let message = format!("{} was removed, and is put back", self.path().display());
+        let Some(first) = lost_runs.first() else { return Err(Error::failure(message)) };
+        let steps = wording::count(lost_runs.len(), "finished step");
+        Err(Error::failure(format!(
+            "{message}; the points of {steps} are LOST, from {first} on, and only the extracted \
+             values are kept"
+        ))
+        .help(format!("to measure a step again, delete its file in {STEPS}/ before resuming")))
     }
 
     pub fn open(path: &Path) -> Option<Self> {

@@ -229,6 +229,10 @@ impl Progress<'_, '_> {
         if let Some(Halt::Failed(error)) = halt {
             self.report(error);
         }
+        let bench = self.runner.bench.stored();
+        if let Err(error) = self.folder.rescue_if_removed(self.order, &bench, &self.outcomes) {
+            self.report(error);
+        }
         let status = match (is_whole, self.errors.is_empty()) {
             (true, _) => Status::Complete,
             (false, true) => Status::Aborted,

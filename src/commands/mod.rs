@@ -13,6 +13,7 @@ mod init;
 mod load_modulation;
 mod output;
 mod queue;
+mod repair;
 mod report;
 mod run;
 mod runs;
@@ -49,6 +50,8 @@ pub enum Command {
     Resume(run::Resume),
     /// List the runs in a data folder
     Runs(runs::Arguments),
+    /// Write the HDF5 files of stored runs anew from their journals, keeping their results
+    Repair(repair::Arguments),
     /// Take every output down: RF, then the drain, then the gate
     Safe(safe::Arguments),
     /// Try a bench's instruments, or replay a run's traffic
@@ -107,6 +110,7 @@ impl Command {
             }
             Self::Guard => runtime()?.block_on(safe::guard()),
             Self::Runs(given) => runs::execute(&given, settings(&given.folder)?.data()),
+            Self::Repair(given) => repair::execute(&given, settings(&given.folder)?.data()),
             Self::Safe(given) => runtime()?.block_on(safe::execute(given)),
             Self::Bench(bench::Arguments::Test(given)) => runtime()?.block_on(bench::test(&given)),
             Self::Bench(bench::Arguments::Replay(given)) => {

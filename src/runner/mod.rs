@@ -1,6 +1,7 @@
 //! Carries an order out, for the command line and the daemon alike.
 
 mod run;
+mod stored;
 
 pub use run::{Assignment, RunEnding};
 
@@ -82,7 +83,9 @@ impl Ending {
             self.planned,
             self.kept_in.display()
         );
-        if self.status != Status::Complete {
+        if !self.kept_in.exists() {
+            kept = format!("none of its {parts} are kept");
+        } else if self.status != Status::Complete {
             kept += &format!("; `fetbench resume {}` goes on from there", self.id);
         }
         Some(Error::failure(format!("the {what} {ending}; {outputs}")).help(kept))

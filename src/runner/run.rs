@@ -1,12 +1,12 @@
 //! One run, from setting the instruments up to its report.
 
-use super::{Ending, Results, Runner};
-use crate::analysis::{self, Analysis};
+use super::stored::Stored;
+use super::{Ending, Runner};
 use crate::drift;
 use crate::engine::{Engine, Event, Log, Outcome, Recovery, Resumption, Task, Watcher};
 use crate::error::{Error, Result};
 use crate::health::Baseline;
-use crate::inputs::{self, Measurements};
+use crate::inputs;
 use crate::logging::{self, Recording};
 use crate::order::Order;
 use crate::plan::Plan;
@@ -56,16 +56,21 @@ impl Runner<'_> {
     ) -> Step<RunEnding> {
         let plan = assignment.plan;
         let stored = earlier.as_ref().map(|folder| folder.read(false)).transpose()?;
-        let (folder, outcome) = match (earlier, stored.filter(|run| run.status == Status::Complete))
-        {
-            (Some(folder), Some(run)) => {
-                let outcome = Outcome::of_complete(run.lessons, assignment.baseline);
-                outcome.errors.iter().for_each(|error| self.tell(Event::Problem(error)));
-                (folder, outcome)
-            }
-            (earlier, _) => self.measure(keeper, assignment, earlier).await?,
-        };
-        Ok(self.store_and_extract(plan, &folder, outcome, keeper.outputs_are_off() != Some(false)))
+        let (mut folder, outcome) =
+            match (earlier, stored.filter(|run| run.status == Status::Complete)) {
+                (Some(folder), Some(run)) => {
+                    let outcome = Outcome::of_complete(run.lessons, assignment.baseline);
+                    outcome.errors.iter().for_each(|error| self.tell(Event::Problem(error)));
+                    (folder, outcome)
+                }
+                (earlier, _) => self.measure(keeper, assignment, earlier).await?,
+            };
+        Ok(self.store_and_extract(
+            plan,
+            &mut folder,
+            outcome,
+            keeper.outputs_are_off() != Some(false),
+        ))
     }
 
     async fn measure(
@@ -87,7 +92,7 @@ impl Runner<'_> {
         let mut from = Resumption { baseline, accept_drift, ..Resumption::default() };
         let mut changes = Vec::new();
         let (folder, journal, header) = match earlier {
-            Some((folder, run)) => {
+            Some((mut folder, run)) => {
                 changes = drift::of_setup(&run.header, keeper)?;
                 let journal = folder.reopen(&run)?;
                 (from.done, from.time) = (run.points.len(), seconds_since_start(&run));
@@ -164,32 +169,29 @@ impl Runner<'_> {
     fn store_and_extract(
         &mut self,
         plan: &Plan,
-        folder: &RunFolder,
+        folder: &mut RunFolder,
         outcome: Outcome,
         outputs_are_off: bool,
     ) -> RunEnding {
-        let Outcome { status, mut errors, baseline } = outcome;
+        let Outcome { mut status, mut errors, baseline } = outcome;
         let told = errors.len();
-        // The measurement has its file before anything is extracted from it.
-        let run =
-            folder.write_file(&[]).or_else(|error| {
-                errors.push(error.help(
-                    "the journal has the points; `fetbench runs` tries to write the file again",
-                ));
-                folder.read(false)
-            });
-        let (mut saved, mut unextracted) = (None, None);
-        if status == Status::Complete && errors.len() == told {
-            match extract(plan, folder) {
-                Ok(analysis) => {
-                    saved = save(analysis, folder).map_err(|error| errors.push(error)).ok()
-                }
-                Err(error) => unextracted = Some(error),
-            }
+        let mut stored = Stored::write(folder);
+        if status == Status::Complete && stored.points() < plan.points.len() {
+            stored.errors.push(Error::failure("the journal no longer has all that was measured"));
+            status = Status::Failed;
         }
-        errors.extend(unextracted.clone());
+        if status == Status::Complete && stored.errors.is_empty() {
+            stored.add_extraction(plan, folder);
+        }
+        // This comes last, since the folder may also go during the extraction.
+        if folder.has_lost_its_journal() {
+            errors.push(folder.rescue());
+            stored = Stored::write(folder);
+            status = Status::Failed;
+        }
+        let done = stored.points();
+        errors.extend(stored.errors);
         errors[told..].iter().for_each(|error| self.tell(Event::Problem(error)));
-        let (extraction, results) = saved.unzip();
         RunEnding {
             ending: Ending {
                 id: folder.id(),
@@ -199,14 +201,14 @@ impl Runner<'_> {
                 outputs_are_off,
                 has_lifted_probes: false,
                 tally: None,
-                done: run.as_ref().map_or(0, |run| run.points.len()),
+                done,
                 planned: plan.points.len(),
-                kept_in: folder.file_path(),
-                results,
+                kept_in: stored.kept_in,
+                results: stored.results,
             },
-            extraction,
-            unextracted,
-            doubts: run.iter().flat_map(inputs::doubts).cloned().collect(),
+            extraction: stored.extraction,
+            unextracted: stored.unextracted,
+            doubts: stored.run.iter().flat_map(inputs::doubts).cloned().collect(),
             baseline,
         }
     }
@@ -230,27 +232,4 @@ fn seconds_since_start(run: &Run) -> f64 {
     let by_clock = run.header.started.parse().map_or(0.0, since);
     // The computer's clock may have been set back.
     run.points.last().map_or(0.0, |point| point.time).max(by_clock)
-}
-
-fn extract(plan: &Plan, folder: &RunFolder) -> Result<Analysis> {
-    let mut measurements = Measurements::default();
-    measurements.add_run(folder.read(true)?);
-    let fitted = analysis::despite_bugs(|| plan.method.run(measurements));
-    fitted.map_err(|cause| {
-        Error::failure(format!(
-            "the measurement is complete, but its extraction failed: {}",
-            cause.message()
-        ))
-        .help(format!(
-            "the data is in {}; try `fetbench extract` on it",
-            folder.file_path().display()
-        ))
-    })
-}
-
-fn save(analysis: Analysis, folder: &RunFolder) -> Result<(Extraction, Results)> {
-    folder.write_file(&analysis.results())?;
-    let report = analysis.save(folder.path())?;
-    let results = Results { text: analysis.summary(), json: analysis.json(), report };
-    Ok((analysis.result, results))
 }

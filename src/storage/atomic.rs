@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use std::fs::{self, File};
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub fn write_whole(path: &Path, contents: &[u8]) -> Result<()> {
     replace(path, |draft| fs::write(draft, contents).map_err(|cause| Error::writing(path, cause)))
@@ -25,6 +25,17 @@ pub fn replace(path: &Path, write: impl FnOnce(&Path) -> Result<()>) -> Result<(
         fs::remove_file(&draft).ok();
     }
     outcome
+}
+
+/// `path` with `.suffix` added, and a number too if that name is taken.
+pub fn unused_path(path: &Path, suffix: &str) -> PathBuf {
+    let mut unused = path.with_added_extension(suffix);
+    let mut number = 1;
+    while unused.symlink_metadata().is_ok() {
+        number += 1;
+        unused = path.with_added_extension(format!("{suffix}-{number}"));
+    }
+    unused
 }
 
 /// Makes the name `path` survive a power cut. Windows cannot sync a folder.

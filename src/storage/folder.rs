@@ -2,6 +2,7 @@
 
 use super::atomic::sync_entry;
 use crate::error::{Error, Result};
+use crate::platform::is_file_at;
 use std::fs::{self, File, TryLockError};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -61,6 +62,23 @@ impl Folder {
             std::thread::sleep(Duration::from_millis(50));
         }
         Err(Error::input(format!("{} is still running", self.id())))
+    }
+
+    /// False also if the folder has been removed or replaced since it was claimed.
+    pub(super) fn holds_its_lock(&self) -> bool {
+        self.lock.as_ref().is_some_and(|lock| is_file_at(lock, &self.path.join("lock")))
+    }
+
+    /// Makes and claims the folder again, if it has been removed or replaced.
+    pub fn recreate(&mut self) -> Result<()> {
+        if self.holds_its_lock() {
+            return Ok(());
+        }
+        let unwritable = |cause| Error::writing(&self.path, cause);
+        fs::create_dir_all(&self.path).map_err(unwritable)?;
+        // The data folder may be new too.
+        self.path.ancestors().take(2).try_for_each(sync_entry).map_err(unwritable)?;
+        self.claim()
     }
 
     /// A killed writer leaves its draft, which may be as large as the run.

@@ -1,5 +1,6 @@
 //! The list of the runs in a data folder.
 
+use super::journal::Outline;
 use super::{RunFolder, Status};
 use crate::error::Result;
 use serde::Serialize;
@@ -35,18 +36,18 @@ pub fn runs(data: &Path) -> Result<Vec<ListedRun>> {
 }
 
 fn describe(mut folder: RunFolder) -> Result<ListedRun> {
-    let run = folder.read(false)?;
+    let mut run = folder.outline()?;
     let path = folder.file_path();
-    if run.status != Status::Running
-        && !path.exists()
-        && let Err(error) = folder.claim().and_then(|()| folder.write_file(&[]))
-    {
-        tracing::warn!("{}", error.message());
+    if run.status != Status::Running && !path.exists() {
+        match folder.claim().and_then(|()| folder.write_file(&[])) {
+            Ok(whole) => run = Outline::from(whole),
+            Err(error) => tracing::warn!("{}", error.message()),
+        }
     }
     Ok(ListedRun {
         id: folder.id(),
         status: run.status,
-        points: run.points.len(),
+        points: run.points,
         planned: run.header.planned,
         file: if_written(&path),
         sample: run.header.sample,

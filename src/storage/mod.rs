@@ -16,4 +16,4 @@ pub use driven::{Line, LineState, PowerReading, ToneReading, Tuning};
 pub use folder::Folder;
 pub use journal::{Journal, encode};
 pub use record::{Flag, Header, Lesson, Point, Reading, Record, Run, Status, name_of};
-pub use run_folder::RunFolder;
+pub use run_folder::{Repaired, RunFolder};

@@ -23,6 +23,9 @@ mod pulsed_safety;
 mod real_data;
 mod recovery;
 mod released;
+#[cfg(unix)]
+mod removal;
+mod repair;
 mod safety;
 #[cfg(unix)]
 mod soak;

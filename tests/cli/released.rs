@@ -4,6 +4,32 @@ use crate::support::{Scratch, Server, Sim, assert_has, assert_true_extrinsics};
 use std::path::Path;
 
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-1");
+/// A run of each kind, and how many points it has.
+const RUNS: [(&str, u64); 18] = [
+    ("bias-search", 1),
+    ("campaign-step", 9),
+    ("cold-fet", 3),
+    ("common-gate", 2),
+    ("corrected", 3),
+    ("dc-iv", 9),
+    ("double-pulse", 48),
+    ("load-line", 30),
+    ("load-pull", 4),
+    ("no-points", 0),
+    ("power-sweep", 2),
+    ("pulsed-iv", 12),
+    ("resistor", 14),
+    ("small-signal", 7),
+    ("thermal-step", 1),
+    ("tone-spacing", 4),
+    ("trap-step", 2),
+    ("two-tone", 3),
+];
+
+/// Puts a released run into the data folder.
+pub fn copy_run(id: &str, files: &Scratch) {
+    copy(&format!("../format-1-runs/{id}"), files, &format!("fetbench-data/{id}"));
+}
 
 /// Returns the files' names.
 fn copy(folder: &str, files: &Scratch, to: &str) -> Vec<String> {
@@ -33,6 +59,33 @@ fn a_run_opens_whole() {
         assert_true_extrinsics(&result);
         assert_has(&result["warnings"].to_string(), "1 of 5 points were skipped");
     }
+}
+
+#[test]
+fn each_kind_of_run_is_listed_repaired_and_extracted_from_its_new_file() {
+    let files = Scratch::new();
+    RUNS.iter().for_each(|(id, _)| copy_run(id, &files));
+    let listed = files.fetbench("runs --json").json();
+    let repaired = files.fetbench("repair").ok();
+    assert_eq!(files.fetbench("runs --json").json(), listed);
+    for (row, (id, points)) in RUNS.into_iter().enumerate() {
+        let status = if points == 0 { "failed" } else { "complete" };
+        assert_eq!(listed[row]["id"], id);
+        assert_eq!(listed[row]["points"], points);
+        assert_eq!(listed[row]["status"], status);
+        assert_has(&repaired, &format!("{id}: wrote run.h5 with {points} point"));
+        std::fs::remove_file(files.path(&format!("fetbench-data/{id}/journal"))).unwrap();
+        // `report` would need the campaign, or the bench's calibration files.
+        let extraction = match id {
+            "no-points" => continue,
+            "campaign-step" => "extract dc-iv",
+            "corrected" => "extract small-signal",
+            "load-pull" | "power-sweep" => "extract load-pull",
+            _ => "report",
+        };
+        files.fetbench(&format!("{extraction} {id} --out out/{id}")).ok();
+    }
+    assert_eq!(files.fetbench("runs --json").json(), listed);
 }
 
 #[test]

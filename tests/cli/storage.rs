@@ -139,3 +139,62 @@ fn a_late_point_costs_what_an_early_one_does() {
     let ratio = (bytes[3] - bytes[2]) / (bytes[1] - bytes[0]);
     assert!((0.95..1.05).contains(&ratio), "{ratio}");
 }
+
+/// The only run's entry in `runs --json`, and how many bytes the program has read for it.
+#[cfg(target_os = "linux")]
+fn listing_and_its_cost(files: &Scratch) -> (serde_json::Value, u64) {
+    // A shell's counts include those of the children that it has waited for.
+    let script = r#""$0" runs --json --data fetbench-data >listed && cat /proc/$$/io"#;
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", script, env!("CARGO_BIN_EXE_fetbench")]).current_dir(files.path(""));
+    let counts = String::from_utf8(shell.output().unwrap().stdout).unwrap();
+    let bytes = counts.lines().find_map(|line| line.strip_prefix("rchar: ")).unwrap();
+    let listed: serde_json::Value = serde_json::from_str(&files.read("listed")).unwrap();
+    (listed[0].clone(), bytes.parse().unwrap())
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_listing_reads_only_the_ends_of_a_journal() {
+    for (status, points) in [("complete", 200), ("interrupted", 199), ("running", 199)] {
+        let files = Scratch::new();
+        let is_complete = status == "complete";
+        let run = fetbench::benchmark::MadeUpRun { points: 200, frequencies: 201, is_complete };
+        run.store(&files.path("fetbench-data"), "run").unwrap();
+        let journal = std::fs::read(files.path("fetbench-data/run/journal")).unwrap();
+        if !is_complete {
+            files.write("fetbench-data/run/journal", &journal[..journal.len() - 100]);
+            std::fs::remove_file(files.path("fetbench-data/run/run.h5")).unwrap();
+        }
+        let lock = std::fs::File::open(files.path("fetbench-data/run/lock")).unwrap();
+        if status == "running" {
+            lock.lock().unwrap();
+        }
+        // The first listing of a killed run writes its HDF5 file.
+        let first = files.last_run();
+        let (listed, bytes) = listing_and_its_cost(&files);
+        assert_eq!(listed["status"], status);
+        assert_eq!(listed["points"], points);
+        assert_eq!(listed, first);
+        assert!(bytes < journal.len() as u64 / 10, "{status}: {bytes} of {}", journal.len());
+    }
+}
+
+#[test]
+fn a_listing_counts_only_the_points_that_damage_has_left() {
+    let files = Scratch::new();
+    crate::released::copy_run("double-pulse", &files);
+    let path = "fetbench-data/double-pulse/journal";
+    let mut journal = std::fs::read(files.path(path)).unwrap();
+    let opening = br#"{"point":{"index":20,"#;
+    let point = journal.windows(opening.len()).position(|bytes| bytes == opening).unwrap();
+    journal[point + 40] ^= 1;
+    files.write(path, journal);
+    assert_eq!(files.last_run()["points"], 48, "run.h5 has them all");
+    std::fs::remove_file(files.path("fetbench-data/double-pulse/run.h5")).unwrap();
+    for _ in 0..2 {
+        let run = files.last_run();
+        assert_eq!(run["points"], 20);
+        assert_eq!(run["status"], "interrupted");
+    }
+}

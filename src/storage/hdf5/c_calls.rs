@@ -30,8 +30,8 @@ pub(super) fn attach_scale(dataset: &Dataset, axis: c_uint, scale: &Dataset) -> 
     checked(sync(|| unsafe { H5DSattach_scale(dataset.id(), scale.id(), axis) }), "attach a scale")
 }
 
-/// Reads variable-length strings in the file's own type. `rust-hdf5` gives them a base type that
-/// libhdf5 1.10 cannot convert to the one that the crate would ask for.
+/// Reads variable-length strings in the file's own type. In files that `rust-hdf5` 0.7 wrote, they
+/// have a base type that libhdf5 1.10 cannot convert to the one that the crate would ask for.
 pub(super) fn read_strings(source: &Container) -> Fallible<Vec<String>> {
     let kind = source.dtype()?;
     if kind.to_descriptor()? != TypeDescriptor::VarLenUnicode {

@@ -6,9 +6,17 @@ use hdf5::{Dataset, H5Type, Location};
 use std::collections::BTreeMap;
 use std::path::Path;
 
+/// A draft needs no lock. A child process that another thread starts would inherit one, and bar
+/// readers for as long as it lives.
+fn without_locking() -> hdf5::FileBuilder {
+    let mut options = hdf5::File::with_options();
+    options.fapl().file_locking(false);
+    options
+}
+
 pub(super) fn write(path: &Path, root: Group) -> Fallible<()> {
     // From the 1.8 format on, metadata has checksums; without them, damage can crash the library.
-    let file = hdf5::File::with_options().with_fapl(|access| access.libver_v18()).create(path)?;
+    let file = without_locking().with_fapl(|access| access.libver_v18()).create(path)?;
     write_group(&file, &root)?;
     Ok(file.close()?)
 }
@@ -73,7 +81,7 @@ fn write_attributes(target: &Location, attributes: &BTreeMap<String, String>) ->
 }
 
 pub(super) fn read(path: &Path) -> Fallible<Group> {
-    let file = hdf5::File::open(path)?;
+    let file = without_locking().open(path)?;
     read_group(&file, 0)
 }
 

@@ -15,6 +15,8 @@ use c_library as backend;
 #[cfg(not(feature = "libhdf5"))]
 use pure_rust as backend;
 
+pub(super) use pure_rust::Glance;
+
 use super::atomic;
 use crate::error::{Error, Result};
 use std::collections::BTreeMap;
@@ -31,6 +33,9 @@ pub struct Group {
     pub attributes: BTreeMap<String, String>,
     pub variables: BTreeMap<String, Variable>,
     pub groups: BTreeMap<String, Group>,
+    /// In the file that it was read from, the group has a dataset or an attribute of a type that
+    /// fetbench never writes.
+    pub has_unread_parts: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -67,12 +72,14 @@ fn check_depth(depth: usize) -> Fallible<()> {
 }
 
 impl Variable {
-    fn is_scale(&self, name: &str) -> bool {
+    pub fn is_scale(&self, name: &str) -> bool {
         self.dimensions == [name]
     }
 
-    fn feed(&self, hasher: &mut impl Hasher) {
-        (&self.shape, &self.attributes, std::mem::discriminant(&self.data)).hash(hasher);
+    /// Of the shape and every bit of the data.
+    pub fn data_digest(&self) -> u64 {
+        let hasher = &mut DefaultHasher::new();
+        (&self.shape, std::mem::discriminant(&self.data)).hash(hasher);
         match &self.data {
             Data::Integer(values) => values.hash(hasher),
             Data::Text(texts) => texts.hash(hasher),
@@ -81,6 +88,7 @@ impl Variable {
                 values.iter().for_each(|z| [z.re.to_bits(), z.im.to_bits()].hash(hasher))
             }
         }
+        hasher.finish()
     }
 }
 
@@ -90,8 +98,7 @@ impl Group {
         let mut hasher = DefaultHasher::new();
         self.attributes.hash(&mut hasher);
         for (name, variable) in &self.variables {
-            name.hash(&mut hasher);
-            variable.feed(&mut hasher);
+            (name, &variable.attributes, variable.data_digest()).hash(&mut hasher);
         }
         self.groups.iter().for_each(|(name, group)| (name, group.digest()).hash(&mut hasher));
         hasher.finish()
@@ -133,6 +140,19 @@ mod tests {
             pure_rust::write(&by_rust, root.clone()).unwrap();
             assert_eq!(pure_rust::read(&by_c).unwrap().digest(), root.digest());
             assert_eq!(c_library::read(&by_rust).unwrap().digest(), root.digest());
+        }
+    }
+
+    #[test]
+    fn both_libraries_read_the_same_from_released_files() {
+        let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1-runs");
+        for folder in std::fs::read_dir(fixtures).unwrap() {
+            let path = folder.unwrap().path().join("run.h5");
+            let mut by_c = c_library::read(&path).unwrap();
+            // `rust-hdf5` cannot open an empty list of strings there, and so misses its description.
+            let empty_flags = by_c.variables.get_mut("flags").filter(|flags| flags.shape == [0]);
+            empty_flags.into_iter().for_each(|flags| flags.attributes.clear());
+            assert_eq!(by_c.digest(), pure_rust::read(&path).unwrap().digest(), "{path:?}");
         }
     }
 }

@@ -1,7 +1,9 @@
 //! The default back end, `rust-hdf5`, which needs no system library.
 
 use super::{Data, Fallible, Group, Variable, check_size, is_bookkeeping};
-use rust_hdf5::{Complex64, DatatypeMessage, H5Dataset, H5File, H5Group, H5Type, VarLenUnicode};
+use rust_hdf5::{
+    Complex64, DatatypeMessage, H5Dataset, H5File, H5Group, H5Type, Hdf5Error, VarLenUnicode,
+};
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -41,7 +43,7 @@ fn write_variable(target: &H5Group, name: &str, variable: &mut Variable) -> Fall
     fn numbers<T: H5Type>(
         target: &H5Group,
         name: &str,
-        shape: &[usize],
+        shape: &[u64],
         values: &[T],
     ) -> Fallible<H5Dataset> {
         let dataset = target.new_dataset::<T>().shape(shape).create(name)?;
@@ -50,7 +52,7 @@ fn write_variable(target: &H5Group, name: &str, variable: &mut Variable) -> Fall
         }
         Ok(dataset)
     }
-    let shape = &variable.shape;
+    let shape = &Vec::from_iter(variable.shape.iter().map(|length| *length as u64));
     let dataset = match &mut variable.data {
         Data::Integer(values) => numbers(target, name, shape, values)?,
         Data::Real(values) => numbers(target, name, shape, values)?,
@@ -70,6 +72,23 @@ fn write_variable(target: &H5Group, name: &str, variable: &mut Variable) -> Fall
     Ok(dataset)
 }
 
+/// A file of which only single items are read.
+pub struct Glance(H5File);
+
+impl Glance {
+    pub fn at(path: &Path) -> Fallible<Self> {
+        Ok(Self(H5File::options().no_locking().open(path)?))
+    }
+
+    pub fn attribute(&self, name: &str) -> Fallible<String> {
+        Ok(self.0.root_group().attr_string(name)?)
+    }
+
+    pub fn shape(&self, dataset: &str) -> Fallible<Vec<usize>> {
+        shape_of(&self.0.dataset(dataset)?)
+    }
+}
+
 pub(super) fn read(path: &Path) -> Fallible<Group> {
     let file = H5File::options().no_locking().open(path)?;
     read_group(&file, &file.root_group(), "", 0)
@@ -79,11 +98,35 @@ fn read_group(file: &H5File, source: &H5Group, prefix: &str, depth: usize) -> Fa
     super::check_depth(depth)?;
     let mut group = Group::default();
     for name in source.attr_names()? {
-        group.attributes.extend(source.attr_string(&name).ok().map(|text| (name, text)));
+        match source.attr_string(&name) {
+            Ok(text) => drop(group.attributes.insert(name, text)),
+            Err(_) => group.has_unread_parts = true,
+        }
     }
+    let mut refused = Vec::new();
     for name in source.dataset_names()? {
-        let variable = read_variable(&file.dataset(&format!("{prefix}{name}"))?)?;
-        group.variables.extend(variable.map(|variable| (name, variable)));
+        let dataset = match file.dataset(&format!("{prefix}{name}")) {
+            Err(cause @ Hdf5Error::Unsupported(_)) => {
+                refused.push((name, cause));
+                continue;
+            }
+            opened => opened?,
+        };
+        let Some(mut variable) = read_variable(&dataset)? else {
+            group.has_unread_parts = true;
+            continue;
+        };
+        for name in dataset.attr_names()?.into_iter().filter(|name| !is_bookkeeping(name)) {
+            match dataset.attr(&name)?.read_string() {
+                Ok(text) => drop(variable.attributes.insert(name, text)),
+                Err(_) => group.has_unread_parts = true,
+            }
+        }
+        group.variables.insert(name, variable);
+    }
+    for (name, cause) in refused {
+        let empty = empty_texts_in(&group).ok_or(cause)?;
+        group.variables.insert(name, empty);
     }
     for name in source.group_names()? {
         let inner =
@@ -93,9 +136,23 @@ fn read_group(file: &H5File, source: &H5Group, prefix: &str, depth: usize) -> Fa
     Ok(group)
 }
 
-/// `None` for a type that fetbench never writes.
+/// `rust-hdf5` 0.7 gave an empty list of strings an address, for which later versions and HDF5 2
+/// refuse it. Such a list lies along a counter of its group, so that counter is empty too.
+fn empty_texts_in(group: &Group) -> Option<Variable> {
+    let is_empty_counter =
+        |own: &Variable| own.shape == [0] && matches!(own.data, Data::Integer(_));
+    group.variables.values().any(is_empty_counter).then(|| Variable {
+        shape: vec![0],
+        data: Data::Text(Vec::new()),
+        attributes: BTreeMap::new(),
+        dimensions: Vec::new(),
+    })
+}
+
+/// Without its attributes. `None` for a type that fetbench never writes.
 fn read_variable(dataset: &H5Dataset) -> Fallible<Option<Variable>> {
-    check_size(&dataset.shape())?;
+    let shape = shape_of(dataset)?;
+    check_size(&shape)?;
     let data = match dataset.datatype()? {
         DatatypeMessage::FixedPoint { size: 8, signed: true, .. } => {
             Data::Integer(dataset.read_raw()?)
@@ -111,9 +168,9 @@ fn read_variable(dataset: &H5Dataset) -> Fallible<Option<Variable>> {
         ),
         _ => return Ok(None),
     };
-    let mut attributes = BTreeMap::new();
-    for name in dataset.attr_names()?.into_iter().filter(|name| !is_bookkeeping(name)) {
-        attributes.extend(dataset.attr(&name)?.read_string().ok().map(|text| (name, text)));
-    }
-    Ok(Some(Variable { shape: dataset.shape(), data, attributes, dimensions: Vec::new() }))
+    Ok(Some(Variable { shape, data, attributes: BTreeMap::new(), dimensions: Vec::new() }))
+}
+
+fn shape_of(dataset: &H5Dataset) -> Fallible<Vec<usize>> {
+    dataset.shape()?.into_iter().map(|length| Ok(usize::try_from(length)?)).collect()
 }

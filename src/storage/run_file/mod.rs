@@ -2,10 +2,13 @@
 
 mod parse;
 mod pulses;
+mod rewrite;
 mod signals;
 
+pub(super) use rewrite::{Draft, OldFile};
+
 use super::hdf5::{self, Data, Group, Variable};
-use super::record::{Header, Point, Run, name_of};
+use super::record::{Header, Point, Run, Status, from_name, name_of};
 use crate::error::{Error, Result};
 use crate::plan::Gate;
 use modeling::Extraction;
@@ -14,6 +17,9 @@ use std::path::Path;
 
 const FORMAT: &str = "fetbench-run";
 const VERSION: &str = "1";
+const RESULTS: &str = "results";
+/// The scales along which the lists in a result lie: its warnings, and its tables' columns.
+const RESULT_COUNTERS: [&str; 2] = ["warning", "row"];
 
 /// All of a run's S-parameters, in the file's order, and then any raw ones.
 #[derive(Default)]
@@ -36,18 +42,42 @@ pub fn write(path: &Path, run: &Run, s: SArray, results: &[&Extraction]) -> Resu
 }
 
 pub fn read(path: &Path) -> Result<Run> {
-    let root = hdf5::read(path)?;
-    let attribute = |name: &str| root.attributes.get(name).map(String::as_str);
-    match (attribute("format"), attribute("format_version")) {
-        (Some(FORMAT), Some(VERSION)) => {
-            parse::parse(&root).map_err(|why| Error::reading(path, why))
-        }
-        (Some(FORMAT), Some(version)) => Err(Error::reading(
+    run_in(path, &hdf5::read(path)?)
+}
+
+fn run_in(path: &Path, root: &Group) -> Result<Run> {
+    check_version(path, root)?;
+    if !is_a_run(root) || !root.attributes.contains_key("format_version") {
+        return Err(Error::reading(path, "it is HDF5, but not a fetbench run"));
+    }
+    parse::parse(root).map_err(|why| Error::reading(path, why))
+}
+
+fn is_a_run(root: &Group) -> bool {
+    root.attributes.get("format").is_some_and(|format| format == FORMAT)
+}
+
+fn check_version(path: &Path, root: &Group) -> Result<()> {
+    match root.attributes.get("format_version") {
+        Some(version) if is_a_run(root) && version != VERSION => Err(Error::reading(
             path,
             format!("it has format {version}, from a newer fetbench; this one reads {VERSION}"),
         )),
-        _ => Err(Error::reading(path, "it is HDF5, but not a fetbench run")),
+        _ => Ok(()),
     }
+}
+
+/// How far a run had come when its file was written.
+pub(super) struct Progress {
+    pub status: Status,
+    pub points: usize,
+}
+
+/// Reads no array. `None` for a file that is missing or damaged.
+pub(super) fn progress(path: &Path) -> Option<Progress> {
+    let file = hdf5::Glance::at(path).ok()?;
+    let status = from_name(&file.attribute("status").ok()?).ok()?;
+    Some(Progress { status, points: *file.shape("point").ok()?.first()? })
 }
 
 /// HDF5 strings end at a NUL.
@@ -179,12 +209,33 @@ fn layout(run: &Run, s: SArray, results: &[&Extraction]) -> Group {
     log.add_texts("message", "entry", run.log.iter().map(|(_, message)| message.clone()), "");
     for result in results {
         root.groups
-            .entry("results".into())
+            .entry(RESULTS.into())
             .or_default()
             .groups
             .insert(result.method.clone(), result_group(result));
     }
+    lengthen_clashing_scalars(&mut root);
     root
+}
+
+/// xarray takes a scalar that is named as one of the root's scales, such as a load-pull's metric
+/// `frequency`, for a list along that scale, and then cannot load it. So it becomes a list of one.
+fn lengthen_clashing_scalars(root: &mut Group) {
+    let Some(results) = root.groups.get_mut(RESULTS) else { return };
+    for group in results.groups.values_mut().flat_map(|result| result.groups.values_mut()) {
+        let mut has_clash = false;
+        for (name, variable) in &mut group.variables {
+            let is_a_scale = root.variables.get(name).is_some_and(|own| own.is_scale(name));
+            if is_a_scale && variable.shape.is_empty() {
+                variable.shape = vec![1];
+                variable.dimensions = vec!["row"];
+                has_clash = true;
+            }
+        }
+        if has_clash {
+            group.add_counter("row", 1);
+        }
+    }
 }
 
 fn add_points(root: &mut Group, points: &[Point]) {
@@ -320,6 +371,19 @@ pub(super) mod tests {
             hdf5::write(&path, laid_out(run.clone())).unwrap();
             assert_eq!(read(&path).unwrap(), run);
         }
+    }
+
+    #[test]
+    fn a_point_keeps_its_temperature_in_a_run_that_has_set_none() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("run.h5");
+        let mut run = sample_run();
+        run.header.temperature = None;
+        hdf5::write(&path, laid_out(run)).unwrap();
+        let stored = read(&path).unwrap();
+        assert_eq!(stored.header.temperature, None);
+        assert_eq!(stored.points[0].temperature, Some(358.1));
+        assert!(crate::exports::points_csv(&stored).contains(",358.1,"));
     }
 
     #[test]

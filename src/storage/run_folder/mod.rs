@@ -1,30 +1,57 @@
 //! The folder of one run, in a data folder.
 
+mod repair;
+mod rescue;
+
+pub use repair::Repaired;
+
 use super::folder::Folder;
-use super::journal::{self, Journal};
+use super::journal::{self, Journal, Outline};
 use super::record::{Header, Point, Run, Status};
 use super::run_file::{self, SArray};
 use crate::error::{Error, Result};
 use modeling::Extraction;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 const JOURNAL: &str = "journal";
 const FILE: &str = "run.h5";
 
-pub struct RunFolder(Folder);
+pub struct RunFolder {
+    folder: Folder,
+    /// Kept open while the run is claimed, so that it can be rescued if it is removed.
+    journal: Option<File>,
+    /// The start of the run that this process measures here, which tells it from any other.
+    started: Option<String>,
+}
 
 impl RunFolder {
+    fn new(folder: Folder) -> Self {
+        Self { folder, journal: None, started: None }
+    }
+
     /// Makes a folder named `header.id`, with a number added if that is taken, and starts its journal.
     pub fn create(data: &Path, header: &mut Header) -> Result<(Self, Journal)> {
-        let folder = Self(Folder::create(data, &header.id)?);
+        let mut folder = Self::new(Folder::create(data, &header.id)?);
         header.id = folder.id();
-        let journal = Journal::create(&folder.journal_path(), &Run::new(header.clone()))?;
+        let journal = folder.start_journal(&Run::new(header.clone()))?;
         Ok((folder, journal))
+    }
+
+    fn start_journal(&mut self, run: &Run) -> Result<Journal> {
+        let journal = Journal::create(&self.journal_path(), run)?;
+        self.hold_journal();
+        self.started = Some(run.header.started.clone());
+        Ok(journal)
+    }
+
+    fn hold_journal(&mut self) {
+        self.journal = File::open(self.journal_path()).ok();
     }
 
     /// The run at `path`, if that is a run's folder.
     pub fn open(path: &Path) -> Option<Self> {
-        let folder = Self(Folder::at(path.to_owned()));
+        let folder = Self::new(Folder::at(path.to_owned()));
         (folder.journal_path().is_file() || folder.file_path().is_file()).then_some(folder)
     }
 
@@ -35,20 +62,25 @@ impl RunFolder {
     }
 
     pub fn claim(&mut self) -> Result<()> {
-        self.0.claim()
+        self.folder.claim()?;
+        self.hold_journal();
+        Ok(())
     }
 
     /// Opens the journal of a claimed run to go on after `run`'s points. The HDF5 file would
     /// be out of date from the next point on, so it goes.
-    pub fn reopen(&self, run: &Run) -> Result<Journal> {
+    pub fn reopen(&mut self, run: &Run) -> Result<Journal> {
+        if self.has_lost_its_journal() {
+            return Err(self.rescue());
+        }
         let path = self.journal_path();
         // What lies behind the damage cannot be read, but is not ours to destroy.
-        if run.log.last().is_some_and(|(_, note)| note.starts_with(journal::DAMAGED)) {
+        if journal::is_damaged(run) {
             let copy = self.path().join(format!("journal.damaged-at-{}", run.points.len()));
             std::fs::copy(&path, &copy).map_err(|cause| Error::writing(&copy, cause))?;
         }
-        let journal = Journal::create(&path, run)?;
-        self.0.remove(FILE).map(|()| journal)
+        let journal = self.start_journal(run)?;
+        self.folder.remove(FILE).map(|()| journal)
     }
 
     /// The runs in `data`, oldest first.
@@ -57,19 +89,38 @@ impl RunFolder {
     }
 
     pub fn id(&self) -> String {
-        self.0.id()
+        self.folder.id()
     }
 
     pub fn path(&self) -> &Path {
-        &self.0.path
+        &self.folder.path
     }
 
-    fn journal_path(&self) -> PathBuf {
+    pub fn journal_path(&self) -> PathBuf {
         self.path().join(JOURNAL)
     }
 
     pub fn file_path(&self) -> PathBuf {
         self.path().join(FILE)
+    }
+
+    /// Costs the same for a run of any length, unless the run's files are damaged.
+    pub(super) fn outline(&self) -> Result<Outline> {
+        let is_running = self.folder.is_claimed_elsewhere();
+        let Ok(outline) = journal::outline(&self.journal_path()) else {
+            return self.read(false).map(Outline::from);
+        };
+        if is_running {
+            return Ok(Outline { status: Status::Running, ..outline });
+        }
+        // The HDF5 file was written from a whole reading of the journal, so it shows up any damage
+        // that the journal's two ends hide.
+        match run_file::progress(&self.file_path()) {
+            Some(file) if file.status != outline.status || file.points != outline.points => {
+                self.read(false).map(Outline::from)
+            }
+            _ => Ok(outline),
+        }
     }
 
     /// S-parameters are checked, but left out unless `with_s`.
@@ -104,7 +155,10 @@ impl RunFolder {
         &self,
         sift: impl Fn(&mut T, &Header, &mut Point),
     ) -> Result<(Run, T)> {
-        let is_running = self.0.is_claimed_elsewhere();
+        if self.has_lost_its_journal() {
+            return Err(Error::failure(format!("{} is gone", self.journal_path().display())));
+        }
+        let is_running = self.folder.is_claimed_elsewhere();
         let mut sifted = T::default();
         let journal =
             journal::read(&self.journal_path(), |header, point| sift(&mut sifted, header, point));
@@ -127,6 +181,10 @@ impl RunFolder {
             }
             journal => journal?,
         };
+        if self.started.as_ref().is_some_and(|started| *started != run.header.started) {
+            let path = self.journal_path();
+            return Err(Error::failure(format!("{} now holds another run", path.display())));
+        }
         if is_running {
             run.status = Status::Running;
         }

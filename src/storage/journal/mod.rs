@@ -3,18 +3,26 @@
 //! After `MAGIC` and the version come the records, all little-endian: the lengths of the JSON
 //! and of the binary part (u32 each), those two parts, and a CRC-32 of all four.
 
+mod outline;
+
+pub(super) use outline::{Outline, outline};
+
 use super::atomic;
 use super::record::{Header, Point, Record, Run};
 use crate::error::{Error, Result};
+use crate::platform::is_file_at;
 use rf::{Complex, Matrix2};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 const MAGIC: &[u8; 16] = b"fetbench-journal";
 const VERSION: u32 = 1;
 /// How the note begins that a reader adds where it has to stop.
-pub(super) const DAMAGED: &str = "the journal is damaged";
+const DAMAGED: &str = "the journal is damaged";
+/// The two lengths with which a record begins.
+const LENGTHS_BYTES: usize = 8;
 
 pub struct Journal {
     path: PathBuf,
@@ -44,10 +52,19 @@ impl Journal {
         Ok(Self { path: path.to_owned(), length: file.metadata().map_err(unwritable)?.len(), file })
     }
 
-    /// Returns once the record is on the disk.
+    /// Returns once the record is on the disk; a point also only if the journal is still in its
+    /// place. The records that close a run are appended regardless, to be rescued with the rest.
     pub fn append(&mut self, record: &Record) -> Result<()> {
+        let length = self.file.metadata().map_err(|cause| Error::writing(&self.path, cause))?.len();
+        if length != self.length {
+            return Err(Error::writing(&self.path, "another program has changed it"));
+        }
         let bytes = encode(record);
-        if let Err(cause) = self.file.write_all(&bytes).and_then(|()| self.file.sync_data()) {
+        let mut outcome = self.file.write_all(&bytes).and_then(|()| self.file.sync_data());
+        if matches!(record, Record::Point(_)) && !is_file_at(&self.file, &self.path) {
+            outcome = Err(io::Error::other("it has been removed or replaced"));
+        }
+        if let Err(cause) = outcome {
             // Half a record would hide any later one from readers.
             self.file.set_len(self.length).ok();
             return Err(Error::writing(&self.path, cause));
@@ -74,12 +91,19 @@ pub fn encode(record: &Record) -> Vec<u8> {
     bytes
 }
 
-/// Reads every record up to the first that is torn or corrupt, and notes that in the log.
-/// Each point passes through `sift`, which may take its S-parameters away.
-pub(super) fn read(path: &Path, mut sift: impl FnMut(&Header, &mut Point)) -> Result<Run> {
+/// A journal that has been read up to the end of its first record.
+struct Opened {
+    header: Header,
+    reader: BufReader<File>,
+    /// Where the other records lie in the file.
+    records: Range<u64>,
+}
+
+fn open(path: &Path) -> Result<Opened> {
     let unreadable = |cause: io::Error| Error::reading(path, cause);
     let file = File::open(path).map_err(unreadable)?;
-    let mut left = file.metadata().map_err(unreadable)?.len();
+    let length = file.metadata().map_err(unreadable)?.len();
+    let mut left = length;
     let mut reader = BufReader::new(file);
     let mut opening = [0; MAGIC.len() + 4];
     if left < opening.len() as u64
@@ -100,7 +124,16 @@ pub(super) fn read(path: &Path, mut sift: impl FnMut(&Header, &mut Point)) -> Re
     else {
         return Err(Error::reading(path, "its first record is damaged"));
     };
-    let mut run = Run::new(*header);
+    Ok(Opened { header: *header, reader, records: length - left..length })
+}
+
+/// Reads every record up to the first that is torn or corrupt, and notes that in the log.
+/// Each point passes through `sift`, which may take its S-parameters away.
+pub(super) fn read(path: &Path, mut sift: impl FnMut(&Header, &mut Point)) -> Result<Run> {
+    let unreadable = |cause: io::Error| Error::reading(path, cause);
+    let Opened { header, mut reader, records } = open(path)?;
+    let mut left = records.end - records.start;
+    let mut run = Run::new(header);
     while left > 0 {
         match next_record(&mut reader, &mut left).map_err(unreadable)? {
             Some(Record::Point(mut point)) => {
@@ -121,29 +154,35 @@ pub(super) fn read(path: &Path, mut sift: impl FnMut(&Header, &mut Point)) -> Re
     Ok(run)
 }
 
+/// Whether [`read`] has had to stop before the end of this run's journal.
+pub(super) fn is_damaged(run: &Run) -> bool {
+    run.log.last().is_some_and(|(_, note)| note.starts_with(DAMAGED))
+}
+
 fn word(bytes: &[u8]) -> u32 {
     bytes.first_chunk().map_or(0, |four| u32::from_le_bytes(*four))
 }
 
 /// `None` for a record that is cut short or fails its checksum.
 fn next_record(reader: &mut impl Read, left: &mut u64) -> io::Result<Option<Record>> {
-    const LENGTHS: usize = 8;
     let mut bytes = Vec::new();
-    reader.take(LENGTHS as u64).read_to_end(&mut bytes)?;
+    reader.take(LENGTHS_BYTES as u64).read_to_end(&mut bytes)?;
     let json_length = u64::from(word(&bytes));
-    let whole =
-        LENGTHS as u64 + json_length + u64::from(word(bytes.get(4..).unwrap_or_default())) + 4;
+    let whole = LENGTHS_BYTES as u64
+        + json_length
+        + u64::from(word(bytes.get(4..).unwrap_or_default()))
+        + 4;
     if whole > *left {
         return Ok(None);
     }
     *left -= whole;
     bytes.resize(whole as usize, 0);
-    reader.read_exact(&mut bytes[LENGTHS..])?;
+    reader.read_exact(&mut bytes[LENGTHS_BYTES..])?;
     let (checked, checksum) = bytes.split_at(bytes.len() - 4);
     if crc32fast::hash(checked) != word(checksum) {
         return Ok(None);
     }
-    let (json, binary) = checked[LENGTHS..].split_at(json_length as usize);
+    let (json, binary) = checked[LENGTHS_BYTES..].split_at(json_length as usize);
     let mut record = serde_json::from_slice(json)?;
     if let Record::Point(point) = &mut record {
         let matrix = |bytes: &[[u8; 8]]| {
