@@ -31,5 +31,7 @@ mod safety;
 mod soak;
 mod storage;
 mod support;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod syncing;
 #[cfg(unix)]
 mod unattended;
