@@ -30,10 +30,11 @@ def installed():
 
 
 @pytest.fixture(scope="module")
-def package(installed, tmp_path_factory):
+def package(tmp_path_factory):
     """The package's files, unpacked: a test must not change the machine's users."""
     folder = tmp_path_factory.mktemp("package")
-    output("dpkg-deb", "-R", output(ROOT / "packaging/build-deb", installed).strip(), folder)
+    program = from_environment("FETBENCH_LIBHDF5")
+    output("dpkg-deb", "-R", output(ROOT / "packaging/build-deb", program).strip(), folder)
     return folder
 
 
@@ -58,6 +59,25 @@ def test_it_runs_in_an_empty_folder(way, installed, package, tmp_path):
     with serving([program, "serve", "--simulate"], tmp_path) as (daemon, url):
         assert b"Outputs off" in urllib.request.urlopen(url).read()
     assert daemon.returncode == 0
+
+
+def libraries_of(program):
+    return re.findall(r"NEEDED +(\S+)", output("objdump", "-p", program))
+
+
+def test_the_package_uses_libhdf5_and_depends_on_it(package):
+    depends = re.search(r"^Depends: (.*)", (package / "DEBIAN/control").read_text(), re.M)[1]
+    names = [entry.split()[0] for entry in depends.split(",")]
+    files = {Path(file).name for file in output("dpkg-query", "-L", *names).splitlines()}
+    libraries = libraries_of(package / "usr/bin/fetbench")
+    assert any("hdf5" in library for library in libraries)
+    assert set(libraries) <= files
+
+
+def test_a_plain_install_needs_no_libhdf5_and_makes_no_package(installed):
+    assert not any("hdf5" in library for library in libraries_of(installed))
+    built = subprocess.run([ROOT / "packaging/build-deb", installed], capture_output=True)
+    assert built.returncode == 1 and b"--features libhdf5" in built.stderr
 
 
 def test_the_package_has_its_pages_and_completions(package):
