@@ -1,4 +1,4 @@
-//! Tells somebody that a job has ended: by a webhook, a program, or both.
+//! Tells somebody that a job has ended, by a webhook, a program, or both; and the webhook, that the bench may be unsafe.
 
 use crate::error::{Error, Result};
 use crate::http_client;
@@ -80,8 +80,7 @@ impl Notice {
             self.id.clone().or(job.map(|job| format!("job {job}"))).unwrap_or("a run".into());
         let errors: String =
             self.errors.iter().chain(&self.devices).map(|error| format!("; {error}")).collect();
-        // Chat services read these three as markup.
-        let plain = errors.replace('&', "and").replace('<', "‹").replace('>', "›");
+        let plain = without_markup(&errors);
         Self {
             text: format!("fetbench: {name}: {}{plain}", self.status),
             job,
@@ -89,6 +88,61 @@ impl Notice {
             ..self
         }
     }
+}
+
+/// Chat services read these three characters as markup.
+fn without_markup(text: &str) -> String {
+    text.replace('&', "and").replace('<', "‹").replace('>', "›")
+}
+
+/// That the bench may be unsafe, or is safe again. It has a job's keys too, for receivers that expect them.
+#[derive(Serialize)]
+pub struct SafetyNotice {
+    text: String,
+    status: &'static str,
+    id: Option<String>,
+    job: Option<u64>,
+    sample: String,
+    /// What may be unsafe.
+    errors: Vec<String>,
+    devices: Option<String>,
+    outputs_off: Option<bool>,
+    report: Option<String>,
+}
+
+impl SafetyNotice {
+    pub fn new(hazards: Vec<String>, outputs_off: bool) -> Self {
+        let mut notice = Self {
+            text: String::new(),
+            status: if hazards.is_empty() { "safe" } else { "may_be_unsafe" },
+            id: None,
+            job: None,
+            sample: String::new(),
+            errors: hazards,
+            devices: None,
+            outputs_off: Some(outputs_off),
+            report: None,
+        };
+        notice.text = format!("fetbench: {}", without_markup(&notice.sentence()));
+        notice
+    }
+
+    pub fn sentence(&self) -> String {
+        if self.errors.is_empty() {
+            "the bench is safe again".into()
+        } else {
+            may_be_unsafe(&self.errors)
+        }
+    }
+}
+
+pub fn may_be_unsafe(hazards: &[String]) -> String {
+    format!("the bench may be unsafe: {}", hazards.join("; "))
+}
+
+pub enum Message {
+    End(Notice),
+    Safety(SafetyNotice),
 }
 
 #[derive(Default)]
@@ -117,12 +171,17 @@ impl Notifier {
     }
 
     /// Blocks for a bounded time. A failure is logged, and changes nothing else.
-    pub fn send(&self, notice: &Notice) {
-        let json = serde_json::to_string(notice).expect("a notice has only string keys");
+    pub fn send(&self, message: &Message) {
+        let (json, program) = match message {
+            Message::End(notice) => (serde_json::to_string(notice), self.program.as_ref()),
+            // A user's `on_end` program takes each call for the end of a job.
+            Message::Safety(notice) => (serde_json::to_string(notice), None),
+        };
+        let json = json.expect("a notice has only string keys");
         if let Some(Err(cause)) = self.webhook.as_ref().map(|url| post(url, &json)) {
             tracing::warn!("the webhook was not delivered: {cause}");
         }
-        if let Some(Err(cause)) = self.program.as_ref().map(|program| run(program, json)) {
+        if let Some(Err(cause)) = program.map(|program| run(program, json)) {
             tracing::warn!("the `on_end` program failed: {cause}");
         }
     }

@@ -1,6 +1,7 @@
 //! What differs between operating systems.
 
 use std::fs::File;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -86,16 +87,59 @@ pub fn is_file_at(file: &File, path: &Path) -> bool {
 /// One folder for all users. Not `temp_dir`, which follows each user's TMPDIR.
 #[cfg(unix)]
 pub fn lock_folder() -> PathBuf {
-    use std::os::unix::fs::PermissionsExt;
-    let folder = PathBuf::from("/tmp/fetbench-locks");
-    // If this fails, so does opening the lock, with a message that names the path.
-    if std::fs::create_dir(&folder).is_ok() {
-        std::fs::set_permissions(&folder, std::fs::Permissions::from_mode(0o1777)).ok();
-    }
-    folder
+    folder_with_mode("/tmp/fetbench-locks", 0o1777)
 }
 
 #[cfg(not(unix))]
 pub fn lock_folder() -> PathBuf {
     std::env::temp_dir()
+}
+
+/// How long the files in a [`shared_folder`] must last.
+#[derive(Clone, Copy)]
+pub enum Lifetime {
+    UntilReboot,
+    Lasting,
+}
+
+/// A folder in which each user can replace the others' files.
+#[cfg(unix)]
+pub fn shared_folder(lifetime: Lifetime) -> PathBuf {
+    let path = match lifetime {
+        Lifetime::UntilReboot => "/tmp/fetbench-state",
+        Lifetime::Lasting => "/var/tmp/fetbench-state",
+    };
+    folder_with_mode(path, 0o777)
+}
+
+#[cfg(not(unix))]
+pub fn shared_folder(_: Lifetime) -> PathBuf {
+    let base = std::env::var_os("ProgramData").map_or_else(std::env::temp_dir, PathBuf::from);
+    let folder = base.join("fetbench-state");
+    std::fs::create_dir(&folder).ok();
+    folder
+}
+
+#[cfg(unix)]
+fn folder_with_mode(path: &str, mode: u32) -> PathBuf {
+    use std::os::unix::fs::PermissionsExt;
+    // If this fails, so does opening a file in it, with a message that names the path.
+    if std::fs::create_dir(path).is_ok() {
+        std::fs::set_permissions(path, std::fs::Permissions::from_mode(mode)).ok();
+    }
+    path.into()
+}
+
+/// Replaces a file in a [`shared_folder`], whole. The draft has a new, random name, so that no
+/// link left there by another user is followed.
+pub fn replace_shared_file(path: &Path, contents: &[u8]) -> std::io::Result<()> {
+    let folder = path.parent().unwrap_or(Path::new("."));
+    let mut draft = tempfile::NamedTempFile::new_in(folder)?;
+    #[cfg(unix)]
+    draft.as_file().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644))?;
+    draft.write_all(contents)?;
+    draft.as_file().sync_all()?;
+    draft.persist(path)?;
+    // Windows cannot sync a folder.
+    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
 }

@@ -18,6 +18,11 @@ impl Clock {
         Self { simulator: simulator.map(|address| Scpi::new(address, TIMEOUT)) }
     }
 
+    /// Whether it still follows a simulator: one that has failed a wait is not asked again.
+    pub fn is_simulated(&self) -> bool {
+        self.simulator.is_some()
+    }
+
     /// Has a simulated bench connect `what`, as an operator would. False on a real bench.
     pub async fn connect(&mut self, what: &str) -> Result<bool, DriverError> {
         let Some(simulator) = &mut self.simulator else { return Ok(false) };

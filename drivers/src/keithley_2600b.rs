@@ -116,18 +116,21 @@ impl Smu {
         Ok(self.link.number("print(status.operation.sweeping.condition)").await? != 0.0)
     }
 
+    /// The level that is set, but no more than is measured: a wrong digit must not raise it.
+    async fn present_level(&mut self, unit: &str) -> Result<f64, DriverError> {
+        let programmed = self.link.number(&format!("print({unit}.source.levelv)")).await?;
+        let measured = self.link.number(&format!("print({unit}.measure.v())")).await?;
+        Ok(programmed.clamp(measured.min(0.0), measured.max(0.0)))
+    }
+
     /// A level that a DC recipe has left goes down in steps of `step` volts.
     async fn take_down(&mut self, terminal: usize, step: f64) -> Result<(), DriverError> {
         let unit = UNITS[terminal];
         if !self.link.is_on(&format!("print({unit}.source.output)")).await? {
             return Ok(());
         }
-        let level = self.link.number(&format!("print({unit}.source.levelv)")).await?;
-        let count = if self.expected.is_some() {
-            1
-        } else {
-            (level.abs() / step).ceil().clamp(1.0, 500.0) as u32
-        };
+        let level = if self.expected.is_some() { 0.0 } else { self.present_level(unit).await? };
+        let count = (level.abs() / step).ceil().clamp(1.0, 500.0) as u32;
         for left in (0..count).rev() {
             self.order(
                 terminal,

@@ -56,6 +56,12 @@ pub trait Generator: Send {
     /// From any state: plays these waves, the drain's first. A channel without one is off.
     async fn play(&mut self, waves: [Option<&Wave>; 2]) -> Result<(), DriverError>;
 
+    /// From any state: switches the drain's channel off, and once that is confirmed, the gate's.
+    /// That is the order for an instrument that may be playing a pulser's train.
+    async fn stop_drain_first(&mut self) -> Result<(), DriverError> {
+        Err(DriverError::Unable("cannot switch its channels off one by one".into()))
+    }
+
     /// Records once, without waiting for a trigger.
     async fn capture(&mut self, shot: &Shot) -> Result<[Trace; 4], DriverError>;
 }

@@ -37,8 +37,9 @@ pub async fn carry_out(
     earlier: Option<CampaignFolder>,
     concessions: Concessions,
 ) -> Step<Ending> {
-    let survey =
-        async |keeper: &mut Gatekeeper, _: Watcher| keeper.survey(&campaign.positions).await;
+    let survey = async |keeper: &mut Gatekeeper, _: Watcher| {
+        keeper.survey(&campaign.positions, campaign.final_temperature).await
+    };
     runner.recovery().persist(keeper, runner.watcher, survey).await?;
     runner.is_attended = false;
     let folder = match earlier {
@@ -241,14 +242,10 @@ impl Progress<'_, '_> {
         let campaign = self.campaign;
         let must_park =
             campaign.positions[0].site.is_some() || campaign.final_temperature.is_some();
-        let outputs_are_off = |keeper: &Gatekeeper| keeper.outputs_are_off() == Some(true);
-        if must_park
-            && outputs_are_off(self.keeper)
-            && let Err(error) =
-                self.keeper.park(campaign.final_temperature, self.runner.bench.retries).await
-        {
+        if must_park && let Err(error) = self.keeper.park(self.runner.bench.retries).await {
             self.report(error);
         }
+        self.keeper.allow_silence();
         let mut summary =
             Summary::new(self.folder.id(), status, self.order, campaign, &self.outcomes);
         summary.errors = self.errors.iter().map(|error| error.message().into()).collect();
@@ -264,7 +261,7 @@ impl Progress<'_, '_> {
             is_campaign: true,
             status,
             errors: self.errors,
-            outputs_are_off: outputs_are_off(self.keeper),
+            outputs_are_off: self.keeper.outputs_are_off() == Some(true),
             has_lifted_probes: self.keeper.has_lifted_probes(),
             tally: Some(
                 summary.passes.iter().map(|pass| pass.title()).collect::<Vec<_>>().join("; "),

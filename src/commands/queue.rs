@@ -4,6 +4,7 @@ use crate::daemon::api::{Place, Submission};
 use crate::daemon::client::Client;
 use crate::daemon::{Job, JobState, Queue};
 use crate::error::{Error, Result};
+use crate::notify::may_be_unsafe;
 use crate::order;
 use crate::profiles::Source;
 use crate::runner::Concessions;
@@ -15,6 +16,8 @@ use std::path::Path;
 use std::time::Duration;
 
 const POLL: Duration = Duration::from_millis(200);
+/// `pause` gives the daemon's next attempts this long to make the bench safe.
+const POLLS_WHILE_UNSAFE: usize = 15;
 
 #[derive(clap::Subcommand)]
 pub enum Request {
@@ -33,7 +36,7 @@ pub enum Request {
     },
     /// Take a waiting job out of the queue
     Cancel(OneJob),
-    /// Hold the queue, and pause the running job; returns once the outputs are off
+    /// Hold the queue, and pause the running job; returns once the outputs are off, and fails if the bench may be unsafe
     Pause(Common),
     /// Release the queue and a paused job; or go on with a job that has ended short
     Continue {
@@ -146,7 +149,19 @@ fn pause(common: &Common, client: &Client) -> Result<()> {
     let active = queue.jobs.into_iter().find(|job| job.state.has_the_bench());
     let is_ramping = |state| matches!(state, JobState::Pausing | JobState::Aborting);
     let job = active.map(|job| wait_while(job, client, is_ramping)).transpose()?;
-    common.sum_up(&client.get("queue")?);
+    let mut queue: Queue = client.get("queue")?;
+    for _ in 0..POLLS_WHILE_UNSAFE {
+        if queue.may_be_unsafe.is_empty() {
+            break;
+        }
+        std::thread::sleep(POLL);
+        queue = client.get("queue")?;
+    }
+    common.sum_up(&queue);
+    if !queue.may_be_unsafe.is_empty() {
+        return Err(Error::failure(printable(&may_be_unsafe(&queue.may_be_unsafe)))
+            .help("the queue is held, and the daemon keeps trying; `fetbench status` shows when that has cleared"));
+    }
     match job.filter(|job| job.state == JobState::Running || !job.errors.is_empty()) {
         Some(job) => {
             Err(Error::failure(format!("job {} has not paused, and outputs may be on", job.id))
@@ -176,8 +191,8 @@ fn submit(given: &Submit, client: &Client) -> Result<()> {
     let (recipe, device) = (given.recipe.clone(), given.device.clone());
     let (sample, notes) = (given.label.sample.clone(), given.label.notes.clone());
     let mut job: Job = client.post("jobs", &Submission { recipe, device, sample, notes, files })?;
-    if let Some(why) = client.get::<Queue>("queue")?.held {
-        remark(format_args!("warning: {}", hold(&why)));
+    for hold in holds(&client.get("queue")?) {
+        remark(format_args!("warning: {hold}"));
     }
     if given.wait {
         job = wait_while(job, client, |state| !state.has_ended())?;
@@ -189,12 +204,21 @@ fn submit(given: &Submit, client: &Client) -> Result<()> {
     }
 }
 
-fn hold(why: &str) -> String {
-    format!("the queue is held until `fetbench continue`: {}", printable(why))
+/// A sentence for each reason that no job starts.
+fn holds(queue: &Queue) -> Vec<String> {
+    let mut holds = Vec::new();
+    if let Some(why) = queue.held.as_ref().filter(|_| queue.is_held_for_the_operator()) {
+        holds.push(format!("the queue is held until `fetbench continue`: {}", printable(why)));
+    }
+    if !queue.may_be_unsafe.is_empty() {
+        let why = printable(&may_be_unsafe(&queue.may_be_unsafe));
+        holds.push(format!("the queue is held while {why}"));
+    }
+    holds
 }
 
 fn advise(queue: &Queue) {
-    queue.held.iter().for_each(|why| say(hold(why)));
+    holds(queue).into_iter().for_each(say);
     if let Some(Job { id, .. }) = queue.jobs.iter().rfind(|job| job.state == JobState::Interrupted)
     {
         say(format_args!("job {id} was interrupted; `fetbench continue {id}` goes on with it"));

@@ -2,7 +2,7 @@
 
 use super::{DataFolder, Job};
 use crate::error::Result;
-use crate::notify::{Notice, Notifier};
+use crate::notify::{Message, Notice, Notifier};
 use crate::order::Order;
 use crate::profiles::bench::Bench;
 use crate::runner::{Concessions, Ending, Runner, Unfinished};
@@ -97,13 +97,15 @@ impl Presentation {
         work: impl AsyncFnOnce(&mut Runner) -> Result<Ending>,
     ) -> Result<()> {
         let outcome = {
-            let (claim, control) = (&Claim::as_owner(bench)?, Control::on_signals()?);
+            let control = Control::on_signals()?;
+            let _listening = control.stop_for_safe(bench);
+            let claim = &Claim::as_owner(bench)?;
             let mut progress = Progress::new(self.progress);
             let watcher = &mut |event: crate::engine::Event| progress.show(event);
             work(&mut Runner { bench, claim, data, control, watcher, is_attended: true }).await
         };
         outcome.iter().for_each(|ending| self.show(ending));
-        notifier.send(&Notice::of(&outcome).about(None, sample));
+        notifier.send(&Message::End(Notice::of(&outcome).about(None, sample)));
         outcome?.complaint().map_or(Ok(()), Err)
     }
 

@@ -6,7 +6,7 @@ use crate::daemon::{self, Daemon};
 use crate::error::{Error, Result};
 use crate::notify::Notifier;
 use crate::profiles::bench::Bench;
-use crate::safety::{Claim, termination};
+use crate::safety::{Claim, SafeRequests, termination};
 use crate::settings::Settings;
 use crate::terminal::say;
 use axum::serve::ListenerExt;
@@ -44,6 +44,7 @@ pub async fn execute(arguments: Arguments, settings: Settings) -> Result<()> {
     if let Some(folder) = settings.profiles.as_ref().filter(|folder| !folder.is_dir()) {
         return Err(Error::reading(folder, "there is no such folder"));
     }
+    let requests = SafeRequests::new(&bench);
     let claim = Claim::as_owner(&bench)?;
     let wanted = settings.listen()?;
     let cannot_listen = |cause| Error::failure(format!("cannot listen on {wanted}: {cause}"));
@@ -51,6 +52,8 @@ pub async fn execute(arguments: Arguments, settings: Settings) -> Result<()> {
     let address = listener.local_addr().map_err(cannot_listen)?;
     let profiles = settings.profiles.clone().unwrap_or(".".into());
     let daemon = Arc::new(Daemon::new(bench, settings.data().into(), profiles)?);
+    let told = daemon.clone();
+    let _listening = requests.listen(move || told.make_way_for_safe());
 
     let ((ready, recovered), auto_resume) =
         (oneshot::channel(), settings.auto_resume == Some(true));

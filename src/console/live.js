@@ -40,7 +40,7 @@ const PATIENCE = 3000;
  * @property {string | null} run
  * @property {Progress | null} progress
  * @property {number | null} seconds_left
- * @property {{held: string | null, jobs: Job[]}} queue
+ * @property {{held: string | null, may_be_unsafe: string[], jobs: Job[]}} queue
  * @property {{time: string, message: string, is_problem: boolean}[]} log
  * @property {import("./sections.js").Section[]} [sections]
  */
@@ -77,6 +77,14 @@ export function askAtOnce() {
 /** @param {Job} job */
 export function hasTheBench(job) {
   return ["running", "pausing", "paused", "aborting"].includes(job.state);
+}
+
+/**
+ * What may be unsafe on the bench, in the daemon's words.
+ * @param {Now["queue"]} queue
+ */
+export function hazardsOf({ may_be_unsafe }) {
+  return may_be_unsafe.length ? `the bench may be unsafe: ${may_be_unsafe.join("; ")}` : "";
 }
 
 /** A few seconds old, a reading no longer says what is at the device. */

@@ -4,7 +4,7 @@ import { post } from "./api.js";
 import { showBench } from "./bench.js";
 import { fill, html, messageOf, notify, part } from "./dom.js";
 import { showLaunch } from "./launch.js";
-import { askAtOnce, follow, freshReading, keepAsking, live } from "./live.js";
+import { askAtOnce, follow, freshReading, hazardsOf, keepAsking, live } from "./live.js";
 import { dateAndTime, duration, quantity } from "./numbers.js";
 import { showOverlay } from "./overlay.js";
 import { showQueue } from "./queue.js";
@@ -66,6 +66,15 @@ function outputs() {
   ];
 }
 
+function showHazards() {
+  const hazards = live.now && !live.isLost ? hazardsOf(live.now.queue) : "";
+  const text = hazards && `No job starts while ${hazards}. The daemon keeps trying.`;
+  const banner = part("#unsafe");
+  banner.hidden = !text;
+  // A screen reader announces each change of an alert.
+  if (banner.textContent !== text) fill(banner, text);
+}
+
 let wasLost = false;
 
 function showState() {
@@ -116,5 +125,6 @@ addEventListener("hashchange", () => {
   scrollTo(0, 0);
 });
 follow(showState);
+follow(showHazards);
 keepAsking();
 route();

@@ -3,7 +3,7 @@
 import { get, inRun, post } from "./api.js";
 import { meters } from "./bench.js";
 import { button, fill, html, refill, table } from "./dom.js";
-import { askAtOnce, follow, hasTheBench, live } from "./live.js";
+import { askAtOnce, follow, hasTheBench, hazardsOf, live } from "./live.js";
 import { dateAndTime, duration } from "./numbers.js";
 import { linkTo } from "./results.js";
 import { Sections } from "./sections.js";
@@ -152,9 +152,12 @@ export async function showQueue(screen, left) {
     running.hidden = readings.hidden = !job;
     if (now.queue !== shown.queue) {
       const release = !job?.state.startsWith("paus") && order("Release the queue", "continue");
+      // The banner on every screen shows that hold, which no button can release.
+      const isForHazards = now.queue.held === hazardsOf(now.queue);
       refill(
         held,
         now.queue.held !== null &&
+          !isForHazards &&
           html("div", { class: "warnings row" }, `The queue is held: ${now.queue.held}.`, release),
       );
       fill(head, job && html("strong", {}, nameOf(job)), job && ` (${job.state})`);

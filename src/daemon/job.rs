@@ -94,6 +94,9 @@ pub struct Job {
     pub restarts: u32,
     /// Whether it sets the probes down itself.
     pub moves_probes: bool,
+    /// Whether it brings the chuck to a temperature of its own.
+    #[serde(default)]
+    pub sets_temperature: bool,
     /// About how long it takes on real instruments.
     #[serde(default)]
     pub seconds: Option<f64>,
@@ -125,6 +128,7 @@ impl Job {
             concessions: Concessions::default(),
             restarts: 0,
             moves_probes: false,
+            sets_temperature: false,
             seconds: None,
         }
     }

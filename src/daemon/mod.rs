@@ -7,6 +7,7 @@ mod job;
 mod live;
 mod queue;
 mod store;
+mod upkeep;
 mod worker;
 
 pub use job::{Job, JobState};
@@ -179,6 +180,7 @@ impl Daemon {
                     job.progress.steps = Some(campaign.len());
                     job.moves_probes =
                         self.bench.prober.is_some() && campaign.positions[0] != Position::default();
+                    job.sets_temperature = campaign.positions[0].kelvin.is_some();
                 }
             }
             self.store.save_order(job.id, order)?;
@@ -199,11 +201,16 @@ impl Daemon {
     async fn make_safe(&self) -> Result<()> {
         let (sender, done) = oneshot::channel();
         self.force(|state| {
-            state.queue.hold("the outputs were switched off by the operator");
-            state.queue.active().map(|job| job.undergo(Trigger::Abort));
+            stop_and_hold(&mut state.queue);
             state.want_safety.push(sender);
         });
         done.await.unwrap_or_else(|_| Err(Error::failure("the daemon is ending")))
+    }
+
+    /// For `fetbench safe`, which takes the outputs down itself.
+    pub fn make_way_for_safe(&self) {
+        tracing::warn!("`fetbench safe` has stopped the bench");
+        self.force(|state| stop_and_hold(&mut state.queue));
     }
 
     /// While a job has the bench, its instruments are left alone.
@@ -224,6 +231,11 @@ impl Daemon {
     pub fn close(&self) {
         self.force(|state| state.is_closing = true);
     }
+}
+
+fn stop_and_hold(queue: &mut Queue) {
+    queue.hold("the outputs were switched off by the operator");
+    queue.active().map(|job| job.undergo(Trigger::Abort));
 }
 
 /// Makes the running job's control follow its state.

@@ -1,6 +1,7 @@
 //! The queue's rules. Nothing here touches a disk or an instrument.
 
 use super::job::{Job, JobState, Trigger};
+use crate::notify::may_be_unsafe;
 use crate::runner::Concessions;
 use crate::storage::Status;
 use serde::{Deserialize, Serialize};
@@ -30,6 +31,9 @@ pub struct Queue {
     pub left_off: Option<u64>,
     /// Whether a campaign may have left the probes off the device.
     pub probes_may_be_up: bool,
+    /// What may be unsafe on the bench. No job starts until the daemon has cleared all of it.
+    #[serde(default)]
+    pub may_be_unsafe: Vec<String>,
 }
 
 impl Queue {
@@ -87,9 +91,28 @@ impl Queue {
         self.job(id)
     }
 
-    /// An earlier reason stays, since it may be the graver.
+    /// Until the operator releases it. An earlier such reason stays, since it may be the graver.
     pub fn hold(&mut self, why: &str) {
-        self.held.get_or_insert_with(|| why.into());
+        if !self.is_held_for_the_operator() {
+            self.held = Some(why.into());
+        }
+    }
+
+    /// A hold for hazards alone ends by itself, and not at the operator's word.
+    pub fn is_held_for_the_operator(&self) -> bool {
+        self.held.is_some() && self.held != self.hold_for_hazards()
+    }
+
+    fn hold_for_hazards(&self) -> Option<String> {
+        (!self.may_be_unsafe.is_empty()).then(|| may_be_unsafe(&self.may_be_unsafe))
+    }
+
+    pub fn set_hazards(&mut self, hazards: Vec<String>) {
+        let is_held_anyway = self.is_held_for_the_operator();
+        self.may_be_unsafe = hazards;
+        if !is_held_anyway {
+            self.held = self.hold_for_hazards();
+        }
     }
 
     pub fn pause(&mut self) {
@@ -98,7 +121,7 @@ impl Queue {
     }
 
     pub fn release(&mut self) {
-        self.held = None;
+        self.held = self.hold_for_hazards();
         self.active().map(|job| job.undergo(Trigger::Continue));
     }
 
@@ -116,9 +139,14 @@ impl Queue {
         }
         // Another job that is paused stays so: somebody may have a hand on the bench.
         if self.active().is_none_or(|job| job.id == id) {
-            self.held = None;
+            self.held = self.hold_for_hazards();
         }
         self.job(id)
+    }
+
+    /// The job that starts once the bench is safe for it.
+    pub fn next(&self) -> Option<&Job> {
+        self.jobs.get(self.first_waiting()).filter(|_| !self.is_held_for_the_operator())
     }
 
     pub fn start_next(&mut self) -> Option<Job> {
@@ -202,6 +230,21 @@ mod tests {
             queue.recover(true);
         }
         assert_eq!((starts, queue.jobs[0].state), (4, JobState::Interrupted));
+    }
+
+    #[test]
+    fn a_hazard_holds_the_queue_against_the_operator_and_its_end_leaves_a_pause_in_force() {
+        let mut queue = queue_of(2);
+        queue.set_hazards(vec!["the drain may still be on".into()]);
+        queue.release();
+        assert!(queue.start_next().is_none());
+        queue.pause();
+        queue.set_hazards(Vec::new());
+        assert!(queue.start_next().is_none());
+        queue.set_hazards(vec!["the gate may still be on".into()]);
+        queue.release();
+        queue.set_hazards(Vec::new());
+        assert_eq!(queue.start_next().map(|job| job.id), Some(1));
     }
 
     #[test]

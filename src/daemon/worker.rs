@@ -1,12 +1,13 @@
 //! The thread that has the bench, and works the queue off.
 
 use super::job::{Job, JobProgress, JobState, Trigger};
+use super::upkeep::Upkeep;
 use super::{Daemon, State};
 use crate::engine::Event;
 use crate::error::{Error, Kind, Result};
-use crate::notify::{Notice, Notifier};
+use crate::notify::{Message, Notice, Notifier, may_be_unsafe};
 use crate::runner::{Ending, Runner, Unfinished};
-use crate::safety::{Claim, Control, survey};
+use crate::safety::{Claim, Control, guard, survey};
 use crate::storage::{RunFolder, Status};
 use serde_json::json;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -19,11 +20,12 @@ struct Worker<'a> {
     claim: Claim,
     /// Not the API's: the guard's heartbeat runs here, and must stop if this thread is stuck.
     runtime: Runtime,
-    notices: Sender<Notice>,
+    notices: Sender<Message>,
+    upkeep: Upkeep<'a>,
 }
 
 /// Returns when the daemon has been closed, and its last notice sent. Calls `ready` once the
-/// queue has been recovered.
+/// queue has been recovered. Fails if the bench may be unsafe at the end.
 pub fn work(
     daemon: &Daemon,
     claim: Claim,
@@ -32,30 +34,38 @@ pub fn work(
     ready: impl FnOnce(),
 ) -> Result<()> {
     let (notices, outbox) = channel();
-    let worker = Worker { daemon, claim, runtime: crate::commands::runtime()?, notices };
+    let upkeep = Upkeep::new(daemon, notices.clone());
+    let mut worker =
+        Worker { daemon, claim, runtime: crate::commands::runtime()?, notices, upkeep };
     std::thread::scope(|scope| {
         // A slow webhook must not keep the next job waiting.
-        scope.spawn(move || outbox.iter().for_each(|notice| notifier.send(&notice)));
-        let interrupted = daemon.force(|state| state.queue.recover(auto_resume));
+        scope.spawn(move || outbox.iter().for_each(|message| notifier.send(&message)));
+        let hazards = worker.upkeep.stored_hazards();
+        let interrupted = daemon.force(|state| {
+            state.queue.set_hazards(hazards);
+            state.queue.recover(auto_resume)
+        });
         ready();
         interrupted.into_iter().for_each(|job| worker.clean_up_after(job));
         while worker.do_next() {}
-        drop(worker);
-    });
-    Ok(())
+        worker.close()
+    })
 }
 
 impl Worker<'_> {
-    fn make_safe(&self) -> Result<()> {
-        let outcome = self.runtime.block_on(self.claim.make_safe(&self.daemon.bench));
-        self.daemon.state().control.show_outputs(Some(outcome.is_err()));
-        let message = outcome
-            .as_ref()
-            .map_or_else(|error| error.message().into(), |()| "all outputs are off".into());
-        let mut record = self.daemon.live.record();
-        record.note(message, outcome.is_err());
-        record.instruments.iter_mut().for_each(|own| (own.state, own.is_on) = (None, None));
-        outcome
+    fn make_safe(&mut self) -> Result<()> {
+        self.runtime.block_on(self.upkeep.make_safe())
+    }
+
+    /// A last attempt. If that fails, a guard goes on trying after the daemon has ended.
+    fn close(mut self) -> Result<()> {
+        if self.runtime.block_on(self.upkeep.attend(None)) {
+            return Ok(());
+        }
+        guard::start_in_background(&self.daemon.bench.source)?;
+        Err(Error::failure(may_be_unsafe(&self.daemon.queue().may_be_unsafe)).help(
+            "a guard keeps trying to clear that, and so does the daemon when it is started again",
+        ))
     }
 
     fn survey(&self) {
@@ -76,13 +86,9 @@ impl Worker<'_> {
     }
 
     /// If the whole computer went down, so did the guard, and the gate is still on.
-    fn clean_up_after(&self, job: Job) {
+    fn clean_up_after(&mut self, job: Job) {
         tracing::warn!("job {} had the bench when the daemon last ended", job.id);
         let errors = Vec::from_iter(self.make_safe().err().map(|error| error.message().to_owned()));
-        for error in &errors {
-            tracing::error!("{error}");
-            self.daemon.force(|state| state.queue.held = Some(error.clone()));
-        }
         // The queue does not save the count at each point.
         let folder = job.run.as_ref().and_then(|id| RunFolder::open(&self.daemon.data.join(id)));
         if let Some(Ok(run)) = folder.map(|folder| folder.read(false)) {
@@ -93,15 +99,16 @@ impl Worker<'_> {
         let status =
             if job.state == JobState::Aborted { Status::Aborted } else { Status::Interrupted };
         let notice = Notice::without_ending(status, job.run, errors);
-        self.notices.send(notice.about(Some(job.id), &job.sample)).ok();
+        self.notices.send(Message::End(notice.about(Some(job.id), &job.sample))).ok();
     }
 
     /// Waits for something to do, and does it. False at the end.
-    fn do_next(&self) -> bool {
+    fn do_next(&mut self) -> bool {
         let is_idle = |state: &mut State| {
             !state.is_closing
                 && state.want_safety.is_empty()
                 && state.want_survey.is_empty()
+                && state.queue.may_be_unsafe.is_empty()
                 && !state.queue.has_work()
         };
         let waited = self.daemon.changed.wait_while(self.daemon.state(), is_idle);
@@ -110,6 +117,7 @@ impl Worker<'_> {
         // Dropping them is their answer.
         let asking = std::mem::take(&mut state.want_survey);
         let has_work = state.queue.has_work();
+        let next = state.queue.next().cloned();
         drop(state);
         if !waiting.is_empty() {
             let outcome = self.make_safe();
@@ -118,16 +126,28 @@ impl Worker<'_> {
             self.survey();
         } else if !is_closing {
             drop(asking);
-            let control = Control::default();
-            let started = self.daemon.force(|state| {
-                control.show_outputs(state.control.known().is_live.map(|(is_live, _)| is_live));
-                state.control = control.clone();
-                state.want_survey.clear();
-                if state.is_closing { None } else { state.queue.start_next() }
-            });
-            started.into_iter().for_each(|job| self.do_job(&job, control.clone()));
+            if !self.runtime.block_on(self.upkeep.attend(next.as_ref())) {
+                self.runtime.block_on(self.upkeep.wait());
+            } else if let Some(job) = next {
+                self.start(job.id);
+            }
         }
         !is_closing
+    }
+
+    /// The bench was found safe for that job. If another has become the next meanwhile, none starts.
+    fn start(&self, id: u64) {
+        let control = Control::default();
+        let started = self.daemon.force(|state| {
+            control.show_outputs(state.control.known().is_live.map(|(is_live, _)| is_live));
+            state.control = control.clone();
+            state.want_survey.clear();
+            let is_next = state.queue.next().is_some_and(|job| job.id == id);
+            if is_next && !state.is_closing { state.queue.start_next() } else { None }
+        });
+        if let Some(job) = started {
+            self.do_job(&job, control);
+        }
     }
 
     fn do_job(&self, job: &Job, control: Control) {
@@ -148,7 +168,9 @@ impl Worker<'_> {
             }
         };
         let errors: Vec<String> = errors.iter().map(|error| error.message().into()).collect();
+        let hazards = self.upkeep.stored_hazards();
         let is_left = self.daemon.force(|State { queue, .. }| {
+            queue.set_hazards(hazards);
             if needs_operator {
                 queue.held = Some(format!("job {}: {}", job.id, errors.join("; ")));
             }
@@ -174,9 +196,8 @@ impl Worker<'_> {
             .live
             .record()
             .note(format!("job {} ends: {status}", job.id), status == Status::Failed);
-        self.notices
-            .send(Notice::of(&outcome).with_status(status).about(Some(job.id), &job.sample))
-            .ok();
+        let notice = Notice::of(&outcome).with_status(status).about(Some(job.id), &job.sample);
+        self.notices.send(Message::End(notice)).ok();
     }
 
     async fn carry_out(&self, job: &Job, control: Control) -> Result<Ending> {

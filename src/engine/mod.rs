@@ -102,17 +102,7 @@ impl<'a> Engine<'a> {
             let action = if error.kind() == Kind::BadDevice { Action::Skip } else { Action::Stop };
             Lesson::Verdict(action, error.message().into())
         });
-        errors.extend(self.keeper.rest().await.err());
-        if let Err(cause) = self.keeper.release_tuners().await {
-            errors.extend(
-                self.log
-                    .tell(Event::Note(&format!(
-                        "a tuner's probe is not withdrawn: {}",
-                        cause.message()
-                    )))
-                    .err(),
-            );
-        }
+        errors.extend(self.keeper.wind_down().await);
         errors.extend(verdict.and_then(|verdict| self.log.learn(verdict).err()));
         self.log.close(status, &mut errors);
         Outcome { status, errors, baseline: self.progress.baseline }
@@ -299,7 +289,7 @@ impl<'a> Engine<'a> {
         };
         let mut readings = vec![first];
         while readings.len() < health::OSCILLATION_READINGS {
-            readings.push(self.keeper.read().await?);
+            readings.push(self.keeper.read_once().await?);
         }
         let Some(sign) = health::oscillation(&readings, &plan.device) else { return Ok(None) };
         if !std::mem::replace(&mut self.has_oscillated, true) {

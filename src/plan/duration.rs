@@ -43,6 +43,8 @@ impl Plan {
     fn steady_seconds(&self, dc: &DcProfiles) -> f64 {
         /// A reading of both sources, and the commands round it.
         const READING: f64 = 0.09;
+        /// What is stored is the median of three.
+        const STORED_READING: f64 = 3.0 * READING;
         /// Setting a level, and checking for an error.
         const STEP: f64 = 0.008;
         /// Switching RF, and fetching four traces.
@@ -56,7 +58,7 @@ impl Plan {
         };
         let sweep = self.sweep.as_ref().map_or(0.0, |sweep| {
             VNA_OVERHEAD
-                + READING
+                + STORED_READING
                 + 2.0 * sweep.points as f64 * f64::from(sweep.averages) / sweep.if_bandwidth
         });
         let (mut vgs, mut vds) = (self.device.pinch_off, 0.0);
@@ -81,7 +83,7 @@ impl Plan {
                 Gate::DrainCurrent(_) => (self.device.pinch_off + self.device.vgs_max) / 2.0,
             };
             seconds += ramp(&dc.gate, vgs, next_vgs) + ramp(&dc.drain, vds, bias.vds);
-            seconds += self.settle.as_secs_f64() + READING + sweep;
+            seconds += self.settle.as_secs_f64() + STORED_READING + sweep;
             (vgs, vds) = (next_vgs, bias.vds);
         }
         seconds

@@ -297,11 +297,6 @@ impl Bench {
         }
     }
 
-    /// For a ramp-down, which a fault in the device's profile must not prevent.
-    pub fn pinch_off(&self) -> Option<f64> {
-        self.device(None).ok().map(|device| device.pinch_off)
-    }
-
     /// The device named on the command line, or else by the profile.
     pub fn device(&self, chosen: Option<&Path>) -> Result<Device> {
         let source = match (chosen, &self.device) {

@@ -87,6 +87,8 @@ pub struct Device {
     /// The coldest and the hottest chuck, in kelvin.
     pub temperature_min: f64,
     pub temperature_max: Option<f64>,
+    /// If not, `temperature_min` is only a default that catches slips in a campaign.
+    pub states_temperature_min: bool,
     pub pulse: Option<PulseLimits>,
     pub time_constants: TimeConstants,
 }
@@ -131,6 +133,7 @@ impl Device {
                 "temperature_min",
                 &source,
             )?,
+            states_temperature_min: file.temperature_min.is_some(),
             temperature_max: file.temperature_max.map(|kelvin| kelvin.value),
             pulse: file.pulse.map(|section| section.resolve(id_max, &source)).transpose()?,
             time_constants: file

@@ -83,6 +83,13 @@ impl Link {
         format!("the {} at {}", self.role, self.connection.address)
     }
 
+    /// The address and the channel, as a name for files that all users of the instrument share.
+    pub fn file_name(&self) -> String {
+        let address = self.connection.address.to_string();
+        let plain = address.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+        format!("{plain}-{}", self.connection.channel)
+    }
+
     pub fn refuse_placeholder(&self) -> Result<()> {
         if !self.connection.address.is_placeholder() {
             return Ok(());

@@ -52,14 +52,14 @@ pub struct Results {
 }
 
 impl Ending {
-    /// Whether it would be unsafe, or senseless, to start the next job.
+    /// Whether somebody must look before the next job starts. What may be unsafe is stored apart.
     pub fn needs_operator(&self) -> bool {
         // A dead link shows again by itself. Anything else may be a hand on the bench, or a fault in it.
         let is_grave = |error: &Error| match self.status {
             Status::Failed => error.kind() != Kind::Transient,
             _ => error.kind().is_about_the_device(),
         };
-        !self.outputs_are_off || self.errors.iter().any(is_grave)
+        self.errors.iter().any(is_grave)
     }
 
     /// The last word on anything but a clean end.
@@ -73,7 +73,7 @@ impl Ending {
         let outputs = if self.outputs_are_off {
             "all outputs are off"
         } else {
-            "SOME OUTPUTS MAY STILL BE ON"
+            "SOME OUTPUTS MAY STILL BE ON, and a guard keeps trying to switch them off"
         };
         let (what, parts) =
             if self.is_campaign { ("campaign", "steps") } else { ("run", "points") };

@@ -1,6 +1,8 @@
 //! The operator's requests to stop and to pause, and what the operator is shown of the outputs.
 
+use super::safe_request::{Listening, SafeRequests};
 use crate::error::{Error, Result};
+use crate::profiles::bench::Bench;
 use crate::storage::Reading;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -33,6 +35,12 @@ impl Control {
             signalled.stop();
         });
         Ok(control)
+    }
+
+    /// Until the returned value is dropped, `fetbench safe` on this bench asks for a stop too.
+    pub fn stop_for_safe(&self, bench: &Bench) -> Listening {
+        let control = self.clone();
+        SafeRequests::new(bench).listen(move || control.stop())
     }
 
     pub fn stop(&self) {

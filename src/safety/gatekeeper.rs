@@ -2,14 +2,17 @@
 
 use super::driving::Driven;
 use super::envelope::Overload;
-use super::guard::Guard;
+use super::guard::{self, Guard, Phase};
+use super::limits::VoltageLimits;
+use super::outputs::Outputs;
 use super::pulling::Pulled;
 use super::pulsing::Pulsed;
-use super::station::{Position, Station, Waiting};
-use super::{Claim, Control, Outputs};
+use super::station::{Position, Waiting};
+use super::{Claim, Control};
 use crate::drive::Drive;
 use crate::error::{Error, Result};
 use crate::plan::{Bias, Gate, Plan};
+use crate::profiles::Source;
 use crate::profiles::bench::Bench;
 use crate::profiles::device::Device;
 
@@ -48,12 +51,15 @@ pub type Step<T> = std::result::Result<T, Halt>;
 
 pub struct Gatekeeper {
     pub(super) outputs: Outputs,
-    pub(super) station: Station,
     guard: Guard,
+    /// The bench's profile, for a guard that has to go on alone.
+    bench: Source,
     pub(super) device: Device,
     pub control: Control,
-    /// Whether an output may be on; `None` until the instruments have been reached.
-    is_live: Option<bool>,
+    /// Whether this job has sent the instruments anything but a request for their identity.
+    has_reached_the_bench: bool,
+    /// The set point in kelvin that this job is to leave the chuck with.
+    pub(super) final_temperature: Option<f64>,
     /// The gate's current limit is being used to force a current, so reaching it is no overload.
     pub(super) forcing_gate_current: bool,
     /// What the drain source reads when no current flows.
@@ -71,13 +77,17 @@ pub struct Gatekeeper {
 impl Gatekeeper {
     /// Starts the guard. Sends nothing yet.
     pub fn new(bench: &Bench, claim: &Claim, device: Device, control: Control) -> Result<Self> {
+        let limits = VoltageLimits::of(&device);
+        // The guard takes the lock under which the bench's stored state is read.
+        let guard = Guard::start(bench, claim, limits)?;
         Ok(Self {
-            outputs: Outputs::new(bench)?,
-            station: Station::new(bench),
-            guard: Guard::start(bench, claim, device.pinch_off)?,
+            outputs: Outputs::new(bench, Some(limits))?,
+            guard,
+            bench: bench.source.clone(),
             device,
             control,
-            is_live: None,
+            has_reached_the_bench: false,
+            final_temperature: None,
             forcing_gate_current: false,
             id_offset: 0.0,
             pulsed: None,
@@ -97,7 +107,9 @@ impl Gatekeeper {
 
     async fn identify_and_take_down(&mut self) -> Result<()> {
         self.identities = self.outputs.identify().await?;
-        self.take_down().await
+        self.take_down().await?;
+        self.outputs.keep_within(VoltageLimits::of(&self.device));
+        Ok(())
     }
 
     /// From any state: sets the instruments up for `plan`, and brings the device to `position`.
@@ -109,8 +121,12 @@ impl Gatekeeper {
         waiting: Waiting<'_>,
     ) -> Step<()> {
         self.take_over().await?;
+        if let Some(error) = self.withdraw_tuners(plan.pull.as_deref()).await.into_iter().next() {
+            return Err(error.into());
+        }
         self.grid = match &plan.sweep {
             Some(setup) => {
+                self.admit_vna_power(setup.power_dbm)?;
                 let mut grid = self.outputs.ask_vna(async |vna| vna.configure(setup).await).await?;
                 // De-embedding does not make up for a missing calibration.
                 if grid.calibration.is_some() || setup.is_raw {
@@ -151,8 +167,8 @@ impl Gatekeeper {
     pub(super) fn arm(&mut self) -> Step<()> {
         self.heed_operator()?;
         self.guard.arm()?;
-        self.is_live = Some(true);
-        self.control.show_outputs(self.is_live);
+        self.outputs.record_switching_on(self.pulsed.is_some());
+        self.control.show_outputs(Some(true));
         Ok(())
     }
 
@@ -166,32 +182,58 @@ impl Gatekeeper {
     }
 
     pub(super) async fn take_down(&mut self) -> Result<()> {
-        (self.is_live, self.is_biased) = (Some(true), false);
-        self.outputs.take_down(Some(self.device.pinch_off)).await?;
-        self.guard.disarm();
-        self.is_live = Some(false);
-        self.control.show_outputs(self.is_live);
-        Ok(())
+        self.has_reached_the_bench = true;
+        self.is_biased = false;
+        self.guard.tell(Phase::RampingDown);
+        let outcome = self.outputs.take_down().await;
+        self.guard.tell(if outcome.is_ok() { Phase::Idle } else { Phase::Armed });
+        self.control.show_outputs(Some(outcome.is_err()));
+        outcome
     }
 
     /// Takes down what this job may have on. Instruments that it has not reached are left alone.
     pub async fn rest(&mut self) -> Result<()> {
-        if self.is_live == Some(true) { self.take_down().await } else { Ok(()) }
+        if self.outputs_are_off() == Some(false) { self.take_down().await } else { Ok(()) }
     }
 
-    /// Succeeds only if all outputs are known to be off.
+    /// Succeeds only if all outputs are known to be off, and the tuners to be withdrawn.
     pub async fn make_sure_of_rest(&mut self) -> Result<()> {
-        if self.is_live.is_none() { self.identify_and_take_down().await } else { self.rest().await }
+        if self.has_reached_the_bench {
+            self.rest().await?;
+        } else {
+            self.identify_and_take_down().await?;
+        }
+        self.withdraw_tuners(None).await.into_iter().next().map_or(Ok(()), Err)
+    }
+
+    /// At the end of a measurement: takes the outputs down, and withdraws the tuners. Returns what has failed.
+    pub async fn wind_down(&mut self) -> Vec<Error> {
+        let mut errors = Vec::from_iter(self.rest().await.err());
+        if self.has_reached_the_bench {
+            errors.extend(self.withdraw_tuners(None).await);
+        }
+        self.allow_silence();
+        errors
+    }
+
+    /// Before a computation. Even if outputs may still be on, the guard must not take that for a hang.
+    pub fn allow_silence(&self) {
+        let may_be_on = self.outputs_are_off() == Some(false);
+        self.guard.tell(if may_be_on { Phase::GivenUp } else { Phase::Idle });
     }
 
     /// `None` if the instruments have not been reached.
     pub fn outputs_are_off(&self) -> Option<bool> {
-        self.is_live.map(|is_live| !is_live)
+        self.has_reached_the_bench.then(|| self.outputs.state.outputs.is_empty())
     }
 
-    /// At the very end. Whatever could not be taken down here, the guard could not either.
+    /// At the very end. If the bench may still be unsafe, a guard goes on trying in the background.
     pub fn dismiss(self) {
-        self.guard.disarm();
+        let is_safe = self.outputs.state.hazards().is_empty();
+        if !is_safe && let Err(error) = guard::start_in_background(&self.bench) {
+            tracing::error!("nothing keeps trying to make the bench safe: {}", error.message());
+        }
+        self.guard.tell(Phase::Dismissed);
     }
 
     /// After an overload: back to no drain voltage and a closed channel.
@@ -280,6 +322,13 @@ impl Gatekeeper {
 
     async fn switch_rf(&mut self, on: bool) -> Result<()> {
         self.outputs.ask_vna(async |vna| vna.set_rf(on).await).await
+    }
+
+    fn admit_vna_power(&self, dbm: f64) -> Result<()> {
+        if dbm <= self.device.rf_power_max {
+            return Ok(());
+        }
+        Err(Error::failure(format!("a VNA power of {dbm} dBm is outside the device's limits")))
     }
 
     /// The planner has checked this already; a mistake there must still not reach the device.

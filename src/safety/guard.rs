@@ -1,10 +1,11 @@
-//! A second process that takes the outputs down if this one is killed or hangs.
+//! A second process that makes the bench safe if this one is killed or hangs, or has failed to.
 //!
 //! It reads its orders as a JSON line on standard input, answers with a line when it is ready,
-//! and then gets a byte five times a second that says whether outputs may be on.
+//! and then gets a byte five times a second that says what its owner is doing.
 
-use super::ownership::Claim;
-use super::{Control, Outputs};
+use super::limits::VoltageLimits;
+use super::outputs::Outputs;
+use super::{Caretaker, Claim, Control, SafeRequests};
 use crate::error::{Error, Result};
 use crate::profiles::Source;
 use crate::profiles::bench::Bench;
@@ -14,22 +15,51 @@ use std::path::Path;
 use std::process::{Child, ChildStdin, Stdio};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const HEARTBEAT: Duration = Duration::from_millis(200);
-const ARMED: u8 = b'!';
-const IDLE: u8 = b'.';
+/// For this long a guard keeps trying with its owner's terminal. Then it goes on in the
+/// background, so that a script that waits for the end of the output is not held for ever.
+const FOREGROUND_TIME: Duration = Duration::from_secs(60);
+
+/// What the owner is doing.
+#[derive(Clone, Copy, PartialEq)]
+#[repr(u8)]
+pub(super) enum Phase {
+    /// The outputs are off.
+    Idle,
+    /// Outputs may be on, and the owner must keep beating.
+    Armed,
+    /// The same, but it is taking them down, as `safe` would.
+    RampingDown,
+    /// It has given up on some outputs, and may be silent while it computes.
+    GivenUp,
+    /// It has ended in order, and has seen to whatever is left.
+    Dismissed,
+}
+
+impl Phase {
+    fn of(byte: u8) -> Self {
+        let all = [Self::Idle, Self::RampingDown, Self::GivenUp, Self::Dismissed];
+        all.into_iter().find(|phase| *phase as u8 == byte).unwrap_or(Self::Armed)
+    }
+}
 
 /// The profile goes as text, so that editing its file in mid-run changes nothing.
 #[derive(Serialize, Deserialize)]
 struct Orders {
-    bench_name: String,
-    bench: String,
-    pinch_off: f64,
-    owner: u32,
+    bench: Source,
+    /// Without one, the guard goes straight to what the bench's stored state says is left to do.
+    owner: Option<Owner>,
 }
 
-/// The owner's end. Dropping it ends the guard, which acts first if it is armed.
+#[derive(Serialize, Deserialize)]
+struct Owner {
+    process: u32,
+    limits: VoltageLimits,
+}
+
+/// The owner's end. Dropping it ends the guard, which acts first unless it was dismissed.
 pub(super) struct Guard {
     // In this order: the guard ends when its pipe closes, and only then can it be waited for.
     pulse: Arc<Mutex<Pulse>>,
@@ -47,13 +77,13 @@ impl Drop for Reaped {
 
 struct Pulse {
     pipe: ChildStdin,
-    state: u8,
+    phase: Phase,
 }
 
-fn beat(pulse: &Mutex<Pulse>, new_state: Option<u8>) -> io::Result<()> {
-    let Pulse { pipe, state } = &mut *pulse.lock().unwrap_or_else(PoisonError::into_inner);
-    *state = new_state.unwrap_or(*state);
-    pipe.write_all(&[*state])
+fn beat(pulse: &Mutex<Pulse>, new_phase: Option<Phase>) -> io::Result<()> {
+    let Pulse { pipe, phase } = &mut *pulse.lock().unwrap_or_else(PoisonError::into_inner);
+    *phase = new_phase.unwrap_or(*phase);
+    pipe.write_all(&[*phase as u8])
 }
 
 fn lost(cause: impl std::fmt::Display) -> Error {
@@ -62,11 +92,11 @@ fn lost(cause: impl std::fmt::Display) -> Error {
 
 impl Guard {
     /// Returns once the guard is watching.
-    pub(super) fn start(bench: &Bench, _: &Claim, pinch_off: f64) -> Result<Self> {
-        let Source { name, text } = bench.source.clone();
-        let orders = Orders { bench_name: name, bench: text, pinch_off, owner: std::process::id() };
-        let (process, pipe) = spawn(&orders).map_err(lost)?;
-        let pulse = Arc::new(Mutex::new(Pulse { pipe, state: IDLE }));
+    pub(super) fn start(bench: &Bench, _: &Claim, limits: VoltageLimits) -> Result<Self> {
+        let owner = Some(Owner { process: std::process::id(), limits });
+        let orders = Orders { bench: bench.source.clone(), owner };
+        let (process, pipe) = spawn(&orders, Stdio::inherit()).map_err(lost)?;
+        let pulse = Arc::new(Mutex::new(Pulse { pipe, phase: Phase::Idle }));
         // The beat shares the engine's thread, so that it stops if the engine is stuck.
         let beating = Arc::downgrade(&pulse);
         tokio::spawn(async move {
@@ -79,12 +109,12 @@ impl Guard {
 
     /// From now on, the guard acts if this process ends or hangs.
     pub(super) fn arm(&self) -> Result<()> {
-        beat(&self.pulse, Some(ARMED)).map_err(lost)
+        beat(&self.pulse, Some(Phase::Armed)).map_err(lost)
     }
 
-    pub(super) fn disarm(&self) {
+    pub(super) fn tell(&self, phase: Phase) {
         // A guard that has gone needs no telling.
-        beat(&self.pulse, Some(IDLE)).ok();
+        beat(&self.pulse, Some(phase)).ok();
     }
 
     /// Fails if the guard has gone: a run must not go on unguarded.
@@ -93,9 +123,17 @@ impl Guard {
     }
 }
 
-fn spawn(orders: &Orders) -> io::Result<(Reaped, ChildStdin)> {
+/// Starts a guard without an owner or a terminal, which keeps trying until the bench is safe.
+pub fn start_in_background(bench: &Source) -> Result<()> {
+    let orders = Orders { bench: bench.clone(), owner: None };
+    let (process, _) = spawn(&orders, Stdio::null()).map_err(lost)?;
+    std::thread::spawn(move || drop(process));
+    Ok(())
+}
+
+fn spawn(orders: &Orders, errors: Stdio) -> io::Result<(Reaped, ChildStdin)> {
     let mut command = crate::platform::own_program()?;
-    command.arg("guard").stdin(Stdio::piped()).stdout(Stdio::piped());
+    command.arg("guard").stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(errors);
     let mut process = Reaped(crate::platform::set_apart(&mut command).spawn()?);
     let (mut pipe, answer) =
         process.0.stdin.take().zip(process.0.stdout.take()).ok_or(io::ErrorKind::BrokenPipe)?;
@@ -106,36 +144,98 @@ fn spawn(orders: &Orders) -> io::Result<(Reaped, ChildStdin)> {
     }
 }
 
-/// The guard's own life. Returns what it had to do, if anything.
+/// The guard's own life. Returns what had happened to its owner, if it had to act.
 pub async fn keep_watch() -> Result<Option<&'static str>> {
     // A shutdown signals every process; this one must stay until its owner has gone.
-    Control::on_signals()?;
+    let control = Control::on_signals()?;
     let mut line = String::new();
     io::stdin().read_line(&mut line).map_err(lost)?;
     let orders: Orders = serde_json::from_str(&line)
         .map_err(|_| Error::input("only fetbench itself starts the guard"))?;
-    let bench = Bench::new(Source { name: orders.bench_name, text: orders.bench }, Path::new(""))?;
-    let _claim = Claim::as_guard(&bench)?;
-    let mut outputs = Outputs::new(&bench)?;
+    let bench = Bench::new(orders.bench, Path::new(""))?;
+    let mut caretaker = Caretaker::new(&bench);
+    let Some(owner) = orders.owner else {
+        writeln!(io::stdout(), "ready").map_err(lost)?;
+        if let Some(_only_one) = Claim::as_background_guard(&bench) {
+            keep_trying_in_background(&mut caretaker, &bench, &control).await;
+        }
+        return Ok(None);
+    };
+    let claim = Claim::as_guard(&bench)?;
+    let requests = SafeRequests::new(&bench);
     writeln!(io::stdout(), "ready").map_err(lost)?;
 
+    let (phase, what_happened) = follow_owner(owner.process, bench.guard_patience, requests);
+    if phase == Phase::Dismissed || (phase == Phase::Idle && caretaker.stored_hazards().is_empty())
+    {
+        return Ok(None);
+    }
+    let mut outcome = Outputs::new(&bench, Some(owner.limits))?.make_safe().await;
+    drop(claim);
+    let deadline = Instant::now() + FOREGROUND_TIME;
+    while let Err(error) = &outcome {
+        caretaker.wait().await;
+        if caretaker.has_simulator_gone().await {
+            break;
+        }
+        if Instant::now() > deadline || Claim::is_taken(&bench) {
+            start_in_background(&bench.source)?;
+            return Err(error.clone().help("a guard keeps trying in the background"));
+        }
+        outcome = caretaker.try_again().await;
+    }
+    outcome.map(|()| Some(what_happened))
+}
+
+/// Returns when the owner has ended, with the last phase that it told of.
+fn follow_owner(
+    owner: u32,
+    patience: Duration,
+    mut requests: SafeRequests,
+) -> (Phase, &'static str) {
     let (sender, beats) = channel();
     std::thread::spawn(move || {
         io::stdin().lock().bytes().map_while(io::Result::ok).try_for_each(|byte| sender.send(byte))
     });
-    let mut state = IDLE;
+    let mut phase = Phase::Idle;
+    let mut told_to_stop: Option<Instant> = None;
     let what_happened = loop {
-        match beats.recv_timeout(bench.guard_patience) {
-            Ok(byte) => state = byte,
-            Err(RecvTimeoutError::Timeout) if state == IDLE => {}
-            Err(RecvTimeoutError::Disconnected) if state == IDLE => return Ok(None),
-            Err(RecvTimeoutError::Disconnected) => break "was killed",
-            Err(RecvTimeoutError::Timeout) => {
-                // It must not wake up in mid-ramp, nor keep an instrument's only connection.
-                crate::platform::kill_parent(orders.owner);
+        match beats.recv_timeout(patience) {
+            Ok(byte) => phase = Phase::of(byte),
+            Err(RecvTimeoutError::Disconnected) => return (phase, "was killed"),
+            Err(RecvTimeoutError::Timeout)
+                if matches!(phase, Phase::Armed | Phase::RampingDown) =>
+            {
                 break "hung, and was ended";
             }
+            Err(RecvTimeoutError::Timeout) => {}
+        }
+        if requests.has_new() {
+            told_to_stop.get_or_insert_with(Instant::now);
+        }
+        told_to_stop = told_to_stop.filter(|_| phase == Phase::Armed);
+        if told_to_stop.is_some_and(|moment| moment.elapsed() > patience) {
+            break "did not stop for `fetbench safe`, and was ended";
         }
     };
-    outputs.take_down(Some(orders.pinch_off)).await.map(|()| Some(what_happened))
+    // It must not wake up in mid-ramp, nor keep an instrument's only connection.
+    crate::platform::kill_parent(owner);
+    (phase, what_happened)
+}
+
+/// A program that owns the bench sees to it itself, so this only stands by meanwhile.
+async fn keep_trying_in_background(
+    caretaker: &mut Caretaker<'_>,
+    bench: &Bench,
+    control: &Control,
+) {
+    while !caretaker.stored_hazards().is_empty() && !control.is_stopped() {
+        if Claim::is_taken(bench) {
+            tokio::time::sleep(HEARTBEAT).await;
+        } else if caretaker.has_simulator_gone().await {
+            return;
+        } else if caretaker.try_again().await.is_err() {
+            caretaker.wait().await;
+        }
+    }
 }

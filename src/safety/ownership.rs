@@ -8,6 +8,10 @@ use crate::profiles::Link;
 use crate::profiles::bench::Bench;
 use std::fs::{File, TryLockError};
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+/// [`Claim::is_taken`] holds a lock for an instant, which must not pass for an owner.
+const GLANCE: Duration = Duration::from_millis(100);
 
 /// Locks on all of a bench's instruments, held until this is dropped.
 pub struct Claim {
@@ -20,11 +24,11 @@ impl Claim {
         bench.links().try_for_each(Link::refuse_placeholder)?;
         let lock = |link: &Link| {
             let (path, file) = open(link, "owner")?;
-            match file.try_lock() {
+            match lock_within(&file, GLANCE) {
                 Ok(()) => Ok(file),
                 Err(TryLockError::WouldBlock) => {
                     Err(Error::failure(format!("{} is in use by another fetbench", link.name()))
-                        .help("wait for that run, or if it is a daemon, use `fetbench submit`; `fetbench safe` works in any case"))
+                        .help("wait for that run, or if it is a daemon, use `fetbench submit`; `fetbench safe` stops it"))
                 }
                 Err(TryLockError::Error(cause)) => Err(Error::writing(&path, cause)),
             }
@@ -39,19 +43,50 @@ impl Claim {
         bench.output_links().any(|link| open(link, "owner").is_ok_and(is_locked))
     }
 
-    /// Takes down whatever is on, after any guard that is still doing so.
-    pub async fn make_safe(&self, bench: &Bench) -> Result<()> {
-        let _alone = Self::as_guard(bench)?;
-        super::Outputs::new(bench)?.take_down(bench.pinch_off()).await
+    /// For whoever may touch the outputs: a job's guard, or a program that makes the bench safe.
+    /// Waits for the guard of a killed run, which may still be ramping down.
+    pub(super) fn as_guard(bench: &Bench) -> Result<Self> {
+        Self::wait_for_all(guard_files(bench)?)
     }
 
-    /// For its guard. Waits for the guard of a killed run, which may still be ramping down.
-    pub(super) fn as_guard(bench: &Bench) -> Result<Self> {
-        let lock = |link: &Link| {
-            let (path, file) = open(link, "guard")?;
+    /// `None` if the locks are not free in time, or cannot be taken at all.
+    pub(super) fn as_guard_within(bench: &Bench, timeout: Duration) -> Option<Self> {
+        let files = guard_files(bench).ok()?;
+        let (sender, claimed) = std::sync::mpsc::channel();
+        // Polling would miss the short gaps between a guard's attempts.
+        std::thread::spawn(move || sender.send(Self::wait_for_all(files)).ok());
+        claimed.recv_timeout(timeout).ok()?.ok()
+    }
+
+    /// For the guard that goes on trying in the background. `None` if the bench has one already.
+    pub(super) fn as_background_guard(bench: &Bench) -> Option<Self> {
+        // The earlier one may be just ending.
+        const HANDOVER: Duration = Duration::from_secs(2);
+        let (_, file) = open(bench.output_links().last()?, "background").ok()?;
+        lock_within(&file, HANDOVER).ok().map(|()| Self { _locks: vec![file] })
+    }
+
+    fn wait_for_all(files: Vec<(PathBuf, File)>) -> Result<Self> {
+        let lock = |(path, file): (PathBuf, File)| {
             file.lock().map(|()| file).map_err(|cause| Error::writing(&path, cause))
         };
-        Ok(Self { _locks: each_once(bench).map(lock).collect::<Result<_>>()? })
+        Ok(Self { _locks: files.into_iter().map(lock).collect::<Result<_>>()? })
+    }
+}
+
+fn guard_files(bench: &Bench) -> Result<Vec<(PathBuf, File)>> {
+    each_once(bench).map(|link| open(link, "guard")).collect()
+}
+
+fn lock_within(file: &File, timeout: Duration) -> std::result::Result<(), TryLockError> {
+    let deadline = Instant::now() + timeout;
+    loop {
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) if Instant::now() < deadline => {
+                std::thread::sleep(Duration::from_millis(10));
+            }
+            outcome => return outcome,
+        }
     }
 }
 
@@ -64,10 +99,7 @@ fn each_once(bench: &Bench) -> impl Iterator<Item = &Link> {
 }
 
 fn open(link: &Link, holder: &str) -> Result<(PathBuf, File)> {
-    let address =
-        link.connection.address.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
-    let path = crate::platform::lock_folder()
-        .join(format!("{address}-{}.{holder}", link.connection.channel));
+    let path = crate::platform::lock_folder().join(format!("{}.{holder}", link.file_name()));
     // Another user's file can be locked, though not written.
     let file = File::create_new(&path).or_else(|_| File::open(&path));
     file.map(|file| (path.clone(), file)).map_err(|cause| Error::writing(&path, cause))

@@ -131,6 +131,8 @@ impl Rehearsal {
         let own = bench.generator.as_ref()?;
         let mut generator = (own.driver.open)(&own.link.connection, &own.scope.connection);
         self.meet(&own.link, generator.identify().await)?;
+        // It may be the pulser too, with a train that a killed run has left playing.
+        self.note("outputs off", generator.stop_drain_first().await)?;
         let volts = (0..64).map(|k| 0.01 * f64::from(k % 2)).collect();
         for (step, wave) in [
             ("sines", Wave::Sine { frequency: 1e6, volts: 0.01 }),

@@ -19,9 +19,11 @@ impl Gatekeeper {
         let (mut last, mut slope, mut settled_readings) = (None::<(f64, f64)>, 0.0, 0);
         while settled_readings < MOST_SETTLED_READINGS {
             let (mut gate, mut drain) = self.watch().await?;
-            if drain.current > NEAR * wanted || settled_readings > 0 {
+            // One reading is enough for the ramp's next step, but not for ending it or turning back.
+            let gate_conducts = gate.current > FORWARD * self.device.ig_max;
+            if drain.current > NEAR * wanted || gate_conducts || settled_readings > 0 {
                 self.dwell(settle).await?;
-                (gate, drain) = self.watch().await?;
+                (gate, drain) = self.watch_closely().await?;
                 settled_readings += 1;
             }
             let (vgs, lack) = (self.outputs.supplies()?.0.level, wanted - drain.current);

@@ -25,6 +25,13 @@ enum Terminal {
     Drain,
 }
 
+/// One sample is enough to watch a ramp, since the sources clamp. What is stored takes three.
+#[derive(Clone, Copy)]
+enum Samples {
+    One,
+    MedianOfThree,
+}
+
 fn gate_limit(device: &Device, gate: &Supply) -> f64 {
     device.ig_max.min(gate.profile.most_current(device.vgs_max.max(device.pinch_off.abs())))
 }
@@ -51,7 +58,7 @@ impl Gatekeeper {
         }
         drain.switch(true).await?;
         clock.wait(TRANSIENT).await;
-        self.id_offset = drain.read().await?.current;
+        self.id_offset = drain.read_median().await?.current;
         Ok(())
     }
 
@@ -104,10 +111,21 @@ impl Gatekeeper {
 
     /// Reads a settled bias, and makes sure that it is the one that was set. Its voltages are those behind the cables.
     pub async fn read(&mut self) -> Step<Reading> {
-        let (gate, drain) = self.read_within_limits().await?;
+        self.read_settled(Samples::MedianOfThree).await
+    }
+
+    /// The same from one sample, for a caller that looks at the scatter.
+    pub async fn read_once(&mut self) -> Step<Reading> {
+        self.read_settled(Samples::One).await
+    }
+
+    async fn read_settled(&mut self, samples: Samples) -> Step<Reading> {
+        let (gate, drain) = self.read_within_limits(samples).await?;
         let sources = self.outputs.supplies()?;
         sources.0.confirm(&gate)?;
         sources.1.confirm(&drain)?;
+        sources.0.read_level_back().await?;
+        sources.1.read_level_back().await?;
         let at = Reading::of(&gate, &drain);
         Ok(Reading {
             vgs: at.vgs - sources.0.profile.ohms * at.ig,
@@ -129,7 +147,7 @@ impl Gatekeeper {
         self.hold_gate_voltage().await?;
         let (gate, _, clock) = self.outputs.supplies()?;
         clock.wait(TRANSIENT).await;
-        let reading = gate.read().await?;
+        let reading = gate.read_median().await?;
         if reading.limited {
             return Err(envelope::gate_does_not_close(reading.voltage, reading.current));
         }
@@ -165,24 +183,36 @@ impl Gatekeeper {
 
     pub(super) async fn watch(&mut self) -> Step<(DcReading, DcReading)> {
         self.heed_operator()?;
-        self.read_within_limits().await
+        self.read_within_limits(Samples::One).await
+    }
+
+    /// For a reading that decides the next level.
+    pub(super) async fn watch_closely(&mut self) -> Step<(DcReading, DcReading)> {
+        self.heed_operator()?;
+        self.read_within_limits(Samples::MedianOfThree).await
     }
 
     /// Bad news is read twice, since charging a capacitor looks like an overload for a moment.
     /// The sources clamp meanwhile.
-    async fn read_within_limits(&mut self) -> Step<(DcReading, DcReading)> {
-        let (readings, verdict) = self.read_and_judge().await?;
+    async fn read_within_limits(&mut self, samples: Samples) -> Step<(DcReading, DcReading)> {
+        let (readings, verdict) = self.read_and_judge(samples).await?;
         if verdict.is_ok() {
             return Ok(readings);
         }
         self.outputs.clock.wait(TRANSIENT).await;
-        let (readings, verdict) = self.read_and_judge().await?;
+        let (readings, verdict) = self.read_and_judge(samples).await?;
         verdict.map(|()| readings)
     }
 
-    async fn read_and_judge(&mut self) -> Result<((DcReading, DcReading), Step<()>)> {
+    async fn read_and_judge(
+        &mut self,
+        samples: Samples,
+    ) -> Result<((DcReading, DcReading), Step<()>)> {
         let (gate, drain, _) = self.outputs.supplies()?;
-        let readings = (gate.read().await?, drain.read().await?);
+        let readings = match samples {
+            Samples::One => (gate.read().await?, drain.read().await?),
+            Samples::MedianOfThree => (gate.read_median().await?, drain.read_median().await?),
+        };
         self.control.show_reading(Reading::of(&readings.0, &readings.1));
         let drive = Drive {
             vgs: gate.level,

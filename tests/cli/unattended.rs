@@ -78,12 +78,10 @@ fn resuming_stops_if_the_reference_point_has_changed_unless_that_is_accepted() {
     lab.run_with_signal("INT", vec![landmarks().0 + 5])
         .fails(1, &["5 of 8 points", "fetbench resume"]);
     let leak = || {
-        lab.simulator.inject(
-            Role::Drain,
-            "MEAS:CURR?",
-            READINGS_BEFORE_THE_REFERENCE,
-            Fault::Reply("0.05"),
-        )
+        // A stored current is the median of three readings.
+        for reading in (0..3).map(|later| READINGS_BEFORE_THE_REFERENCE + later) {
+            lab.simulator.inject(Role::Drain, "MEAS:CURR?", reading, Fault::Reply("0.05"));
+        }
     };
     leak();
     lab.files
@@ -96,8 +94,8 @@ fn resuming_stops_if_the_reference_point_has_changed_unless_that_is_accepted() {
     lab.assert_orderly(0);
 }
 
-/// One at power-up, then one for each step of the drain to 8 V and of the gate from -5 to -2 V.
-const READINGS_BEFORE_THE_REFERENCE: usize = 1 + 8 + 30;
+/// Three at power-up, then one for each step of the drain to 8 V and of the gate from -5 to -2 V.
+const READINGS_BEFORE_THE_REFERENCE: usize = 3 + 8 + 30;
 
 #[test]
 fn a_torn_journal_resumes_from_its_last_whole_point_with_the_stored_profiles() {

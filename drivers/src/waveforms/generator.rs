@@ -65,6 +65,11 @@ impl Generator for FunctionGenerator {
         Ok(())
     }
 
+    async fn stop_drain_first(&mut self) -> Result<(), DriverError> {
+        self.source.switch(1, false).await?;
+        self.source.switch(0, false).await
+    }
+
     async fn capture(&mut self, shot: &Shot) -> Result<[Trace; 4], DriverError> {
         self.scope.capture(shot).await.map_err(of_scope)
     }

@@ -18,12 +18,14 @@ pub(super) async fn on_bench<T>(
     work: impl AsyncFnOnce(&mut Gatekeeper) -> Step<T>,
 ) -> Result<T> {
     let claim = Claim::as_owner(bench)?;
-    let mut keeper = Gatekeeper::new(bench, &claim, bench.device(None)?, Control::on_signals()?)?;
+    let control = Control::on_signals()?;
+    let _listening = control.stop_for_safe(bench);
+    let mut keeper = Gatekeeper::new(bench, &claim, bench.device(None)?, control)?;
     let measured = work(&mut keeper).await;
-    let rested = keeper.rest().await;
+    let left_unsafe = keeper.wind_down().await;
     keeper.connect_simulated(Connection::Device).await.ok();
     keeper.dismiss();
-    rested?;
+    left_unsafe.into_iter().next().map_or(Ok(()), Err)?;
     measured.map_err(|halt| {
         if let Halt::Failed(error) = halt {
             error

@@ -106,15 +106,30 @@ impl Signals {
             .map(|()| identity)
     }
 
-    /// How many instruments have an output.
-    pub(in crate::safety) fn output_count(&self) -> usize {
-        self.source_count() + usize::from(self.generator.is_some())
+    pub(in crate::safety) async fn switch_source_off(&mut self, tone: usize) -> Result<()> {
+        self.ask_source(tone, async |source| source.set_output(false).await).await
     }
 
-    pub(in crate::safety) async fn switch_off(&mut self, output: usize) -> Result<()> {
-        match output < self.source_count() {
-            true => self.ask_source(output, async |source| source.set_output(false).await).await,
-            false => self.ask_generator(async |generator| generator.play([None, None]).await).await,
+    /// Behind bias tees, the gate's signal goes first. Under pulses it is all that holds the gate.
+    pub(in crate::safety) async fn switch_generator_off(
+        &mut self,
+        may_be_pulsing: bool,
+    ) -> Result<()> {
+        if may_be_pulsing {
+            self.ask_generator(async |generator| generator.stop_drain_first().await).await
+        } else {
+            self.ask_generator(async |generator| generator.play([None, None]).await).await
         }
+    }
+
+    /// Under a DC bias.
+    pub(super) async fn switch_all_off(&mut self) -> Result<()> {
+        for tone in 0..self.source_count() {
+            self.switch_source_off(tone).await?;
+        }
+        if self.generator.is_some() {
+            self.switch_generator_off(false).await?;
+        }
+        Ok(())
     }
 }

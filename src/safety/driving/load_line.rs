@@ -73,10 +73,7 @@ impl Gatekeeper {
                 frequency,
                 volts: (0..SAMPLES).map(|k| share * shape(terminal, k) / gains[terminal]).collect(),
             });
-            self.outputs
-                .signals
-                .ask_generator(async |generator| generator.play(waves.each_ref().map(Some)).await)
-                .await?;
+            self.play_waves(&waves).await?;
             self.watch().await?;
             self.dwell(if share == 1.0 { settle } else { Duration::ZERO }).await?;
             let traces = self

@@ -5,11 +5,13 @@ mod load_line;
 mod spectrum;
 mod tones;
 
+use super::limits::check_waves;
 use super::{Gatekeeper, Step};
 use crate::drive::Drive;
 use crate::error::{Error, Result};
 use crate::plan::Gate;
 use crate::storage::{Flag, LineState, Point};
+use drivers::Wave;
 pub(super) use instruments::Signals;
 use modeling::simulate::watts;
 use std::time::Duration;
@@ -29,10 +31,16 @@ pub(super) struct Driven {
 
 impl Gatekeeper {
     pub(super) async fn switch_signals_off(&mut self) -> Result<()> {
-        for output in 0..self.outputs.signals.output_count() {
-            self.outputs.signals.switch_off(output).await?;
-        }
-        Ok(())
+        self.outputs.signals.switch_all_off().await
+    }
+
+    /// Plays a wave on top of each terminal's DC bias, unless a peak would pass the device's limits.
+    async fn play_waves(&mut self, waves: &[Wave; 2]) -> Result<()> {
+        let gains = self.outputs.signals.generator()?.gains;
+        let (gate, drain, _) = self.outputs.supplies()?;
+        check_waves(&self.device, [gate.level, drain.level], gains, waves)?;
+        let waves = waves.each_ref().map(Some);
+        self.outputs.signals.ask_generator(async |generator| generator.play(waves).await).await
     }
 
     /// Adds to `point`, whose bias has settled, what `drive` shows. The signals are off again after it.

@@ -128,10 +128,7 @@ impl Gatekeeper {
         let gains = self.outputs.signals.generator()?.gains;
         let waves = [0, 1]
             .map(|k| Wave::Sine { frequency: frequencies[k], volts: peaks[k] / gains[k].abs() });
-        self.outputs
-            .signals
-            .ask_generator(async |generator| generator.play(waves.each_ref().map(Some)).await)
-            .await?;
+        self.play_waves(&waves).await?;
         self.watch().await.map(drop)
     }
 

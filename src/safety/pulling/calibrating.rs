@@ -34,7 +34,6 @@ impl Gatekeeper {
     ) -> Step<Band> {
         let side = tuner.setup.side;
         self.grid = Some(self.outputs.ask_vna(async |vna| vna.configure(sweep).await).await?);
-        self.home(side, sweep.start).await?;
         let travel = self
             .outputs
             .pull
@@ -56,6 +55,12 @@ impl Gatekeeper {
                 (carriage, if tuner.driver.counts_inward { travel[probe] - gap } else { gap });
             position
         };
+        self.home(
+            side,
+            sweep.start,
+            Destination { position: withdrawn, reflection: Complex::ZERO },
+        )
+        .await?;
         self.arm()?;
         let mut points = vec![self.measure_tuner(side, withdrawn).await?];
         let trial = travel[0] / 50;
@@ -149,8 +154,7 @@ impl Gatekeeper {
     ) -> Step<()> {
         let frequency = known.frequency;
         for tuner in source.into_iter().chain([load]) {
-            self.home(tuner.side, frequency).await?;
-            self.move_tuner(tuner.side, tuner.withdrawn().destination).await?;
+            self.home(tuner.side, frequency, tuner.withdrawn().destination).await?;
         }
         for meter in usize::from(known.coupling.is_none())..2 {
             self.set_meter_up(meter, frequency).await?;

@@ -1,5 +1,6 @@
 //! The tuners and power meters of a bench that has them.
 
+use super::motion::Standing;
 use crate::error::{Error, Result};
 use crate::profiles::Link;
 use crate::profiles::bench::Bench;
@@ -9,6 +10,7 @@ type Answer<T> = std::result::Result<T, DriverError>;
 
 pub(in crate::safety) struct PullInstruments {
     tuners: [Option<(Link, Box<dyn Tuner>)>; 2],
+    pub(super) standing: [Standing; 2],
     meters: [Option<(Link, Box<dyn PowerMeter>)>; 2],
 }
 
@@ -29,10 +31,19 @@ impl PullInstruments {
             tuners: bench.tuners.each_ref().map(|own| {
                 own.as_ref().map(|own| (own.link.clone(), (own.driver.open)(&own.setup)))
             }),
+            standing: Default::default(),
             meters: bench.meters.each_ref().map(|own| {
                 own.as_ref().map(|own| (own.link.clone(), own.driver.open(&own.link.connection)))
             }),
         }
+    }
+
+    pub(super) fn has_tuner(&self, side: Side) -> bool {
+        self.tuners[side as usize].is_some()
+    }
+
+    pub(super) async fn identify_tuner(&mut self, side: Side) -> Result<String> {
+        self.ask_tuner(side, async |tuner| tuner.identify().await).await
     }
 
     pub(super) async fn ask_tuner<T>(
@@ -61,6 +72,6 @@ impl PullInstruments {
         let name =
             self.tuners[side as usize].as_ref().map_or("the tuner".into(), |(link, _)| link.name());
         Error::failure(format!("{name} {what}"))
-            .help("check that nothing is in its way; the next run homes it")
+            .help("check that nothing is in its way; `fetbench safe` and the next run home it")
     }
 }

@@ -2,28 +2,25 @@
 
 mod calibrating;
 mod instruments;
+mod motion;
 mod sweep;
+mod withdrawal;
 
 use super::{Gatekeeper, Step};
-use crate::error::{Error, Result};
+use crate::error::Error;
 use crate::pull::{Pull, Setting};
-use drivers::{Destination, Motion, Side};
+use drivers::{Destination, Side};
 pub(super) use instruments::PullInstruments;
+use motion::Move;
 use std::time::Duration;
+pub(super) use withdrawal::Withdrawal;
 
 const POLL: Duration = Duration::from_millis(200);
-/// For how long the motors may run without getting anywhere, and at all.
-const STALL: Duration = Duration::from_secs(4);
-const PATIENCE: Duration = Duration::from_secs(180);
 const ZEROING_PATIENCE: Duration = Duration::from_secs(60);
 
 /// What is known since the instruments were last set up.
 #[derive(Default)]
 pub(super) struct Pulled {
-    /// Where each tuner is known to stand.
-    standing: [Option<Destination>; 2],
-    /// Where each is to be left, unless it has failed.
-    withdrawn: [Option<Destination>; 2],
     are_receivers_tuned: bool,
     /// What the load has last taken, which the device does not dissipate.
     pub(super) output_watts: f64,
@@ -33,9 +30,7 @@ impl Gatekeeper {
     /// With all outputs off.
     pub(super) async fn set_pull_up(&mut self, pull: &Pull) -> Step<()> {
         for tuner in pull.source.iter().map(|(tuner, _)| tuner).chain([&pull.load]) {
-            self.home(tuner.side, pull.frequency).await?;
-            self.move_tuner(tuner.side, tuner.withdrawn().destination).await?;
-            self.pulled.withdrawn[tuner.side as usize] = Some(tuner.withdrawn().destination);
+            self.home(tuner.side, pull.frequency, tuner.withdrawn().destination).await?;
         }
         if pull.receivers.is_none() {
             self.set_meter_up(0, pull.frequency).await?;
@@ -44,15 +39,14 @@ impl Gatekeeper {
         Ok(())
     }
 
-    async fn home(&mut self, side: Side, frequency: f64) -> Step<()> {
-        let identity =
-            self.outputs.pull.ask_tuner(side, async |tuner| tuner.identify().await).await?;
+    /// Homes a tuner, and moves it to where it is `withdrawn`. Whatever happens from here on, it is left there.
+    async fn home(&mut self, side: Side, frequency: f64, withdrawn: Destination) -> Step<()> {
+        let identity = self.outputs.pull.identify_tuner(side).await?;
         self.identities.insert(["source_tuner", "load_tuner"][side as usize].into(), identity);
-        self.outputs
-            .pull
-            .ask_tuner(side, async |tuner| tuner.start_homing(frequency).await)
-            .await?;
-        self.await_tuner(side).await
+        self.outputs.record_tuner_moving(Withdrawal::new(side, frequency, withdrawn));
+        let homing = self.outputs.pull.start_homing(side, frequency).await?;
+        self.await_tuner(homing).await?;
+        self.move_tuner(side, withdrawn).await
     }
 
     async fn set_meter_up(&mut self, meter: usize, frequency: f64) -> Step<()> {
@@ -76,6 +70,7 @@ impl Gatekeeper {
         self.switch_signals_off().await?;
         let (gate, _, clock) = self.outputs.supplies()?;
         gate.ramp_to(gate.level.min(self.device.pinch_off), clock).await?;
+        gate.read_level_back().await?;
         if let Some((_, source)) = &pull.source {
             self.move_tuner(Side::Source, source.destination).await?;
         }
@@ -83,61 +78,35 @@ impl Gatekeeper {
     }
 
     async fn move_tuner(&mut self, side: Side, to: Destination) -> Step<()> {
-        if self.pulled.standing[side as usize].take() != Some(to) {
-            self.outputs.pull.ask_tuner(side, async |tuner| tuner.start_move(to).await).await?;
-            self.await_tuner(side).await?;
+        if self.outputs.pull.stands_at(side, to) {
+            return Ok(());
         }
-        self.pulled.standing[side as usize] = Some(to);
-        Ok(())
+        let tuner_move = self.outputs.pull.start_move(side, to).await?;
+        self.await_tuner(tuner_move).await
     }
 
-    /// A tuner that fails here is stopped, and not moved again.
-    async fn await_tuner(&mut self, side: Side) -> Step<()> {
-        let (mut last, mut still, mut waited) = (None, Duration::ZERO, Duration::ZERO);
-        let failure = loop {
-            let position =
-                match self.outputs.pull.ask_tuner(side, async |tuner| tuner.motion().await).await {
-                    Ok(Motion::Arrived) => return Ok(()),
-                    Ok(Motion::Moving(position)) => position,
-                    Err(error) => break error,
-                };
-            still =
-                if position.is_some() && position == last { still + POLL } else { Duration::ZERO };
-            match position {
-                Some(at) if still >= STALL => {
-                    break self.outputs.pull.tuner_fault(
-                        side,
-                        &format!("has stalled at {at:?}: its motors run, but get nowhere"),
-                    );
-                }
-                _ if waited > PATIENCE => {
-                    break self.outputs.pull.tuner_fault(
-                        side,
-                        &format!("has not arrived after {} s", waited.as_secs()),
-                    );
-                }
-                _ => (last, waited) = (position, waited + POLL),
-            }
-            self.outputs.clock.wait(POLL).await;
-            self.look().await?;
-        };
-        self.pulled.withdrawn[side as usize] = None;
-        self.outputs.pull.ask_tuner(side, async |tuner| tuner.stop().await).await.ok();
-        Err(failure.into())
-    }
-
-    /// With the outputs down: withdraws the probes, so that no later recipe meets their reflection.
-    /// After a stop, the tuners finish that by themselves.
-    pub async fn release_tuners(&mut self) -> Result<()> {
-        for side in [Side::Source, Side::Load] {
-            let Some(to) = self.pulled.withdrawn[side as usize].take() else { continue };
-            if self.pulled.standing[side as usize].is_none() {
-                self.outputs.pull.ask_tuner(side, async |tuner| tuner.stop().await).await?;
-            }
-            if let Err(super::Halt::Failed(error)) = self.move_tuner(side, to).await {
-                return Err(error);
+    async fn await_tuner(&mut self, mut tuner_move: Move) -> Step<()> {
+        while !tuner_move.has_ended(&mut self.outputs.pull, &mut self.outputs.clock).await? {
+            if let Err(halt) = self.look().await {
+                // After an overload the run goes on, and must not meet a tuner that still moves.
+                tuner_move.cut_short(&mut self.outputs.pull).await;
+                return Err(halt);
             }
         }
         Ok(())
+    }
+
+    /// With the outputs down: withdraws each tuner that this job or an earlier one has moved,
+    /// except those that `next` is about to home anyway.
+    pub(super) async fn withdraw_tuners(&mut self, next: Option<&Pull>) -> Vec<Error> {
+        let is_homed_next =
+            |side| next.is_some_and(|pull| side == Side::Load || pull.source.is_some());
+        let mut errors = Vec::new();
+        for tuner in self.outputs.state.tuners.clone() {
+            if !is_homed_next(tuner.side()) {
+                errors.extend(self.outputs.withdraw(tuner).await.err());
+            }
+        }
+        errors
     }
 }

@@ -3,14 +3,13 @@
 use crate::profiles::device::Device;
 use crate::profiles::pulser::PulserProfile;
 use crate::pulse::Levels;
+use crate::safety::limits::LOWEST_PULSED_DRAIN_VOLTS;
 use drivers::Spot;
 
 /// Of the gate and the drain: in volts, and as a share of the voltage.
 const TOLERANCE: [(f64, f64); 2] = [(0.008, 0.001), (0.02, 0.005)];
 /// Of the highest drain voltage, which sets an oscilloscope's range and so its noise.
 const RESOLUTION: f64 = 5e-4;
-/// No level of the drain is lower, in volts. It cancels what a forward gate current puts there.
-const LOWEST_DRAIN: f64 = -1.0;
 /// How far the gate's level may be from its voltage, in volts.
 const MOST_GATE_CORRECTION: f64 = 0.3;
 
@@ -35,7 +34,7 @@ impl Aim {
     ) -> Self {
         let bounds = [
             (device.vgs_min.max(-pulser.reach(0)), device.vgs_max.min(pulser.reach(0))),
-            (LOWEST_DRAIN, device.vds_max.min(pulser.reach(1))),
+            (LOWEST_PULSED_DRAIN_VOLTS, device.vds_max.min(pulser.reach(1))),
         ];
         let level = |k: usize| {
             [asked[k][0], (asked[k][1] + pulser.ohms[1] * currents[k].max(0.0)).min(bounds[1].1)]

@@ -5,7 +5,9 @@ mod aim;
 mod approach;
 
 use super::envelope::{self, Overload};
-use super::{Gatekeeper, Halt, Outputs, Step};
+use super::limits::check_train;
+use super::outputs::Outputs;
+use super::{Gatekeeper, Halt, Step};
 use crate::error::{Error, Kind, Result};
 use crate::plan::{Bias, Gate, Pulsing};
 use crate::profiles::pulser::PulserProfile;
@@ -189,6 +191,7 @@ impl Gatekeeper {
 
     async fn play(&mut self, train: &Train, sweeps: bool) -> Step<(Vec<Spot>, Vec<Matrix2>)> {
         self.heed_operator()?;
+        check_train(&self.device, train)?;
         self.outputs.ask_pulser(async |pulser| pulser.start(train).await).await?;
         self.dwell(Duration::from_secs_f64(train.lead_in)).await?;
         let s = if sweeps { self.sweep().await? } else { Vec::new() };
