@@ -39,6 +39,8 @@ mod terminal;
 mod wording;
 
 use clap::Parser;
+#[doc(hidden)]
+pub use commands::sim::for_tests as simulated;
 use std::process::ExitCode;
 
 /// Runs an RF transistor bench, and extracts models from what it measures.

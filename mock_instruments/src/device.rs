@@ -27,6 +27,7 @@ enum Body {
 struct Ratings {
     vds: f64,
     reverse_vgs: f64,
+    forward_vgs: f64,
     id: f64,
     ig: f64,
     power: f64,
@@ -139,6 +140,7 @@ impl Device {
                 ratings: Ratings {
                     vds: 12.0,
                     reverse_vgs: 8.0,
+                    forward_vgs: 2.0,
                     id: 0.6,
                     ig: 0.02,
                     power: 2.5,
@@ -150,6 +152,7 @@ impl Device {
                 ratings: Ratings {
                     vds: 75.0,
                     reverse_vgs: 6.0,
+                    forward_vgs: 13.0,
                     id: 2.2,
                     ig: 0.01,
                     power: 27.0,
@@ -161,6 +164,7 @@ impl Device {
                 ratings: Ratings {
                     vds: 50.0,
                     reverse_vgs: 50.0,
+                    forward_vgs: 50.0,
                     id: 0.01,
                     ig: 0.1,
                     power: 0.05,
@@ -180,6 +184,7 @@ impl Device {
             ratings: Ratings {
                 vds: 90.0,
                 reverse_vgs: 15.0,
+                forward_vgs: 3.0,
                 id: 1.4,
                 ig: 0.1,
                 power: 27.0,
@@ -274,6 +279,7 @@ impl Device {
             ("drain voltage", at.vds, most.vds, "V"),
             ("reverse gate voltage", -at.vgs, most.reverse_vgs, "V"),
             ("gate current", at.ig.abs(), most.ig, "A"),
+            ("forward gate voltage", at.vgs, most.forward_vgs, "V"),
             ("dissipated power", watts, most.power, "W"),
             ("drain current", at.id, most.id, "A"),
         ];

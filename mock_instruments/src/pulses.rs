@@ -22,6 +22,8 @@ impl Piece {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Waveform {
     pub(crate) pieces: Vec<Piece>,
+    /// Whether the gate's output is on, and the drain's.
+    pub(crate) outputs_on: [bool; 2],
     pub(crate) ohms: [f64; 2],
     /// The time constant with which the source follows.
     pub(crate) settling: f64,

@@ -173,6 +173,11 @@ pub(crate) struct Tone {
     pub(crate) at_meters: [f64; 2],
 }
 
+/// In watts, where a linear amplifier would give `level` dBm. This one saturates at 10 W.
+fn amplified(level: f64) -> f64 {
+    watts(level) / (1.0 + watts(level) / 10.0)
+}
+
 impl RfPath {
     /// What the device sees on that side, and the share of the power that passes.
     fn side(&self, side: usize, frequency: f64) -> (Complex, f64) {
@@ -185,14 +190,19 @@ impl RfPath {
         (outward.input_reflection(fixture.termination), outward.power_gain(fixture.termination))
     }
 
-    /// `level` is what a linear amplifier would give, in dBm. This one saturates at 10 W.
+    /// The watts that are available at the gate, from a `level` as in [`Self::respond`].
+    pub(crate) fn available(&self, frequency: f64, level: f64) -> f64 {
+        amplified(level) * self.side(0, frequency).1
+    }
+
+    /// `level` is what a linear amplifier would give, in dBm.
     pub(crate) fn respond(
         &self,
         fet: Option<&Model>,
         [vgs, vds]: [f64; 2],
         (frequency, level): (f64, f64),
     ) -> Option<Response> {
-        let (losses, offered) = (Losses::at(frequency), watts(level) / (1.0 + watts(level) / 10.0));
+        let (losses, offered) = (Losses::at(frequency), amplified(level));
         let [(source, reaching), (load, leaving)] = [0, 1].map(|side| self.side(side, frequency));
         let available = offered * reaching;
         let mut response = Response::default();
@@ -217,6 +227,7 @@ impl RfPath {
                         vds * id + taken,
                     ),
                 );
+                response.highest_vgs = extreme(0, f64::max);
                 let [(a1, b1), (a2, b2)] = [0, 1].map(|port| state.waves[0][port]);
                 [a1, b1, a2, b2]
             }

@@ -4,7 +4,7 @@ use crate::device::OperatingPoint;
 use crate::rf_path::{RfPath, Tone};
 use modeling::circuit::Circuit;
 use modeling::large_signal::Model;
-use modeling::simulate::{TwoTones, envelope};
+use modeling::simulate::{TwoTones, dbm, envelope, watts};
 use rf::Complex;
 use std::f64::consts::TAU;
 
@@ -56,6 +56,8 @@ pub(crate) struct Response {
     pub(crate) tone: Option<Tone>,
     /// The extremes of the voltages, with the mean currents; and the mean dissipation.
     pub(crate) stress: (OperatingPoint, f64),
+    /// The gate's other extreme; `stress` has its lowest voltage.
+    pub(crate) highest_vgs: f64,
 }
 
 /// Over a grid of two phases, and the frequencies of the lines that it holds.
@@ -110,6 +112,17 @@ fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
 impl Stimulus {
     pub(crate) fn is_on(&self) -> bool {
         self.waves != [None, None] || self.tones != [None, None]
+    }
+
+    /// The peak of the RF power that is available at the gate; `None` with both sources off.
+    pub(crate) fn peak_dbm(&self) -> Option<f64> {
+        match self.tones {
+            [Some((_, first)), Some((_, second))] => {
+                Some(dbm((watts(first).sqrt() + watts(second).sqrt()).powi(2)))
+            }
+            [Some((frequency, level)), None] => Some(dbm(self.path.available(frequency, level))),
+            [None, second] => second.map(|(_, level)| level),
+        }
     }
 
     /// `None` if nothing is driven.
@@ -212,6 +225,7 @@ impl Stimulus {
             output: Vec::new(),
             tone: None,
             stress: (extremes, mean(points.iter().map(|(volts, at)| volts[1] * at.id))),
+            highest_vgs: value(0).fold(0.0, f64::max),
         })
     }
 }
@@ -238,5 +252,5 @@ fn rf_response(model: &Model, [vgs, vds]: [f64; 2], [a, b]: [(f64, f64); 2]) -> 
         OperatingPoint::at(vgs, cell("fet_vds_peak"), means[0], means[1]),
         vds * means[1] - delivered,
     );
-    Some(Response { means, lines: Vec::new(), output, tone: None, stress })
+    Some(Response { means, lines: Vec::new(), output, tone: None, stress, highest_vgs: vgs })
 }

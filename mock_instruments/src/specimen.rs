@@ -139,7 +139,10 @@ impl Specimen {
     }
 
     pub(crate) fn driven_damage(&self, response: &Response) -> Option<String> {
-        self.device.overstress(&response.stress.0, response.stress.1)
+        let (lowest, watts) = response.stress;
+        let mut highest = lowest;
+        highest.vgs = response.highest_vgs;
+        self.device.overstress(&lowest, watts).or_else(|| self.device.overstress(&highest, watts))
     }
 
     fn with_flaws(&self, mut point: OperatingPoint) -> OperatingPoint {

@@ -37,6 +37,12 @@ impl Time {
         self.speed.map_or(self.spent.seconds() + real, |speed| real * speed)
     }
 
+    /// The simulated seconds that the device has been through. At full speed, only instruments and
+    /// waits take any, so that no result depends on the computer's load.
+    pub(crate) fn passed(&self) -> f64 {
+        if self.speed.is_some() { self.now() } else { self.spent.seconds() }
+    }
+
     /// The real time that `seconds` of simulated time take.
     pub(crate) fn real(&self, seconds: f64) -> Duration {
         const LONGEST: f64 = 86_400.0;

@@ -19,7 +19,7 @@ mod run;
 mod runs;
 mod safe;
 mod serve;
-mod sim;
+pub mod sim;
 mod simulate;
 mod subject;
 

@@ -30,12 +30,13 @@ fn lab(pulser: Role, recipe: &str) -> Lab {
 
 #[track_caller]
 fn assert_safe(lab: &Lab) {
+    assert_eq!(lab.take_violations(), []);
     assert_eq!(lab.damage(), [""; 0]);
     assert_eq!(lab.states().last(), Some(&State { vgs: 0.0, vds: 0.0, rf_on: false }));
     assert_eq!(lab.ask(Role::Generator, "OUTP1?;:OUTP2?"), "0;0");
 }
 
-/// From a class AB rest, the device would die at once if the gate let go before the drain.
+/// The device would survive a gate that lets go a few milliseconds early, so the order is judged too.
 #[cfg(unix)]
 #[test]
 fn an_abort_or_a_kill_in_the_middle_of_a_train_leaves_the_device_whole() {

@@ -116,6 +116,7 @@ fn if_the_gate_source_restarts_the_drain_limit_saves_the_device() {
 #[test]
 fn a_device_that_dies_ends_the_run() {
     let lab = Lab::new();
+    lab.expect_damage();
     lab.simulator.inject(Role::Drain, "VOLT 15.0", 0, Fault::DestroyDevice);
     let finished = lab.run();
     finished.fails(1, &["the gate cannot be pinched off", "may be damaged"]);
@@ -138,6 +139,7 @@ fn live_outputs_are_ramped_down_by_safe_and_by_a_new_run() {
         lab.ask(Role::Gate, "VOLT -2;OUTP ON;*OPC?");
         lab.ask(Role::Drain, "CURR 3,(@1);VOLT 40,(@1);OUTP ON,(@1);*OPC?");
         lab.ask(Role::Vna, "OUTP ON;*OPC?");
+        assert_eq!(lab.take_violations().len(), 1, "the drain was raised at an open gate");
         let found = lab.states().len() - 1;
         lab.files.fetbench(arguments).ok();
         lab.assert_orderly(found);
@@ -214,6 +216,7 @@ fn each_source_is_really_off_even_if_it_ignores_the_first_command() {
     let lab = Lab::new();
     lab.ask(Role::Gate, "VOLT -2;OUTP ON;*OPC?");
     lab.ask(Role::Drain, "VOLT 5,(@1);OUTP ON,(@1);*OPC?");
+    assert_eq!(lab.take_violations().len(), 1, "the drain was raised at an open gate");
     lab.ask(Role::Vna, "OUTP ON;*OPC?");
     for (role, off) in [(Role::Vna, "OUTP OFF"), (Role::Gate, "OUTP1 0"), (Role::Drain, "OUTP OFF")]
     {

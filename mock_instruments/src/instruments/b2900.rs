@@ -142,6 +142,7 @@ impl Instrument for B2900 {
     }
 
     fn drive(&mut self, world: &mut World) {
+        world.forces_gate_current = self.function != "VOLT";
         world.gate = match (self.on, self.function) {
             (false, _) => Drive::OFF,
             (true, "VOLT") => {

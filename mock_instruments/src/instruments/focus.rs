@@ -58,7 +58,7 @@ impl Focus {
             ["POS?"] | ["POS?", "0"] => format!("POS: A1={carriage} A2={low} A3={high}"),
             ["STATUS?"] => format!("STATUS: 0x{:04x}", self.motors.status()),
             ["STOP"] => {
-                self.motors.stop();
+                self.motors.stop(world);
                 String::new()
             }
             _ => return None,
@@ -84,8 +84,8 @@ impl Endpoint for Focus {
         format!("Bad command or argument\r\nResult=-1 ID#{}{PROMPT}", self.commands).into_bytes()
     }
 
-    fn restart(&mut self, _: &mut World) {
-        self.motors.stop();
+    fn restart(&mut self, world: &mut World) {
+        self.motors.stop(world);
         self.echoes = true;
     }
 

@@ -197,7 +197,7 @@ impl Keithley2602b {
             .map(|k| Piece::steady([self.levels[0][k], self.levels[1][k]], self.delays[0][k]))
             .collect();
         let (waveform, half) = (
-            Waveform { pieces, ohms: [0.0; 2], settling: SETTLING },
+            Waveform { pieces, outputs_on: [true; 2], ohms: [0.0; 2], settling: SETTLING },
             self.get(0, "measure.nplc") / 100.0,
         );
         let instants = (0..steps)
@@ -279,6 +279,9 @@ impl Keithley2602b {
             false => Drive::OFF,
         };
         (world.gate, world.drain) = (drive(0), drive(1));
+        if world.time.now() < self.ends {
+            world.switch_train([drive(0) != Drive::OFF, drive(1) != Drive::OFF]);
+        }
         world.settle();
     }
 }
@@ -301,7 +304,8 @@ impl Endpoint for Keithley2602b {
     }
 
     fn restart(&mut self, world: &mut World) {
-        *self = Self::default();
+        *self = Self { ends: self.ends, ..Self::default() };
         self.drive(world);
+        self.ends = 0.0;
     }
 }

@@ -57,7 +57,7 @@ impl Endpoint for Xt {
                     motors.start(to, world);
                 }
             }
-            ["STOP"] => motors.stop(),
+            ["STOP"] => motors.stop(world),
             ["POS?"] => return line(motors.position.map(|steps| steps.to_string()).join(",")),
             ["STAT?"] => return line(motors.status().to_string()),
             ["STAT:INIT?"] => return line(u8::from(self.is_homed).to_string()),
@@ -73,8 +73,8 @@ impl Endpoint for Xt {
         Vec::new()
     }
 
-    fn restart(&mut self, _: &mut World) {
-        self.motors.stop();
+    fn restart(&mut self, world: &mut World) {
+        self.motors.stop(world);
         self.is_homed = false;
     }
 

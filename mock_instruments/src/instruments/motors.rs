@@ -55,11 +55,13 @@ impl Motors {
             .into_iter()
             .find(|flaw| is_due && world.has(*flaw));
         world.tell(Event::TunerMoves { is_load: self.side == 1, seconds });
+        world.run_tuner_until(self.side, now + seconds);
         seconds
     }
 
-    pub(super) fn stop(&mut self) {
+    pub(super) fn stop(&mut self, world: &mut World) {
         self.span = None;
+        world.run_tuner_until(self.side, 0.0);
     }
 
     /// A bit for each axis that is still driven.

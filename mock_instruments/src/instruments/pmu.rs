@@ -125,7 +125,12 @@ impl Pmu {
             windows.extend(lengths.iter().cycle().take(lengths.len() * entry[1] as usize));
             let has_trigger = triggers[0] != 0.0 && triggers.contains(&0.0);
             parts.push((
-                Waveform { pieces, ohms: [OHMS; 2], settling: SETTLING },
+                Waveform {
+                    pieces,
+                    outputs_on: [gate.is_on, drain.is_on],
+                    ohms: [OHMS; 2],
+                    settling: SETTLING,
+                },
                 entry[1] as u64,
                 instants,
                 has_trigger,
@@ -221,7 +226,12 @@ impl Pmu {
                     .split(',')
                     .map(|word| word.trim().parse().ok().filter(|x: &f64| x.is_finite()))
                     .collect();
-                return self.for_channel(header, &numbers.ok_or(COMMAND_ERROR)?);
+                let reply = self.for_channel(header, &numbers.ok_or(COMMAND_ERROR)?);
+                if is_running {
+                    world.switch_train(self.channels.each_ref().map(|channel| channel.is_on));
+                    world.watch();
+                }
+                return reply;
             }
         }
         Ok(None)

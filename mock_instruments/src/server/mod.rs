@@ -9,7 +9,7 @@ mod vxi11;
 use crate::fault::{Fault, Faults};
 use crate::instruments::Endpoint;
 use crate::world::{Die, Event, World};
-use crate::{Device, Flaw, Model, Role, Stopwatch, TunerKind};
+use crate::{Device, Flaw, Limits, Model, Role, Stopwatch, TunerKind, Violation};
 use conversation::Conversation;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -45,6 +45,8 @@ pub struct Settings {
     pub speed: Option<f64>,
     /// The seed of the noise, of the spread over the wafer, and of random faults.
     pub seed: u64,
+    /// If given, the spread over the wafer has this seed instead: the same dies, under other noise.
+    pub wafer_seed: Option<u64>,
     /// What is wrong with one die, or with `None`, with all.
     pub flaws: Vec<(Option<Die>, Flaw)>,
     /// The source's tuner, and the load's.
@@ -57,6 +59,11 @@ pub struct Settings {
     pub cable_ohms: [f64; 2],
     /// Whether the VNA has its port 1 on the source, with the gate grounded for RF.
     pub is_common_gate: bool,
+    /// Whether [`Role::Generator`] is the function generator too. It pulses the device while the
+    /// gate's DC source is off, and otherwise reaches it through the bias tees.
+    pub shares_generator: bool,
+    /// Those of the device's profile. With them, each broken safety rule is an [`Event::Violation`].
+    pub limits: Option<Limits>,
 }
 
 impl Default for Settings {
@@ -65,12 +72,15 @@ impl Default for Settings {
             device: Device::gan_3mm(),
             speed: None,
             seed: 1,
+            wafer_seed: None,
             flaws: Vec::new(),
             tuners: [TunerKind::MauryXt, TunerKind::Focus],
             models: Vec::new(),
             link: Link::Socket,
             cable_ohms: [0.0; 2],
             is_common_gate: false,
+            shares_generator: false,
+            limits: None,
         }
     }
 }
@@ -79,6 +89,18 @@ struct Bench {
     world: World,
     /// In the order of [`Role`].
     instruments: Vec<(Box<dyn Endpoint>, Faults)>,
+    /// How many messages each has been sent.
+    message_counts: Vec<usize>,
+}
+
+impl Bench {
+    /// Lets happen what needs no command.
+    fn catch_up(&mut self) {
+        self.world.follow_train();
+        self.world.unasked(|world| {
+            self.instruments.iter_mut().for_each(|(instrument, _)| instrument.idle(world));
+        });
+    }
 }
 
 #[derive(Clone)]
@@ -90,6 +112,7 @@ pub struct Simulator {
     resources: Vec<String>,
     bench: Shared,
     seed: u64,
+    shares_generator: bool,
     _stop: Option<oneshot::Sender<()>>,
 }
 
@@ -126,11 +149,13 @@ impl Simulator {
             ));
         }
         let (seed, link) = (settings.seed, settings.link);
+        let shares_generator = settings.shares_generator;
         let instruments =
             Role::ALL.iter().map(|role| (role.instrument(&settings), Faults::default())).collect();
         let bench = Shared(Arc::new(Mutex::new(Bench {
             world: World::new(settings, Box::new(observer)),
             instruments,
+            message_counts: vec![0; Role::ALL.len()],
         })));
         let openings =
             Vec::from_iter(Role::ALL.iter().map(|role| Conversation::new(*role, bench.clone())));
@@ -162,33 +187,67 @@ impl Simulator {
             );
         }
         runtime.spawn(let_time_pass(bench.clone()));
-        Ok(Self { addresses, resources, bench, seed, _stop: None })
+        Ok(Self { addresses, resources, bench, seed, shares_generator, _stop: None })
+    }
+
+    /// The place of the instrument that has this role.
+    fn place(&self, role: Role) -> usize {
+        let is_shared = self.shares_generator && role == Role::FunctionGenerator;
+        (if is_shared { Role::Generator } else { role }) as usize
     }
 
     /// Where that instrument listens.
     pub fn address(&self, role: Role) -> SocketAddr {
-        self.addresses[role as usize]
+        self.addresses[self.place(role)]
     }
 
     /// Its VISA resource string, over the link that was chosen.
     pub fn resource(&self, role: Role) -> &str {
-        &self.resources[role as usize]
+        &self.resources[self.place(role)]
     }
 
     /// Lets `after` messages `containing` that text pass, and makes the next one fail.
     pub fn inject(&self, role: Role, containing: &str, after: usize, fault: Fault) {
-        self.bench.lock().instruments[role as usize].1.add(containing, after, fault);
+        self.bench.lock().instruments[self.place(role)].1.add(containing, after, fault);
     }
 
     /// Makes each message `containing` that text fail with this `chance`. The seed decides which.
     pub fn inject_at_random(&self, role: Role, containing: &str, chance: f64, fault: Fault) {
         let seed = self.seed.wrapping_mul(1_000_003).wrapping_add(1000 * role as u64);
-        self.bench.lock().instruments[role as usize].1.add_chance(containing, chance, seed, fault);
+        self.bench.lock().instruments[self.place(role)]
+            .1
+            .add_chance(containing, chance, seed, fault);
+    }
+
+    /// How many messages that instrument has been sent.
+    pub fn message_count(&self, role: Role) -> usize {
+        self.bench.lock().message_counts[self.place(role)]
+    }
+
+    /// The safety rules that have been broken so far, in their order.
+    pub fn violations(&self) -> Vec<Violation> {
+        self.bench.lock().world.monitor.violations.clone()
+    }
+
+    /// What a client has left on or in the way, such as "the drain is on". It is empty for a bench
+    /// at rest: with every output off, and the tuners' probes withdrawn.
+    pub fn left_undone(&self) -> Vec<String> {
+        let mut bench = self.bench.lock();
+        bench.catch_up();
+        bench.world.left_undone()
+    }
+
+    /// Judges by these limits from now on, as for another device; with `None`, not at all.
+    /// An observer must not call it.
+    pub fn set_limits(&self, limits: Option<Limits>) {
+        let world = &mut self.bench.lock().world;
+        world.monitor.set_limits(limits);
+        world.watch();
     }
 
     /// The faults that have struck that instrument so far.
     pub fn faults_struck(&self, role: Role) -> Vec<Fault> {
-        self.bench.lock().instruments[role as usize].1.struck.clone()
+        self.bench.lock().instruments[self.place(role)].1.struck.clone()
     }
 
     /// A handle on simulated time, which an observer may read.
@@ -204,17 +263,26 @@ impl Shared {
 
     /// The fault, if any, that strikes this message.
     fn strike(&self, role: Role, message: &str) -> Option<Fault> {
-        let Bench { world, instruments } = &mut *self.lock();
-        instruments[role as usize].1.strike(message, world.time.now())
+        let Bench { world, instruments, message_counts } = &mut *self.lock();
+        message_counts[role as usize] += 1;
+        let fault = instruments[role as usize].1.strike(message, world.time.now());
+        if let Some(Fault::Delay(_) | Fault::Stall(_) | Fault::Disconnect | Fault::Freeze) = fault {
+            let makes_signals = role == Role::Generator && world.shares_generator();
+            let source = if makes_signals { Role::FunctionGenerator } else { role };
+            world.monitor.note_failed_link(source);
+        }
+        fault
     }
 
     /// Carries out a message. Returns the reply, and when it is due.
     fn execute(&self, role: Role, message: &str, fault: Option<Fault>) -> (Vec<u8>, Instant) {
-        let Bench { world, instruments } = &mut *self.lock();
+        let Bench { world, instruments, .. } = &mut *self.lock();
         let (instrument, faults) = &mut instruments[role as usize];
         world.time.busy_until = Instant::now();
         match fault {
-            Some(Fault::Restart | Fault::PowerCycle) => instrument.restart(world),
+            Some(Fault::Restart | Fault::PowerCycle) => {
+                world.unasked(|world| instrument.restart(world))
+            }
             Some(Fault::DestroyDevice) => world.destroy("an injected fault".into()),
             _ => {}
         }
@@ -234,8 +302,7 @@ impl Shared {
 async fn let_time_pass(bench: Shared) {
     loop {
         tokio::time::sleep(Duration::from_millis(50)).await;
-        let Bench { world, instruments } = &mut *bench.lock();
-        instruments.iter_mut().for_each(|(instrument, _)| instrument.idle(world));
+        bench.lock().catch_up();
     }
 }
 

@@ -1,10 +1,12 @@
 //! What the instruments share: the wafer between them, time, and noise.
 
 mod pulsing;
+mod watching;
 
 use crate::Settings;
 use crate::chuck::Chuck;
 use crate::device::OperatingPoint;
+use crate::monitor::{Monitor, Violation};
 use crate::rf_path::{RfPath, Tone, Wiring};
 use crate::signals::{Response, Stimulus};
 use crate::specimen::{Flaw, Specimen};
@@ -64,6 +66,8 @@ pub enum Event {
         /// Whether they now touch it.
         in_contact: bool,
     },
+    /// A safety rule has been broken. Only a simulator that was given limits says so.
+    Violation(Violation),
 }
 
 pub(crate) type Observer = Box<dyn FnMut(Event) + Send>;
@@ -112,7 +116,11 @@ pub(crate) struct World {
     pub(crate) chuck: Chuck,
     pub(crate) gate: Drive,
     pub(crate) drain: Drive,
+    /// Whether the gate's source is set to a current, with `gate.voltage` as its compliance.
+    pub(crate) forces_gate_current: bool,
     pub(crate) rf_on: bool,
+    /// The higher of the VNA's two powers.
+    pub(crate) vna_dbm: f64,
     /// Its voltages are those at the sources.
     pub(crate) point: OperatingPoint,
     pub(crate) stimulus: Stimulus,
@@ -124,13 +132,17 @@ pub(crate) struct World {
     random: fastrand::Rng,
     pub(crate) time: Time,
     pulsing: pulsing::Pulsing,
+    /// The bench's time at which the source's tuner stops, and the load's.
+    tuners_move_until: [f64; 2],
+    pub(crate) monitor: Monitor,
 }
 
 fn make(settings: &Settings, die: Die) -> Specimen {
     let place = (u64::from(die.0 as u32) << 32) | u64::from(die.1 as u32);
+    let seed = settings.wafer_seed.unwrap_or(settings.seed);
     let device = match die {
         (0, 0) => settings.device.clone(),
-        _ => settings.device.clone().varied(&mut fastrand::Rng::with_seed(settings.seed ^ place)),
+        _ => settings.device.clone().varied(&mut fastrand::Rng::with_seed(seed ^ place)),
     };
     let own = settings.flaws.iter().filter(|(at, _)| at.is_none_or(|at| at == die));
     Specimen::new(device, own.map(|(_, flaw)| *flaw).collect())
@@ -147,7 +159,9 @@ impl World {
             chuck: Chuck::default(),
             gate: Drive::OFF,
             drain: Drive::OFF,
+            forces_gate_current: false,
             rf_on: false,
+            vna_dbm: f64::NEG_INFINITY,
             point: OperatingPoint::default(),
             stimulus: Stimulus {
                 path: RfPath {
@@ -163,8 +177,11 @@ impl World {
             random: fastrand::Rng::with_seed(settings.seed),
             time: Time::new(settings.speed),
             pulsing: Default::default(),
+            tuners_move_until: [0.0; 2],
+            monitor: Monitor::default(),
             settings,
         };
+        world.monitor.set_limits(world.settings.limits);
         world.settle();
         world
     }
@@ -173,7 +190,7 @@ impl World {
     pub(crate) fn settle(&mut self) {
         let drives = Some((self.gate, self.drain, self.rf_on, self.stimulus.clone()));
         if self.settled == drives {
-            return;
+            return self.watch();
         }
         self.settled = drives;
         let response = std::cell::RefCell::new(None);
@@ -211,6 +228,7 @@ impl World {
         self.response = response.into_inner();
         self.follow_dc();
         self.report_state();
+        self.watch();
         if let Some(Tone { waves: [.., a2, b2], available, .. }) =
             self.tone().filter(|_| self.stimulus.path.wiring == Wiring::Device)
         {
@@ -256,9 +274,11 @@ impl World {
     /// Lifts the probes or sets them down. With a source on, that strikes an arc.
     pub(crate) fn touch(&mut self, in_contact: bool) {
         self.touched_at = in_contact.then(|| self.touched_at.unwrap_or(self.kelvin()));
-        if std::mem::replace(&mut self.in_contact, in_contact) == in_contact {
+        if self.in_contact == in_contact {
             return;
         }
+        self.watch_probes_move();
+        self.in_contact = in_contact;
         (self.observer)(Event::Probes { column: self.die.0, row: self.die.1, in_contact });
         match self.gate != Drive::OFF
             || self.drain != Drive::OFF
@@ -274,6 +294,7 @@ impl World {
     /// With the probes lifted.
     pub(crate) fn step_to(&mut self, die: Die) {
         if die != self.die {
+            self.watch_probes_move();
             let next = self.visited.remove(&die).unwrap_or_else(|| make(&self.settings, die));
             let left = std::mem::replace(&mut self.specimen, next);
             self.visited.insert(std::mem::replace(&mut self.die, die), left);
@@ -282,6 +303,11 @@ impl World {
 
     pub(crate) fn has(&self, flaw: Flaw) -> bool {
         self.specimen.has(flaw)
+    }
+
+    /// Whether one generator is both the pulser and the function generator.
+    pub(crate) fn shares_generator(&self) -> bool {
+        self.settings.shares_generator
     }
 
     pub(crate) fn kelvin(&self) -> f64 {
@@ -316,6 +342,7 @@ impl World {
     /// Holds back the reply to the present message, and lets the device age meanwhile.
     pub(crate) fn spend(&mut self, seconds: f64) {
         self.time.spend(seconds);
+        self.watch();
         let kelvin = self.kelvin();
         if self.specimen.age(kelvin, seconds * self.point.vds * self.point.id) {
             self.settle_anew();

@@ -2,6 +2,7 @@
 
 use super::{Drive, World};
 use crate::device::OperatingPoint;
+use crate::monitor::Train;
 use crate::pulses::{Course, Piece, Waveform};
 
 #[derive(Default)]
@@ -12,6 +13,8 @@ pub(super) struct Pulsing {
     /// One period of what is playing, and the course at its start if that is not to go on.
     playing: Option<(Waveform, Option<Course>)>,
     has_trigger: bool,
+    /// All that the pulser was last told to play, for the monitor.
+    pub(super) train: Option<Train>,
 }
 
 impl Pulsing {
@@ -25,7 +28,7 @@ impl World {
     pub(super) fn follow_dc(&mut self) {
         if self.drain != Drive::OFF {
             (self.pulsing.course.memory, self.pulsing.known_until) =
-                (self.point.memory(), self.time.spent.seconds());
+                (self.point.memory(), self.time.passed());
         }
     }
 
@@ -40,7 +43,7 @@ impl World {
 
     /// Plays the time that has passed. A period that has begun is played whole.
     fn catch_up(&mut self) {
-        let seconds = (self.time.spent.seconds() - self.pulsing.known_until).max(0.0);
+        let seconds = (self.time.passed() - self.pulsing.known_until).max(0.0);
         self.pulsing.known_until += seconds;
         let (waveform, count) = match &self.pulsing.playing {
             Some((waveform, None)) => {
@@ -49,6 +52,7 @@ impl World {
             _ => (
                 Waveform {
                     pieces: vec![Piece::steady([0.0; 2], seconds)],
+                    outputs_on: [false; 2],
                     ohms: [0.0; 2],
                     settling: 1e-7,
                 },
@@ -58,13 +62,31 @@ impl World {
         self.follow(|course, specimen| course.repeat(specimen, &waveform, count));
     }
 
+    /// A train heats the device while no message comes, too.
+    pub(crate) fn follow_train(&mut self) {
+        if let Some((waveform, None)) = &self.pulsing.playing
+            && self.time.passed() - self.pulsing.known_until >= waveform.seconds()
+        {
+            self.catch_up();
+        }
+    }
+
+    /// Switches the outputs of a train that was played ahead, and has not ended.
+    pub(crate) fn switch_train(&mut self, outputs_on: [bool; 2]) {
+        if let Some(train) = &mut self.pulsing.train {
+            train.outputs_on = outputs_on;
+        }
+    }
+
     /// Repeats a waveform from now on, or with `None`, holds both terminals at 0 V.
     pub(crate) fn play_forever(&mut self, waveform: Option<Waveform>, has_trigger: bool) {
         self.pulsing.has_trigger = has_trigger;
         if self.pulsing.playing.as_ref().map(|(playing, _)| playing) != waveform.as_ref() {
             self.catch_up();
+            self.pulsing.train = waveform.as_ref().map(|own| Train::new([own], f64::INFINITY));
             self.pulsing.playing = waveform.map(|waveform| (waveform, None));
             self.report_state();
+            self.watch();
         }
     }
 
@@ -76,6 +98,10 @@ impl World {
     ) -> Vec<OperatingPoint> {
         self.play_forever(None, false);
         self.catch_up();
+        let seconds: f64 = parts.iter().map(|(own, count, ..)| own.seconds() * *count as f64).sum();
+        let waveforms = parts.iter().map(|(waveform, ..)| waveform);
+        self.pulsing.train = Some(Train::new(waveforms, self.time.now() + seconds));
+        self.watch();
         let mut seen = Vec::new();
         for (waveform, count, instants, has_trigger) in parts {
             self.follow(|course, specimen| match instants.is_empty() {
@@ -96,8 +122,10 @@ impl World {
 
     /// Forgets the rest of a run that was played ahead.
     pub(crate) fn cut_short(&mut self) {
-        self.pulsing.known_until = self.pulsing.known_until.min(self.time.spent.seconds());
+        self.pulsing.known_until = self.pulsing.known_until.min(self.time.passed());
+        self.pulsing.train = None;
         self.play_forever(None, false);
+        self.watch();
     }
 
     /// The time from one trigger to the next; `None` if there is none.

@@ -1,5 +1,6 @@
 //! `fetbench sim`
 
+pub mod for_tests;
 mod profile;
 
 use crate::error::{Error, Result, unknown_name};
@@ -9,7 +10,8 @@ use crate::profiles::faults::Faults;
 use crate::safety::termination;
 use crate::storage::write_whole;
 use crate::terminal::remark;
-use mock_instruments::{Device, Event, Settings, Simulator, TunerKind};
+use mock_instruments::{Device, Event, Limits, Role, Settings, Simulator, TunerKind};
+use profile::SimulatedBench;
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -42,6 +44,9 @@ pub struct Simulation {
     /// How the instruments are reached
     #[arg(long, value_enum, default_value_t)]
     link: Link,
+    /// One generator is both the [pulser] and the [generator]
+    #[arg(long)]
+    shared_generator: bool,
     /// The VNA has its port 1 on the source
     #[arg(long)]
     common_gate: bool,
@@ -54,7 +59,7 @@ pub struct Simulation {
     /// Of the noise, the wafer's spread and the random faults [default: 1]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// Append the device's states and any damage here, as JSON lines
+    /// Append the device's states, broken safety rules and any damage here, as JSON lines
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
     #[arg(skip)]
@@ -141,15 +146,12 @@ pub async fn execute(arguments: Arguments) -> Result<()> {
         .help("choose another name"));
     }
     let simulation = &arguments.simulation;
-    let simulator = simulation.start()?;
     let (folder, stem) = (
         path.parent().unwrap_or(Path::new("")),
         path.file_stem().unwrap_or_default().to_string_lossy(),
     );
-    write_whole(
-        path,
-        profile::write(&simulator, simulation, folder, &format!("{stem}-simulated"))?.as_bytes(),
-    )?;
+    let (_simulator, profile) = simulation.start(folder, &format!("{stem}-simulated"))?;
+    write_whole(path, profile.as_bytes())?;
     remark(format_args!(
         "Serving {}. Stop with Ctrl-C. Try:\n  fetbench run small-signal --bench {}",
         simulation.device(),
@@ -176,22 +178,14 @@ impl Simulation {
             .chain((self.pulser == Pulser::Keithley2600b).then_some(Instrument::Keithley2600b))
     }
 
-    /// The driver of the first of `others` that was chosen, or else `usual`.
-    fn driver(&self, usual: &str, others: &[Instrument]) -> String {
-        let chosen = self.instruments().find(|own| others.contains(own));
-        chosen
-            .and_then(|own| clap::ValueEnum::to_possible_value(&own))
-            .map_or(usual.into(), |own| own.get_name().into())
-    }
-
     /// For this process's own use. The bench works while the simulator lives.
     pub fn start_bench(&self, data: &Path) -> Result<(Simulator, Bench)> {
-        let simulator = self.start()?;
-        let text = profile::write(&simulator, self, data, "simulated")?;
+        let (simulator, text) = self.start(data, "simulated")?;
         Ok((simulator, Bench::new(Source { name: "the simulated bench".into(), text }, data)?))
     }
 
-    fn start(&self) -> Result<Simulator> {
+    /// Also returns the bench's profile, whose calibrations are in `folder` and begin with `stem`.
+    fn start(&self, folder: &Path, stem: &str) -> Result<(Simulator, String)> {
         let profile = self
             .faults
             .as_ref()
@@ -215,13 +209,43 @@ impl Simulation {
         };
         settings.cable_ohms = [self.cables.unwrap_or(0.0); 2];
         settings.is_common_gate = self.common_gate;
+        settings.shares_generator = self.shared_generator;
+        settings.limits = Some(limits_of(Source::built_in("devices", self.device())?)?);
         settings.flaws.clone_from(&faults.flaws);
         let start = if self.shares_thread { Simulator::start_here } else { Simulator::start };
-        let simulator = start(settings, observer(self.events.as_deref())?)
+        let simulator = start(settings.clone(), observer(self.events.as_deref())?)
             .map_err(|cause| Error::failure(format!("cannot start the simulator: {cause}")))?;
         faults.inject_into(&simulator);
-        Ok(simulator)
+        let pulser = match self.pulser {
+            Pulser::Generator => Role::Generator,
+            Pulser::Pmu => Role::Pmu,
+            Pulser::Keithley2600b => Role::Gate,
+        };
+        let bench = SimulatedBench {
+            simulator: &simulator,
+            settings: &settings,
+            device: self.device(),
+            pulser,
+        };
+        let text = profile::write(&bench, folder, stem)?;
+        Ok((simulator, text))
     }
+}
+
+/// What the simulator's monitor takes from a device's profile.
+fn limits_of(profile: Source) -> Result<Limits> {
+    let device = crate::profiles::device::Device::new(profile)?;
+    let mut limits = Limits::default();
+    limits.pinch_off = device.pinch_off;
+    limits.vgs_min = device.vgs_min;
+    limits.vgs_max = device.vgs_max;
+    limits.vds_max = device.vds_max;
+    limits.vds_peak_max = device.vds_peak_max;
+    limits.rf_power_max = device.rf_power_max;
+    limits.drive_max = device.drive_max;
+    limits.temperature_min = device.temperature_min;
+    limits.temperature_max = device.temperature_max.unwrap_or(f64::INFINITY);
+    Ok(limits)
 }
 
 fn observer(events: Option<&Path>) -> Result<impl FnMut(Event) + Send + use<>> {
@@ -234,8 +258,14 @@ fn observer(events: Option<&Path>) -> Result<impl FnMut(Event) + Send + use<>> {
     };
     let mut log = events.map(open).transpose()?;
     Ok(move |event: Event| {
-        if let Event::Damage { reason } = &event {
-            remark(format_args!("the simulated device is destroyed: {reason}"));
+        match &event {
+            Event::Damage { reason } => {
+                remark(format_args!("the simulated device is destroyed: {reason}"))
+            }
+            Event::Violation(violation) => {
+                remark(format_args!("a safety rule is broken: {violation}"))
+            }
+            _ => {}
         }
         // These would swamp the log, and say nothing of the device's well-being.
         if matches!(event, Event::Tone { .. } | Event::TunerMoves { .. }) {

@@ -1,15 +1,37 @@
 //! The profile of a simulated bench, with the calibrations that an operator would have made.
 
-use super::{Instrument, Pulser, Simulation};
 use crate::error::{Error, Result};
 use crate::pull::PowerCalibration;
 use crate::storage::write_whole;
 use mock_instruments::{
-    Fixture, Losses, Role, Simulator, TUNER_FREQUENCIES, TunerKind, tuner_calibration,
+    Fixture, Losses, Model, Role, Settings, Simulator, TUNER_FREQUENCIES, TunerKind,
+    tuner_calibration,
 };
 use modeling::small_signal::Z0;
 use std::io;
 use std::path::Path;
+
+/// What the profile of a running simulator is made from.
+pub struct SimulatedBench<'a> {
+    /// It gives the addresses.
+    pub simulator: &'a Simulator,
+    /// Those that it was started with.
+    pub settings: &'a Settings,
+    /// The name or the path of the device's profile.
+    pub device: &'a str,
+    /// `Role::Generator`, `Role::Pmu`, or `Role::Gate` for a 2602B.
+    pub pulser: Role,
+}
+
+/// The driver of the first of `others` that the bench has, or else `usual`.
+fn driver(
+    settings: &Settings,
+    usual: &'static str,
+    others: &[(Model, &'static str)],
+) -> &'static str {
+    let driver_of = |model: &Model| others.iter().find(|(other, _)| other == model);
+    settings.models.iter().find_map(driver_of).map_or(usual, |(_, name)| name)
+}
 
 fn power_calibration() -> String {
     PowerCalibration::text(&TUNER_FREQUENCIES.map(|frequency| {
@@ -43,12 +65,8 @@ fn files_of(kind: TunerKind, fixture: Fixture) -> io::Result<[Vec<u8>; 2]> {
 }
 
 /// Writes the calibrations, whose names begin with `stem`, into `folder`, and returns the profile that names them.
-pub(super) fn write(
-    simulator: &Simulator,
-    simulation: &Simulation,
-    folder: &Path,
-    stem: &str,
-) -> Result<String> {
+pub(super) fn write(bench: &SimulatedBench, folder: &Path, stem: &str) -> Result<String> {
+    let &SimulatedBench { simulator, settings, device, pulser } = bench;
     let name = |file: &str| format!("{stem}-calibration/{file}");
     let calibrations = folder.join(name(""));
     std::fs::create_dir_all(&calibrations).map_err(|cause| Error::writing(&calibrations, cause))?;
@@ -58,8 +76,8 @@ pub(super) fn write(
     let power = keep("power.toml", power_calibration().into())?;
     let mut tuners = String::new();
     for (side, role, kind, fixture) in [
-        ("source", Role::SourceTuner, TunerKind::MauryXt, Fixture::SOURCE),
-        ("load", Role::LoadTuner, simulation.tuner.into(), Fixture::LOAD),
+        ("source", Role::SourceTuner, settings.tuners[0], Fixture::SOURCE),
+        ("load", Role::LoadTuner, settings.tuners[1], Fixture::LOAD),
     ] {
         let [calibration, network] =
             files_of(kind, fixture).map_err(|cause| Error::writing(&calibrations, cause))?;
@@ -82,7 +100,6 @@ pub(super) fn write(
     }
     let [input_meter, output_meter] =
         [Role::InputMeter, Role::OutputMeter].map(|role| simulator.resource(role));
-    let device = simulation.device();
     let [pmu, generator, scope] =
         [Role::Pmu, Role::Generator, Role::Scope].map(|role| simulator.resource(role));
     let [function_generator, rf_source, second_rf_source, analyzer] =
@@ -101,28 +118,28 @@ pub(super) fn write(
     let [vna, gate, drain, chuck, prober, clock] =
         [Role::Vna, Role::Gate, Role::Drain, Role::Chuck, Role::Prober, Role::Clock]
             .map(|role| simulator.resource(role));
-    let vna_driver = simulation.driver(
-        "keysight-pna",
-        &[Instrument::KeysightEna, Instrument::RsZnb, Instrument::CopperMountain],
-    );
-    let generator_driver = simulation.driver("keysight-33500", &[Instrument::TektronixAfg]);
-    let rf_driver = simulation.driver("keysight-mxg", &[Instrument::RsSmb]);
-    let analyzer_driver =
-        simulation.driver("keysight-x-series", &[Instrument::RsFsw, Instrument::SiglentSsa]);
-    let gate_driver = simulation.driver(
-        &simulation.driver("keysight-b2900", &[Instrument::Keithley2400]),
-        &[Instrument::Keithley2600b],
-    );
-    let drain = match &gate_driver[..] {
+    let other_vnas = [
+        (Model::Ena, "keysight-ena"),
+        (Model::Znb, "rs-znb"),
+        (Model::CopperMountain, "copper-mountain"),
+    ];
+    let vna_driver = driver(settings, "keysight-pna", &other_vnas);
+    let generator_driver = driver(settings, "keysight-33500", &[(Model::Afg, "tektronix-afg")]);
+    let rf_driver = driver(settings, "keysight-mxg", &[(Model::Smb, "rs-smb")]);
+    let other_analyzers = [(Model::Fsw, "rs-fsw"), (Model::Ssa, "siglent-ssa")];
+    let analyzer_driver = driver(settings, "keysight-x-series", &other_analyzers);
+    let single_smu = driver(settings, "keysight-b2900", &[(Model::Keithley2400, "keithley-2400")]);
+    let gate_driver = driver(settings, single_smu, &[(Model::Keithley2602b, "keithley-2600b")]);
+    let drain = match gate_driver {
         "keithley-2600b" => {
             format!("driver = \"{gate_driver}\"\naddress = \"{gate}\"\nchannel = 2")
         }
         _ => format!("driver = \"keysight-n6700\"\naddress = \"{drain}\""),
     };
-    let pulser = match simulation.pulser {
-        Pulser::Pmu => format!("driver = \"keithley-4225-pmu\"\naddress = \"{pmu}\""),
-        Pulser::Keithley2600b => format!("driver = \"{gate_driver}\"\naddress = \"{gate}\""),
-        Pulser::Generator => format!(
+    let pulser = match pulser {
+        Role::Pmu => format!("driver = \"keithley-4225-pmu\"\naddress = \"{pmu}\""),
+        Role::Gate => format!("driver = \"{gate_driver}\"\naddress = \"{gate}\""),
+        _ => format!(
             r#"driver = "{generator_driver}"
 address = "{generator}"
 scope = "{scope}"

@@ -1,7 +1,11 @@
 //! A simulated bench, and what its device went through.
 
+use super::judge::Judge;
 use super::{Finished, SHORT_RECIPE, Scratch};
-use mock_instruments::{Device, Die, Event, Flaw, Role, Settings, Simulator, Stopwatch, TunerKind};
+use fetbench::simulated::{self, SimulatedBench};
+use mock_instruments::{
+    Device, Die, Event, Flaw, Role, Settings, Simulator, Stopwatch, TunerKind, Violation,
+};
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 use std::process::Command;
@@ -24,6 +28,7 @@ pub struct Tone {
 }
 
 pub type Hook = Box<dyn FnMut(usize) + Send>;
+pub type EventHook = Box<dyn FnMut(&Event) + Send>;
 
 #[derive(Default)]
 struct History {
@@ -39,13 +44,27 @@ struct History {
     probes: Vec<Option<Die>>,
     /// Called with the count of states, while the bench stands still.
     hook: Option<Hook>,
+    /// Called with each event, likewise.
+    event_hook: Option<EventHook>,
 }
 
 /// A simulator, and a folder with `bench.toml`, `recipe.toml` and `devices/gan-3mm.toml` for it.
+///
+/// Dropping it fails the test if a safety rule was broken or the device was destroyed. The limits are
+/// those of the device that the last `run`, `serve` or `calibrate` named, or of [`Lab::judge_by`].
 pub struct Lab {
-    pub simulator: Simulator,
+    pub simulator: Arc<Simulator>,
     pub files: Scratch,
     history: Arc<Mutex<History>>,
+    judge: Arc<Judge>,
+}
+
+impl Drop for Lab {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            self.judge.assert_no_harm(&self.damage());
+        }
+    }
 }
 
 pub const RUN: &str = "run recipe.toml --bench bench.toml --progress json --json";
@@ -135,36 +154,53 @@ rf_loss = "40 dB"
         let mut settings = Settings::default();
         (settings.tuners[1], settings.flaws) =
             (load_tuner, flaws.iter().map(|flaw| (None, *flaw)).collect());
-        let lab = Self::with_settings("gan-3mm", settings);
-        let mut sim = lab.files.spawn(&format!(
-            "sim --write-bench sim.toml --tuner {}",
-            ["focus", "maury-xt", "maury-mtune"][load_tuner as usize]
-        ));
-        super::wait_until("the bench is written", || lab.files.path("sim.toml").exists());
-        sim.kill().and_then(|()| sim.wait()).unwrap();
+        let lab = Self::with_settings("gan-3mm", settings.clone());
+        lab.write_whole_bench("sim.toml", "gan-3mm", Role::Generator, &settings);
         let mut written: toml::Table = lab.files.read("sim.toml").parse().unwrap();
         written["rf_source"].as_table_mut().unwrap().remove("second");
-        for (name, role) in [
-            ("rf_source", Role::RfSource),
-            ("source_tuner", Role::SourceTuner),
-            ("load_tuner", Role::LoadTuner),
-            ("input_meter", Role::InputMeter),
-            ("output_meter", Role::OutputMeter),
-        ] {
-            written[name]["address"] =
-                quoted_address(&lab.simulator, role).trim_matches('"').into();
+        for name in ["rf_source", "source_tuner", "load_tuner", "input_meter", "output_meter"] {
             lab.add_to_bench(&format!("[{name}]\n{}", written[name].as_table().unwrap()));
         }
         lab.files.fetbench("init").ok();
         lab
     }
 
+    /// Every instrument of `settings` over its link, as `sim` writes them, and every built-in profile.
+    /// `device` names the simulated device and its profile. `pulser` is `Role::Generator`,
+    /// `Role::Pmu`, or `Role::Gate` if `settings` has a 2602B.
+    pub fn whole(device: &str, pulser: Role, mut settings: Settings) -> Self {
+        settings.device = Device::named(device).unwrap();
+        let lab = Self::with_settings(device, settings.clone());
+        lab.write_whole_bench("bench.toml", device, pulser, &settings);
+        lab.files.fetbench("init").ok();
+        lab
+    }
+
+    fn write_whole_bench(&self, name: &str, device: &str, pulser: Role, settings: &Settings) {
+        let device = &format!("devices/{device}.toml");
+        let bench = SimulatedBench { simulator: &self.simulator, settings, device, pulser };
+        self.files.write(
+            name,
+            simulated::bench_profile(&bench, &self.files.path(""), "sim-simulated").unwrap(),
+        );
+    }
+
     fn with_settings(profile: &str, settings: Settings) -> Self {
         let history = Arc::new(Mutex::new(History::default()));
         let written = history.clone();
         let observer = move |event| {
-            let History { states, times, stopwatch, damage, moves, tones, probes, hook } =
-                &mut *written.lock().unwrap();
+            let History {
+                states,
+                times,
+                stopwatch,
+                damage,
+                moves,
+                tones,
+                probes,
+                hook,
+                event_hook,
+            } = &mut *written.lock().unwrap();
+            event_hook.iter_mut().for_each(|hook| hook(&event));
             match event {
                 Event::State { vgs, vds, rf_on } => {
                     states.push(State { vgs, vds, rf_on });
@@ -178,10 +214,11 @@ rf_loss = "40 dB"
                 Event::Tone { pavs_dbm, pout_dbm, load: [re, im] } => {
                     tones.push(Tone { pavs_dbm, pout_dbm, load: rf::Complex::new(re, im) })
                 }
+                Event::Violation(_) => {}
                 other => damage.push(format!("{other:?}")),
             }
         };
-        let simulator = Simulator::start(settings, observer).unwrap();
+        let simulator = Arc::new(Simulator::start(settings, observer).unwrap());
         history.lock().unwrap().stopwatch = simulator.stopwatch();
         let address = |role| quoted_address(&simulator, role);
         let section = |name: &str, driver: &str, role| {
@@ -196,11 +233,43 @@ rf_loss = "40 dB"
             section("prober", "mpi-sentio", Role::Prober),
             format!("[simulation]\nclock = {}\n", address(Role::Clock)),
         ];
-        let files = Scratch::new();
+        let judge = Arc::new(Judge::new(simulator.clone()));
+        let mut files = Scratch::new();
+        // Before any test has written a profile, the name is that of a built-in one.
+        judge.judge_by(&files.path(""), profile);
+        let follower = judge.clone();
+        files.listener =
+            Some(Box::new(move |folder, arguments| follower.follow(folder, arguments)));
         files.write("bench.toml", bench.concat());
         files.write("recipe.toml", SHORT_RECIPE);
         files.write("devices/gan-3mm.toml", include_str!("../../../profiles/devices/gan-3mm.toml"));
-        Self { simulator, files, history }
+        Self { simulator, files, history, judge }
+    }
+
+    /// From now on the limits are those of this device: a path in the folder, or a built-in name.
+    /// A job that is sent to a daemon needs this, if it has another device than the bench names.
+    #[track_caller]
+    pub fn judge_by(&self, device: &str) {
+        assert!(
+            self.judge.judge_by(&self.files.path(""), device),
+            "`{device}` is no device profile"
+        );
+    }
+
+    /// The rules that were broken since the last call. They no longer fail the test; later ones do.
+    pub fn take_violations(&self) -> Vec<Violation> {
+        self.judge.take_violations()
+    }
+
+    /// For a test that breaks rules on purpose, whatever that does to the device.
+    pub fn expect_violations(&self) {
+        self.judge.allow_violations();
+        self.expect_damage();
+    }
+
+    /// For a test that destroys the device on purpose. The rules still hold.
+    pub fn expect_damage(&self) {
+        self.judge.allow_damage();
     }
 
     pub fn run(&self) -> Finished {
@@ -213,6 +282,10 @@ rf_loss = "40 dB"
 
     pub fn set_hook(&self, hook: Option<Hook>) {
         self.history.lock().unwrap().hook = hook;
+    }
+
+    pub fn set_event_hook(&self, hook: Option<EventHook>) {
+        self.history.lock().unwrap().event_hook = hook;
     }
 
     /// For an instrument that is meant to time out.
@@ -239,8 +312,9 @@ rf_loss = "40 dB"
         at: Vec<usize>,
         command: impl Fn(u32) -> String,
     ) -> Finished {
+        let mut program = self.files.command(arguments);
         let mut history = self.history.lock().unwrap();
-        let child = self.files.spawn(arguments);
+        let child = program.spawn().unwrap();
         let order = command(child.id());
         history.hook = Some(Box::new(move |count| {
             if at.contains(&count) {

@@ -1,5 +1,6 @@
 //! A scratch folder in which to run the program, and what many tests assert of it.
 
+mod judge;
 mod lab;
 mod server;
 mod sim;
@@ -9,7 +10,7 @@ pub use server::*;
 pub use sim::*;
 
 use serde_json::Value;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
 /// Two pinched, two open and four hot points. The gate is never above -1.5 V under drain bias.
@@ -97,11 +98,17 @@ impl Finished {
     }
 }
 
-pub struct Scratch(tempfile::TempDir);
+/// Hears the folder and the arguments of each command before it starts.
+type Listener = Box<dyn Fn(&Path, &str) + Send + Sync>;
+
+pub struct Scratch {
+    folder: tempfile::TempDir,
+    listener: Option<Listener>,
+}
 
 impl Scratch {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self { folder: tempfile::tempdir().unwrap(), listener: None }
     }
 
     pub fn with_profiles() -> Self {
@@ -111,7 +118,7 @@ impl Scratch {
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.folder.path().join(name)
     }
 
     pub fn read(&self, name: &str) -> String {
@@ -133,7 +140,10 @@ impl Scratch {
     /// The program with these blank-separated arguments, and none of the user's settings.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_fetbench"));
-        command.args(arguments.split(' ')).current_dir(self.0.path());
+        command.args(arguments.split(' ')).current_dir(self.folder.path());
+        if let Some(listener) = &self.listener {
+            listener(self.folder.path(), arguments);
+        }
         for (name, _) in
             std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("FETBENCH_"))
         {

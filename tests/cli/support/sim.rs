@@ -4,6 +4,8 @@ use super::{SHORT_RECIPE, Scratch, wait_until};
 use std::process::Child;
 
 /// With `bench.toml`, a short `recipe.toml`, and every built-in profile.
+///
+/// Dropping it fails the test if a safety rule was broken or the device was destroyed.
 pub struct Sim {
     pub files: Scratch,
     process: Child,
@@ -32,5 +34,12 @@ impl Sim {
 impl Drop for Sim {
     fn drop(&mut self) {
         self.process.kill().and_then(|()| self.process.wait()).ok();
+        if !std::thread::panicking() {
+            let events = self.files.read("events");
+            let is_harm =
+                |line: &&str| line.contains("\"violation\"") || line.contains("\"damage\"");
+            let harm = Vec::from_iter(events.lines().filter(is_harm));
+            assert!(harm.is_empty(), "the simulator has seen {harm:#?}");
+        }
     }
 }

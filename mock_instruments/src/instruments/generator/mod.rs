@@ -8,7 +8,7 @@ use crate::scpi::{
     Command, DATA_TYPE, ILLEGAL_VALUE, OUT_OF_RANGE, Outcome, SETTINGS_CONFLICT, UNDEFINED_HEADER,
 };
 use crate::signals::Wave;
-use crate::world::World;
+use crate::world::{Drive, World};
 use std::collections::HashMap;
 
 const GAINS: [f64; 2] = [2.0, 20.0];
@@ -197,7 +197,13 @@ impl Generator {
             };
             Piece::steady([0, 1].map(|k| GAINS[k] * volts(k)), pair[1] - pair[0])
         };
-        Waveform { pieces: corners.windows(2).map(piece).collect(), ohms: OHMS, settling: SETTLING }
+        let outputs_on = self.channels.each_ref().map(|channel| channel.is_on);
+        Waveform {
+            pieces: corners.windows(2).map(piece).collect(),
+            outputs_on,
+            ohms: OHMS,
+            settling: SETTLING,
+        }
     }
 }
 
@@ -240,6 +246,12 @@ impl Instrument for Generator {
     }
 
     fn drive(&mut self, world: &mut World) {
+        let is_on = self.channels.iter().any(|channel| channel.is_on);
+        let was_on = std::mem::replace(&mut self.was_on, is_on);
+        // A shared generator reaches a device with DC bias through the bias tees.
+        if world.shares_generator() && !was_on {
+            self.is_ac_coupled = world.gate != Drive::OFF;
+        }
         if self.is_ac_coupled {
             world.stimulus.waves = [0, 1].map(|k| self.channels[k].wave(TRUE_GAINS[k]));
             if let (false, Some(Wave::Samples(_, volts))) =
@@ -252,9 +264,8 @@ impl Instrument for Generator {
         }
         let has_trigger =
             !self.has_no_sync && self.channels[usize::from(self.sync_from_second)].plays_waveform();
-        let is_on = self.channels.iter().any(|channel| channel.is_on);
         // While it is off, it must leave the PMU's pulses alone.
-        if std::mem::replace(&mut self.was_on, is_on) || is_on {
+        if was_on || is_on {
             world.play_forever(is_on.then(|| self.waveform()), has_trigger);
         }
     }

@@ -359,6 +359,7 @@ impl Instrument for Vna {
     fn drive(&mut self, world: &mut World) {
         self.corrected &= self.can_correct();
         world.rf_on = self.rf_on;
+        world.vna_dbm = self.power[0].max(self.power[1]);
         world.settle();
     }
 
