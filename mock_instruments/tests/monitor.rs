@@ -166,7 +166,7 @@ impl Bench {
 
     /// The move takes more than 10 s.
     fn move_source_tuner(&self) {
-        self.ask(Role::SourceTuner, "INIT\nPOS 1 9000\nSTAT?");
+        self.ask(Role::SourceTuner, "INIT\nPOS 1 9000 2 0\nSTAT?");
     }
 
     fn prober(&self, command: &str) {
