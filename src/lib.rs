@@ -2,6 +2,9 @@
 //!
 //! This library is the program's inside, and no interface: use `rf`, `modeling` and `drivers`.
 
+// A campaign's future nests all the way down to a driver's confirmed query.
+#![recursion_limit = "256"]
+
 mod analysis;
 #[doc(hidden)]
 pub mod benchmark;
