@@ -3,7 +3,6 @@
 use crate::support::*;
 use mock_instruments::{Fault, Flaw, Role};
 use serde_json::Value;
-use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -251,20 +250,6 @@ fn safe_aborts_the_job_holds_the_queue_and_takes_down_what_others_left_on() {
     assert_eq!(server.ask("POST /api/safe", "").0, 200);
     lab.assert_off(&[Role::Gate]);
     assert_has(&lab.files.fetbench("safe --bench bench.toml").stderr, "may switch them on again");
-}
-
-/// Answers one request with `status`, and returns its body.
-fn receive(listener: &TcpListener, status: &str) -> Value {
-    let mut reader = BufReader::new(listener.accept().unwrap().0);
-    let head: Vec<_> =
-        (&mut reader).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
-    let length = head
-        .iter()
-        .find_map(|line| line.to_lowercase().strip_prefix("content-length: ")?.parse().ok());
-    let body = serde_json::from_reader((&mut reader).take(length.unwrap())).unwrap();
-    write!(reader.get_mut(), "HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n")
-        .unwrap();
-    body
 }
 
 #[test]

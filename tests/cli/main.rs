@@ -20,6 +20,7 @@ mod measuring;
 mod models;
 mod pulsed;
 mod pulsed_safety;
+mod ramp_down;
 mod real_data;
 mod recovery;
 mod released;
@@ -35,3 +36,4 @@ mod support;
 mod syncing;
 #[cfg(unix)]
 mod unattended;
+mod unsafe_bench;

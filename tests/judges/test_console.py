@@ -290,6 +290,21 @@ def test_peoples_and_instruments_words_stay_text(bench_with_markup, daemon, page
     assert [row["sample"] for row in rows] == [f"'={MARKUP}"] * 4
 
 
+def test_a_bench_that_may_be_unsafe_is_shown_on_every_screen(daemon, page, tmp_path):
+    fault = "kind = 'ignore'\ninstrument = 'gate'\ncontaining = 'OUTP1 0'\nchance = '100 %'"
+    (tmp_path / "faults.toml").write_text(f"[[fault]]\n{fault}")
+    page.goto(daemon.start("--simulate", "--faults=faults.toml") + "#/results")
+    banner = page.locator("#unsafe")
+    expect(page.locator("#outputs")).to_contain_text("Outputs")
+    expect(banner).to_be_hidden()
+    daemon.submit(grid(2, 2))
+    expect(banner).to_contain_text("the gate may still be on")
+    page.get_by_role("link", name="Queue").click()
+    expect(page.locator("main")).to_contain_text("complete")
+    expect(banner).to_be_visible()
+    expect(page.get_by_role("button", name="Release the queue")).to_have_count(0)
+
+
 def test_a_token_is_asked_for(daemon, page, tmp_path):
     (tmp_path / "fetbench.toml").write_text("token = 'sixteen-or-more-characters'")
     page.goto(daemon.start("--simulate"))

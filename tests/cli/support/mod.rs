@@ -2,12 +2,16 @@
 
 mod judge;
 mod lab;
+mod relay;
 mod server;
 mod sim;
+mod webhook;
 
 pub use lab::*;
+pub use relay::*;
 pub use server::*;
 pub use sim::*;
+pub use webhook::*;
 
 use serde_json::Value;
 use std::path::{Path, PathBuf};

@@ -105,3 +105,14 @@ impl Drop for Server<'_> {
         }
     }
 }
+
+impl Server<'_> {
+    /// A column of the newest run's points, by the start of its heading. Empty cells are left out.
+    pub fn stored(&self, name: &str) -> Vec<f64> {
+        let run = self.files.last_run()["id"].as_str().unwrap().to_owned();
+        let table = self.ask(&format!("GET /api/runs/{run}/points.csv"), "").1;
+        let mut rows = table.lines().map(|line| Vec::from_iter(line.split(',')));
+        let column = rows.next().unwrap().iter().position(|cell| cell.starts_with(name)).unwrap();
+        rows.filter_map(|row| row[column].parse().ok()).collect()
+    }
+}
