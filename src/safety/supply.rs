@@ -85,10 +85,10 @@ impl Supply {
         if !found.is_confirmed {
             start = start.clamp(found.measured.min(0.0), found.measured.max(0.0));
         }
-        start = start.clamp(*self.allowed.start(), *self.allowed.end());
-        self.level = start;
-        if start != found.programmed {
-            self.step_to(start, clock).await?;
+        self.level = start.clamp(*self.allowed.start(), *self.allowed.end());
+        // The ramp then has no step, but the source may well be set to something else.
+        if self.level == 0.0 && found.programmed != 0.0 {
+            self.step_to(0.0, clock).await?;
         }
         self.ramp_to(0.0, clock).await.map(|()| true)
     }

@@ -180,8 +180,8 @@ fn no_level_of_a_ramp_down_is_beyond_the_limits_even_if_the_first_was() {
     assert_ne!(lab.take_violations(), []);
     lab.files.fetbench(SAFE).ok();
     let states = lab.states().split_off(first);
-    assert_eq!(states[0].vds, 55.0);
-    assert_eq!(states.iter().map(|state| state.vgs).find(|vgs| *vgs != -12.0), Some(-10.0));
+    assert_eq!(states[0].vds, 54.0);
+    assert_eq!(states.iter().map(|state| state.vgs).find(|vgs| *vgs != -12.0), Some(-9.9));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use crate::load_pull::SWEEP;
 use crate::support::*;
-use mock_instruments::{Event, Fault, Flaw, Model, Role, Settings, TunerKind};
+use mock_instruments::{Event, Flaw, Model, Role, Settings, TunerKind};
 use serde_json::Value;
 
 const SAFE: &str = "safe --bench bench.toml";
