@@ -237,26 +237,33 @@ fn an_analyzer_that_ignores_its_coupling_is_told_again_or_stops_the_run() {
     lab.run().fails(1, &["was told `:INP:COUP DC`, but reads back `AC`"]);
 }
 
-/// The last trace checks that the lines follow their orders. Without a value, it would fail
-/// that check, and the point would be measured again with less drive.
+/// With 3 dB less drive, lines are read again to see whether they follow their orders. Without a
+/// value for the tone itself that check would pass, and a drive that is too high would be kept.
 #[test]
-fn one_trace_without_a_value_does_not_lower_the_drive() {
-    let traffic_of = |lab: &Lab| {
-        lab.run().ok();
-        lab.files.read(&lab.files.run_file("traffic.log"))
+fn one_trace_without_a_value_does_not_change_the_drive() {
+    let overdriven_lab = || {
+        let lab = two_tone_lab();
+        lab.files.edit("recipe.toml", "sweep", "vg_peak = '0.6 V'\nsweep");
+        lab
     };
-    let is_amplitude =
-        |message: &str| message.starts_with("SOUR1:VOLT ") || message.starts_with("SOUR2:VOLT ");
-    let amplitudes_in = |traffic: &str| {
-        let messages = traffic.lines().filter_map(|line| Some(line.split_once("> ")?.1));
-        Vec::from_iter(messages.filter(|message| is_amplitude(message)).map(String::from))
-    };
-    let clean = traffic_of(&two_tone_lab());
-    let lab = two_tone_lab();
-    let last_trace = clean.matches("> :TRAC?").count() - 1;
-    lab.simulator.inject(Role::Analyzer, ":TRAC?", last_trace, Fault::Reply("9.91E37"));
-    let struck = traffic_of(&lab);
-    assert_has(&struck, "< 9.91E37");
-    assert!(!amplitudes_in(&clean).is_empty());
-    assert_eq!(amplitudes_in(&struck), amplitudes_in(&clean));
+    let messages = messages_of_run(&overdriven_lab());
+    let amplitudes = gate_amplitudes(&messages);
+    assert_ne!(amplitudes[2], amplitudes[0], "the first check lowers the drive");
+    let loud = messages.iter().take_while(|message| *message != amplitudes[1]);
+    let loud_traces = loud.filter(|message| message.starts_with(":TRAC?")).count();
+    let struck = overdriven_lab();
+    struck.simulator.inject(Role::Analyzer, ":TRAC?", loud_traces, Fault::Reply("9.91E37"));
+    assert_eq!(gate_amplitudes(&messages_of_run(&struck)), amplitudes);
+    assert_eq!(struck.simulator.faults_struck(Role::Analyzer).len(), 1);
+}
+
+/// Runs the recipe, and returns all that was sent.
+fn messages_of_run(lab: &Lab) -> Vec<String> {
+    lab.run().ok();
+    let traffic = lab.files.read(&lab.files.run_file("traffic.log"));
+    traffic.lines().filter_map(|line| Some(line.split_once("> ")?.1.into())).collect()
+}
+
+fn gate_amplitudes(messages: &[String]) -> Vec<&String> {
+    messages.iter().filter(|message| message.starts_with("SOUR1:VOLT ")).collect()
 }
