@@ -37,13 +37,9 @@ impl<'a> Trial<'a> {
     ) {
         let (clean, counts) = block_on(async {
             let mut bench = Bench::start(self.settings.clone(), PATIENT);
-            // A delay of nothing counts the messages.
-            for role in self.roles {
-                bench.simulator.inject_at_random(*role, "", 1.0, Fault::Delay(Duration::ZERO));
-            }
             script(&mut open(&bench), &mut bench).await.expect(self.driver);
             assert_eq!(bench.damage(), None, "{}", self.driver);
-            let counts = self.roles.iter().map(|role| bench.simulator.faults_struck(*role).len());
+            let counts = self.roles.iter().map(|role| bench.simulator.message_count(*role));
             let counts = Vec::from_iter(counts);
             (bench.notes, counts)
         });
