@@ -16,6 +16,7 @@ use crate::safety::Position;
 use modeling::small_signal::Extrinsic;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use std::collections::HashMap;
 use std::path::Path;
 use toml::Spanned;
 
@@ -63,6 +64,42 @@ pub fn step_recipes(campaign: &Source) -> Result<Vec<Spanned<String>>> {
     Ok(parse(campaign)?.step.into_inner().into_iter().map(|step| step.recipe).collect())
 }
 
+/// Counts a campaign's points as its steps are planned, so that planning ends at the first step
+/// that shows them to be too many.
+struct PointBudget<'a> {
+    /// For each recipe that is not counted yet, the number of runs that it has.
+    uncounted_runs: HashMap<&'a str, usize>,
+    points: usize,
+}
+
+impl<'a> PointBudget<'a> {
+    fn new(steps: &'a [StepSection], positions: usize) -> Self {
+        let mut uncounted_runs = HashMap::new();
+        for step in steps {
+            *uncounted_runs.entry(step.recipe.get_ref().as_str()).or_default() += positions;
+        }
+        Self { uncounted_runs, points: 0 }
+    }
+
+    /// Counts every run of this step's recipe at once, those of later steps too.
+    fn count(
+        &mut self,
+        step: &StepSection,
+        points_per_run: usize,
+        campaign: &Source,
+    ) -> Result<()> {
+        let runs = self.uncounted_runs.remove(step.recipe.get_ref().as_str()).unwrap_or(0);
+        self.points = self.points.saturating_add(runs.saturating_mul(points_per_run));
+        if self.points > MOST_POINTS {
+            return Err(Error::input(format!(
+                "{} has at least {} points, and {MOST_POINTS} is the most",
+                campaign.name, self.points
+            )));
+        }
+        Ok(())
+    }
+}
+
 impl Campaign {
     pub fn new(order: &Order, bench: &Bench, device: Device) -> Result<Self> {
         let (source, inherited) = (&order.recipe, Inherited::default());
@@ -85,28 +122,21 @@ impl Campaign {
             health: file.health.checks(&planner)?,
             device,
         };
+        let mut budget = PointBudget::new(file.step.get_ref(), campaign.positions.len());
         for section in file.step.get_ref() {
-            let step = campaign.check_step(section, order, bench)?;
+            let step = campaign.check_step(section, order, bench, &mut budget)?;
             campaign.steps.push(step);
         }
-        let points =
-            campaign.positions.len() * campaign.steps.iter().map(|step| step.points).sum::<usize>();
-        match points <= MOST_POINTS {
-            true => Ok(campaign),
-            false => Err(Error::input(format!(
-                "{} has {points} points, and {MOST_POINTS} is the most",
-                source.name
-            ))),
-        }
+        Ok(campaign)
     }
 
     /// Plans a step with stand-ins for what the earlier ones will find.
     fn check_step(
         &self,
         section: &StepSection,
-
         order: &Order,
         bench: &Bench,
+        budget: &mut PointBudget,
     ) -> Result<CampaignStep> {
         let source = &self.source;
         let earlier: Vec<&str> = self.steps.iter().map(|step| &step.name[..]).collect();
@@ -143,6 +173,7 @@ impl Campaign {
         let recipe =
             recipe.ok_or_else(|| source.error(section.recipe.span(), "this recipe is missing"))?;
         let plan = self.plan_step(&recipe, bench, &stand_in)?;
+        budget.count(section, plan.points.len(), source)?;
         let step = CampaignStep {
             name: section.name(&earlier, source)?,
             kind: plan.kind,

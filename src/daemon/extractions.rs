@@ -14,15 +14,16 @@ use std::any::TypeId;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
-use std::sync::Mutex;
 use std::time::{Duration, Instant};
 use utoipa::ToSchema;
 
 pub const MARKER: &str = "extraction.json";
 const INPUTS: &str = "inputs";
 const PATIENCE: Duration = Duration::from_secs(600);
-/// One at a time, and on one core, so that a run is not slowed.
-static TURN: Mutex<()> = Mutex::new(());
+/// Runs and files together, with those that earlier extractions bring.
+const MOST_INPUTS: usize = 10_000;
+/// Of all files together, which is as much as one upload can bring.
+const MOST_BYTES: usize = 72 << 20;
 
 #[derive(Serialize, ToSchema)]
 pub struct Method {
@@ -122,10 +123,13 @@ fn is_plain_name(name: &str) -> bool {
         && !name.contains(|c: char| c.is_control() || "/\\:".contains(c))
 }
 
-/// Nothing is left of one that fails.
+fn too_many_inputs() -> Error {
+    Error::input(format!("an extraction takes at most {MOST_INPUTS} runs and files together"))
+}
+
+/// Works on one core, so that a run is not slowed. Nothing is left of an extraction that fails.
 pub fn carry_out(request: Request, data: &Path) -> Result<ListedExtraction> {
     let flags = request.flags(data)?;
-    let _turn = TURN.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
     let now = jiff::Timestamp::now();
     let folder =
         Folder::create(data, &wording::dated(now, &format!("extract-{}", request.method)))?;
@@ -155,6 +159,16 @@ pub fn carry_out(request: Request, data: &Path) -> Result<ListedExtraction> {
 }
 
 impl Request {
+    pub fn from_json(body: &[u8]) -> Result<Self> {
+        // Millions of short names would take many times the body's size. Base64 has no commas, so
+        // they count the entries before any is built. The margin is for options and names.
+        if body.iter().filter(|byte| **byte == b',').count() > 10 * MOST_INPUTS {
+            return Err(too_many_inputs());
+        }
+        serde_json::from_slice(body)
+            .map_err(|cause| Error::input(format!("the body is wrong: {cause}")))
+    }
+
     fn flags(&self, data: &Path) -> Result<Vec<String>> {
         let method = methods()
             .into_iter()
@@ -182,6 +196,11 @@ impl Request {
     /// Puts the files into `inputs`. Returns the runs' ids, and the files' names.
     fn gather(&self, data: &Path, inputs: &Path) -> Result<(Vec<String>, Vec<String>)> {
         let (mut runs, mut files) = (Vec::new(), BTreeMap::new());
+        // Each earlier extraction may bring a whole upload, and may be named again and again.
+        let mut bytes_taken_over = 0;
+        if self.runs.len() + self.files.len() > MOST_INPUTS {
+            return Err(too_many_inputs());
+        }
         for id in &self.runs {
             let folder = Some(data.join(id)).filter(|_| is_plain_name(id));
             match folder.as_deref().map(|folder| (RunFolder::open(folder), read(folder))) {
@@ -192,10 +211,21 @@ impl Request {
                         let path = file_inside(data, &format!("{id}/{INPUTS}/{name}")).ok_or_else(
                             || Error::input(format!("{id} has lost its input {name:?}")),
                         )?;
-                        files.insert(name, crate::error::read_file(&path)?);
+                        let bytes = crate::error::read_file(&path)?;
+                        bytes_taken_over += bytes.len();
+                        if bytes_taken_over > MOST_BYTES {
+                            return Err(Error::input(format!(
+                                "earlier extractions can bring at most {} MiB of files",
+                                MOST_BYTES >> 20
+                            )));
+                        }
+                        files.insert(name, bytes);
                     }
                 }
                 _ => return Err(Error::input(format!("there is no run {id:?}"))),
+            }
+            if runs.len() + files.len() + self.files.len() > MOST_INPUTS {
+                return Err(too_many_inputs());
             }
         }
         for (name, text) in &self.files {

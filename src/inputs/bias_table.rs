@@ -7,6 +7,8 @@ use rf::text::ParseError;
 use std::path::Path;
 
 const FILE_NAMES: [&str; 6] = ["file", "filename", "files", "name", "path", "s2p"];
+/// A line is split into a string for each cell, which takes many times its own size.
+const LONGEST_HEADER_BYTES: usize = 10_000;
 
 #[derive(Debug, PartialEq)]
 pub(super) struct Row {
@@ -21,7 +23,9 @@ pub(super) fn read(path: &Path, hints: &super::Hints) -> Result<Vec<Row>> {
 
 /// Whether the text has a header that names files.
 pub(super) fn is_one(text: &str) -> bool {
-    lines(text).take(100).any(|(_, line)| header(line).is_some())
+    lines(text)
+        .take(100)
+        .any(|(_, line)| line.len() <= LONGEST_HEADER_BYTES && header(line).is_some())
 }
 
 /// The column of the files, and those of their biases; `None` if `line` is not the header.

@@ -20,6 +20,7 @@ pub mod typed;
 
 use crate::error::{Error, Result, read_file};
 use crate::storage::{RunFolder, run_file};
+use indexmap::IndexSet;
 pub use load_pull::Pulled;
 use modeling::dc_iv::DcPoint;
 use modeling::dispersion::LoadLine;
@@ -225,14 +226,23 @@ pub fn load(inputs: &[PathBuf], data: &Path, hints: &Hints) -> Result<Measuremen
 /// What to give an extraction for these files of one folder, which Touchstone files and their
 /// bias table stand for together. Such a table may name no file outside it.
 pub fn of_folder(folder: &Path, names: &[String]) -> Result<Vec<PathBuf>> {
-    let mut inputs = Vec::new();
+    /// The daemon reads such a table itself, beside a running job.
+    const LARGEST_TABLE_MIB: usize = 2;
+    let known: HashSet<&String> = names.iter().collect();
+    let mut inputs = IndexSet::new();
     for name in names {
         let path = folder.join(name);
-        let is_table = bias_table::is_one(&rf::text::decode(&read_file(&path)?));
+        let bytes = read_file(&path)?;
+        let is_table = bias_table::is_one(&rf::text::decode(&bytes));
+        if is_table && bytes.len() > LARGEST_TABLE_MIB << 20 {
+            return Err(Error::input(format!(
+                "{name} is a table of biases, which holds at most {LARGEST_TABLE_MIB} MiB"
+            )));
+        }
         if is_table
             && let Some(row) = bias_table::read(&path, &Hints::default())?
                 .iter()
-                .find(|row| !names.contains(&row.file))
+                .find(|row| !known.contains(&row.file))
         {
             return Err(Error::input(format!(
                 "{name} names {:?}, which is not among the files",
@@ -241,9 +251,9 @@ pub fn of_folder(folder: &Path, names: &[String]) -> Result<Vec<PathBuf>> {
         }
         let input =
             if is_table || touchstone::is_named_like(&path) { PathBuf::new() } else { name.into() };
-        inputs.extend((!inputs.contains(&input)).then_some(input));
+        inputs.insert(input);
     }
-    Ok(inputs)
+    Ok(inputs.into_iter().collect())
 }
 
 fn extension(path: &Path) -> String {

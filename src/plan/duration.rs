@@ -53,8 +53,9 @@ impl Plan {
         const FORWARD_VGS: f64 = 1.0;
         let ramp = |source: &SourceProfile, from: f64, to: f64| {
             let per_step = if to > from { STEP + READING } else { STEP };
-            (to - from).abs() / source.ramp.rate
-                + per_step * source.ramp.levels(from, to).count() as f64
+            // Counting the levels one by one would take minutes for a large plan with fine ramps.
+            let (levels, _) = source.ramp.levels(from, to).size_hint();
+            (to - from).abs() / source.ramp.rate + per_step * levels as f64
         };
         let sweep = self.sweep.as_ref().map_or(0.0, |sweep| {
             VNA_OVERHEAD

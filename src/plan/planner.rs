@@ -169,6 +169,7 @@ impl<'a> Planner<'a> {
 
     /// A point at vds = 0 for each forward gate current.
     pub fn add_gate_currents(&mut self, currents: &[Step]) -> Result<()> {
+        self.check_count(currents, &[(0.0, 0..0)])?;
         for (ig, span) in currents {
             if *ig <= 0.0 {
                 return Err(self.recipe.error(span.clone(), "a gate current must be above zero"));

@@ -1,11 +1,14 @@
 //! A profile's text as a form sees it: values by their paths. An edit keeps the comments.
 
 use super::Source;
+use super::nesting::{self, DEEPEST_PATH, LONGEST_PATH};
 use crate::error::{Error, Result};
 use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use toml_edit::{Document, DocumentMut, Item, Table, Value};
+
+const MOST_EDITS: usize = 1000;
 
 #[derive(Deserialize, utoipa::ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -48,18 +51,65 @@ fn set(parent: &mut Item, key: &str, value: Option<Value>) -> Option<()> {
     Some(())
 }
 
-/// Each item with its path, parents first, and where its key and its value stand.
-fn walk<'a>(item: &'a Item, path: &str, found: &mut Vec<(String, &'a Item, Option<Range<usize>>)>) {
-    let joined = |key: &str| if path.is_empty() { key.into() } else { format!("{path}.{key}") };
-    let keyed = item.as_table_like().into_iter().flat_map(|table| {
+/// An item that [`walk`] has come to.
+struct Visited<'a> {
+    path: &'a str,
+    item: &'a Item,
+    /// Where its key stands in the text.
+    key_span: Option<Range<usize>>,
+}
+
+/// Visits each item within `parent`, parents first. `path` is that of `parent`, and is lent to
+/// every item in turn, so the walk needs no memory for each.
+fn walk(parent: &Item, path: &mut String, visit: &mut impl FnMut(Visited)) {
+    let keyed = parent.as_table_like().into_iter().flat_map(|table| {
         table
             .iter()
             .map(|(key, own)| (key.to_owned(), own, table.key(key).and_then(|key| key.span())))
     });
-    let listed = (0..).map_while(|place: usize| Some((place.to_string(), item.get(place)?, None)));
-    for (key, own, span) in keyed.chain(listed) {
-        found.push((joined(&key), own, span));
-        walk(own, &joined(&key), found);
+    let listed =
+        (0..).map_while(|place: usize| Some((place.to_string(), parent.get(place)?, None)));
+    let parent_length = path.len();
+    for (key, item, key_span) in keyed.chain(listed) {
+        if parent_length > 0 {
+            path.push('.');
+        }
+        path.push_str(&key);
+        visit(Visited { path, item, key_span });
+        walk(item, path, visit);
+        path.truncate(parent_length);
+    }
+}
+
+/// The comment after a value or a heading.
+fn comment_of(item: &Item) -> Option<String> {
+    let decor = item.as_value().map(Value::decor).or(item.as_table().map(Table::decor))?;
+    Some(decor.suffix()?.as_str()?.trim().strip_prefix('#')?.trim().to_owned())
+}
+
+impl Edit {
+    fn apply(&self, document: &mut DocumentMut) -> Result<()> {
+        let Self { path, value } = self;
+        if path.len() > LONGEST_PATH || path.split('.').count() > DEEPEST_PATH {
+            return Err(Error::input(format!(
+                "an edit's path holds at most {LONGEST_PATH} bytes and {DEEPEST_PATH} keys"
+            )));
+        }
+        let refuse = |why: &str| Error::input(format!("`{path}` {why}"));
+        let value = match value {
+            Some(text) => {
+                nesting::check_value(text).map_err(|excess| {
+                    refuse(&format!("cannot take this value: {}", excess.message))
+                })?;
+                Some(text.parse::<Value>().map_err(|_| refuse("cannot take this value"))?)
+            }
+            None => None,
+        };
+        let mut keys = path.split('.');
+        let last = keys.next_back().unwrap_or_default();
+        keys.try_fold(document.as_item_mut(), child)
+            .and_then(|parent| set(parent, last, value))
+            .ok_or_else(|| refuse("is no place in this profile"))
     }
 }
 
@@ -69,38 +119,29 @@ impl Source {
         if edits.is_empty() {
             return Ok(self.clone());
         }
+        if edits.len() > MOST_EDITS {
+            return Err(Error::input(format!("a request holds at most {MOST_EDITS} edits")));
+        }
         self.parse::<toml::Table>()?;
         let mut document: DocumentMut =
             self.text.parse().map_err(|cause| Error::input(format!("{cause}")))?;
-        for Edit { path, value } in edits {
-            let refuse = |why: &str| Error::input(format!("`{path}` {why}"));
-            let value = value
-                .as_deref()
-                .map(str::parse::<Value>)
-                .transpose()
-                .map_err(|_| refuse("cannot take this value"))?;
-            let mut keys: Vec<&str> = path.split('.').collect();
-            let last =
-                keys.pop().filter(|_| keys.len() < 16).ok_or_else(|| refuse("is too deep"))?;
-            let parent = keys.into_iter().try_fold(document.as_item_mut(), child);
-            parent
-                .and_then(|parent| set(parent, last, value))
-                .ok_or_else(|| refuse("is no place in this profile"))?;
+        for edit in edits {
+            edit.apply(&mut document)?;
         }
         Ok(Self { name: self.name.clone(), text: document.to_string() })
     }
 
     /// The comment after each value or heading that has one, by its path.
     pub fn comments(&self) -> BTreeMap<String, String> {
-        let (Ok(document), mut found) = (self.text.parse::<DocumentMut>(), Vec::new()) else {
-            return BTreeMap::new();
-        };
-        walk(document.as_item(), "", &mut found);
-        let comment = |item: &Item| {
-            let decor = item.as_value().map(Value::decor).or(item.as_table().map(Table::decor))?;
-            Some(decor.suffix()?.as_str()?.trim().strip_prefix('#')?.trim().to_owned())
-        };
-        found.into_iter().filter_map(|(path, item, _)| Some((path, comment(item)?))).collect()
+        let mut comments = BTreeMap::new();
+        let document =
+            self.check_nesting().ok().and_then(|()| self.text.parse::<DocumentMut>().ok());
+        if let Some(document) = document {
+            walk(document.as_item(), &mut String::new(), &mut |Visited { path, item, .. }| {
+                comments.extend(comment_of(item).map(|comment| (path.to_owned(), comment)));
+            });
+        }
+        comments
     }
 
     /// The path of the value that an error in this profile is about.
@@ -111,16 +152,15 @@ impl Source {
         let (_, marked) = place.excerpt.as_ref()?;
         let offset = line_start
             + self.text[line_start..].chars().take(marked.start).map(char::len_utf8).sum::<usize>();
-        let (document, mut found) = (Document::parse(&self.text).ok()?, Vec::new());
-        walk(document.as_item(), "", &mut found);
-        let is_there = |(_, item, key): &(String, &Item, Option<Range<usize>>)| {
-            [item.span(), key.clone()].into_iter().flatten().any(|span| span.contains(&offset))
-        };
-        let path = found
-            .into_iter()
-            .rfind(is_there)
-            .map(|(path, ..)| path)
-            .filter(|_| offset > 0 || !marked.is_empty());
+        self.check_nesting().ok()?;
+        let document = Document::parse(&self.text).ok()?;
+        let mut innermost = None;
+        walk(document.as_item(), &mut String::new(), &mut |Visited { path, item, key_span }| {
+            if [item.span(), key_span].into_iter().flatten().any(|span| span.contains(&offset)) {
+                innermost = Some(path.to_owned());
+            }
+        });
+        let path = innermost.filter(|_| offset > 0 || !marked.is_empty());
         match (
             path,
             error.message().strip_prefix("missing key `").map(|rest| rest.trim_end_matches('`')),

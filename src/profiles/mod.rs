@@ -6,6 +6,7 @@ pub mod editing;
 pub mod faults;
 mod link;
 pub mod load_pull;
+mod nesting;
 pub mod pulser;
 pub mod quantity;
 pub mod schema;
@@ -71,7 +72,18 @@ impl Source {
         }
     }
 
+    /// Refuses a text that is nested too deeply, or whose keys are too long. Whatever parses the
+    /// text must call this first.
+    fn check_nesting(&self) -> Result<()> {
+        nesting::check_document(&self.text).map_err(|excess| {
+            // Such a line may be the whole file, and too long to show.
+            let place = Place { excerpt: None, ..self.place(excess.span) };
+            Error::input(excess.message).at(place)
+        })
+    }
+
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
+        self.check_nesting()?;
         toml::from_str(&self.text).map_err(|cause| {
             let span = cause.span().unwrap_or_default();
             let message = cause.message().trim().replace("field `", "key `");

@@ -16,6 +16,9 @@ use serde::de::IgnoredAny;
 use std::time::Duration;
 use toml::Spanned;
 
+/// Each preset goes through the whole sweep of `vds`, even if it takes none of its values.
+const MOST_PRESETS: usize = 100;
+
 /// The two kinds differ in a few keys, which each checks for itself.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -71,6 +74,11 @@ pub fn double_pulse(planner: &mut Planner) -> Result<Procedure> {
     let (file, recipe) = (planner.recipe.parse::<Curves>()?, planner.recipe);
     let lacks = |key: &str, span| recipe.error(span, format!("a double pulse needs `{key}`"));
     let mut presets = file.presets.as_ref().ok_or_else(|| lacks("presets", 0..0))?.steps(recipe)?;
+    if let Some((_, span)) = presets.get(MOST_PRESETS) {
+        let message =
+            format!("there are {} presets, and {MOST_PRESETS} is the most", presets.len());
+        return Err(recipe.error(span.clone(), message));
+    }
     planner.check_pulsed_voltages(&[], &presets)?;
     // Traps fill faster than they empty.
     presets.sort_by(|a, b| a.0.total_cmp(&b.0));

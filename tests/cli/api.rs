@@ -241,3 +241,63 @@ fn every_built_in_recipe_has_a_form_and_a_plan_to_show() {
         );
     }
 }
+
+/// A table that is `levels` inline tables deep, each under a key of `levels` dots.
+fn nested_table(levels: usize) -> String {
+    format!("{{{}a=", "a.".repeat(levels)).repeat(levels) + "1" + &"}".repeat(levels)
+}
+
+#[test]
+fn requests_that_would_overflow_or_exhaust_the_daemon_are_refused_while_a_job_runs() {
+    let lab = Lab::pulsed("gan-3mm", mock_instruments::Role::Pmu, &[]);
+    let server = Server::start(&lab.files, SERVE);
+    let deep = |levels: usize| format!("recipe=\"dc-iv\"\na={}", nested_table(levels));
+    let keys: String = (0..30_000).map(|key| format!("k{key}=1\n")).collect();
+    let wide = format!("recipe=\"dc-iv\"\n[{}]\n{keys}", "a".repeat(400_000));
+    let range = |points: usize| format!("{{ start = '0 V', stop = '0.1 V', points = {points} }}");
+    let million = format!("recipe = 'dc-iv'\n[sweep]\nvgs = {0}\nvds = {0}", range(1000));
+    // Had its second step been planned, that one's error would come first.
+    let steps: String =
+        (0..100).map(|step| format!("[[step]]\nname = 's{step}'\nrecipe = 'million'\n")).collect();
+    let campaign = format!("recipe = 'campaign'\n{}", steps.replace("'s1'", "'s0'"));
+    let presets = lab
+        .files
+        .read("recipes/double-pulse.toml")
+        .replace(r#"["15 V", "25 V", "35 V", "45 V"]"#, &range(100_000));
+    let submit = |text: &str| json!({"recipe": "r", "files": {"r": text, "million": million}});
+    let check = |text: &str| json!({"recipe": "r", "text": text});
+    let edit = |edits: Value| json!({"recipe": "dc-iv", "edits": edits});
+    let extract = |runs: usize| json!({"method": "iv", "runs": vec!["a"; runs]});
+    let requests = [
+        ("jobs", submit(&deep(70)), "at most 16 deep"),
+        ("jobs", json!({"recipe": "dc-iv", "device": "d", "files": {"d": deep(70)}}), "16 deep"),
+        ("check", check(&deep(40)), "at most 16 deep"),
+        ("check", edit(json!([{"path": "a", "value": nested_table(70)}])), "at most 16 deep"),
+        ("check", check(&wide), "at most 255 bytes"),
+        ("check", edit(json!([{"path": "a".repeat(400_000), "value": "1"}])), "at most 255 bytes"),
+        ("check", edit(json!(vec![json!({"path": "a"}); 1001])), "at most 1000 edits"),
+        ("jobs", submit(&campaign), "at least 100000000 points, and 10000000 is the most"),
+        ("jobs", submit(&presets), "100000 presets, and 100 is the most"),
+        ("extractions", extract(10_001), "at most 10000 runs and files"),
+        ("extractions", extract(200_000), "at most 10000 runs and files"),
+    ];
+
+    // The bench stands still for a moment at each state, so the job outlasts the requests.
+    let (hold_job, is_held) = std::sync::mpsc::channel::<()>();
+    lab.set_hook(Some(Box::new(move |_| {
+        is_held.recv_timeout(std::time::Duration::from_millis(500)).ok();
+    })));
+    server.fetbench("submit recipe.toml").ok();
+    server.wait_for(1, "running");
+    for (route, body, limit) in requests {
+        let (status, reply) = server.ask(&format!("POST /api/{route}"), &body.to_string());
+        let reply: Value = serde_json::from_str(&reply).unwrap();
+        // A check's verdict is an answer, good or bad.
+        let problem = if status == 200 { &reply["problem"] } else { &reply };
+        assert!(status == 400 || (status == 200 && route == "check"), "{status}: {limit}");
+        assert_has(problem["error"].as_str().unwrap(), limit);
+    }
+    assert_eq!(server.job(1)["state"], "running");
+    drop(hold_job);
+    assert_true_extrinsics(&server.result_of(1));
+}

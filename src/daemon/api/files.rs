@@ -2,7 +2,7 @@
 
 use super::library::file_inside;
 use super::problem::Named;
-use super::{Problem, Shared, in_background};
+use super::{Problem, Shared, in_background, turns};
 use crate::campaign::{self, ListedCampaign};
 use crate::daemon::{Daemon, extractions};
 use crate::storage::RunFolder;
@@ -49,7 +49,10 @@ pub(super) async fn file(
         [(header::CONTENT_TYPE, kind_of(&name)), (header::CONTENT_SECURITY_POLICY, NO_SCRIPTS)];
     let Some(path) = file_inside(&daemon.data, &format!("{id}/{name}")) else {
         let wanted = name.clone();
-        let made = in_background(move || Ok(made_on_demand(&folder, &wanted).transpose()?)).await?;
+        let made = turns::READINGS
+            .admit()?
+            .run(move || Ok(made_on_demand(&folder, &wanted).transpose()?))
+            .await?;
         return Ok((headers, made.ok_or_else(missing)?).into_response());
     };
     let file = tokio::fs::File::open(&path).await.map_err(|_| missing())?;

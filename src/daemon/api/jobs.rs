@@ -2,7 +2,7 @@
 
 use super::library::Library;
 use super::problem::{JsonBody, Named};
-use super::{Problem, Shared, in_background};
+use super::{Problem, Shared, turns};
 use crate::daemon::job::Trigger;
 use crate::daemon::{Daemon, Denial, Job, Queue};
 use crate::error::Error;
@@ -85,11 +85,13 @@ pub(super) async fn submit(
     State(daemon): Shared,
     JsonBody(submission): JsonBody<Submission>,
 ) -> Result<(StatusCode, Json<Job>), Problem> {
-    in_background(move || {
-        let order = submission.order(&daemon)?;
-        Ok((StatusCode::CREATED, Json(daemon.submit(submission.recipe, &order)?)))
-    })
-    .await
+    turns::PLANS
+        .admit()?
+        .run(move || {
+            let order = submission.order(&daemon)?;
+            Ok((StatusCode::CREATED, Json(daemon.submit(submission.recipe, &order)?)))
+        })
+        .await
 }
 
 /// Declares a route that acts on the job in its path.

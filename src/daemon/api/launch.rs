@@ -2,7 +2,7 @@
 
 use super::library::Library;
 use super::problem::JsonBody;
-use super::{Problem, Shared, Submission, in_background};
+use super::{Problem, Shared, Submission, in_background, turns};
 use crate::daemon::Daemon;
 use crate::error::Result;
 use crate::profiles::editing::Edit;
@@ -118,5 +118,5 @@ pub(super) async fn check(
     State(daemon): Shared,
     JsonBody(draft): JsonBody<Draft>,
 ) -> std::result::Result<Json<Checked>, Problem> {
-    in_background(move || Ok(Json(draft.check(&daemon)?))).await
+    turns::PLANS.admit()?.run(move || Ok(Json(draft.check(&daemon)?))).await
 }

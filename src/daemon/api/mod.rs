@@ -10,6 +10,7 @@ mod library;
 mod live;
 mod problem;
 mod results;
+mod turns;
 
 pub use access::Access;
 pub use jobs::{Place, Submission};
@@ -37,7 +38,8 @@ type Shared = axum::extract::State<Arc<Daemon>>;
 #[openapi(info(
     title = "fetbench",
     description = "A bench's queue, runs and live events. A body holds at most 1 MiB, and an extraction's 96. Any request may be \
-                   refused with 401 (the token) or 403 (the Host or the Origin), and a Problem."
+                   refused with 401 (the token) or 403 (the Host or the Origin), and a Problem; a costly \
+                   one also with 429, if too many of its kind are under way."
 ), security((), ("token" = [])))]
 struct Description;
 

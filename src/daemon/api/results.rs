@@ -2,7 +2,7 @@
 
 use super::files::folder_of;
 use super::problem::Named;
-use super::{LARGEST_UPLOAD, Problem, Shared, in_background};
+use super::{LARGEST_UPLOAD, Problem, Shared, in_background, turns};
 use crate::daemon::extractions::{self, ListedExtraction, Method, Request};
 use crate::error::{Error, Result};
 use crate::model_file::MODEL_FILE;
@@ -108,7 +108,7 @@ pub(super) async fn overview(
 ) -> Reply<impl IntoResponse> {
     let folder = folder_of(&daemon, &id)
         .ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, format!("there is no run {id:?}")))?;
-    in_background(move || Ok(Json(Overview::of(&folder)?).into_response())).await
+    turns::READINGS.admit()?.run(move || Ok(Json(Overview::of(&folder)?).into_response())).await
 }
 
 /// The runs as a table for a spreadsheet
@@ -150,11 +150,13 @@ pub(super) async fn extract(
             "the files of an extraction hold at most 70 MB together",
         )
     };
+    let ticket = turns::EXTRACTIONS.admit()?;
     let bytes = axum::body::to_bytes(body, LARGEST_UPLOAD).await.map_err(too_large)?;
-    in_background(move || {
-        let request = serde_json::from_slice(&bytes)
-            .map_err(|cause| Error::input(format!("the body is wrong: {cause}")))?;
-        Ok((StatusCode::CREATED, Json(extractions::carry_out(request, &daemon.data)?)))
-    })
-    .await
+    ticket
+        .run(move || {
+            let request = Request::from_json(&bytes)?;
+            drop(bytes);
+            Ok((StatusCode::CREATED, Json(extractions::carry_out(request, &daemon.data)?)))
+        })
+        .await
 }
