@@ -12,8 +12,9 @@ use std::time::Duration;
 /// How every finding begins in a run's log.
 pub const FINDING: &str = "health check:";
 
-/// A drift below this share of `id_max` is taken for noise.
-const DRIFT_FLOOR: f64 = 2e-4;
+/// A current or a drift below this share of `id_max` is taken for noise.
+const NOISE_FLOOR: f64 = 2e-4;
+pub const NEGLIGIBLE_CURRENT: &str = "the drain current is only noise, below 0.02 % of the device's `id_max`: check the contacts and the gate voltages";
 /// The readings of a point in which an oscillation can show.
 pub const OSCILLATION_READINGS: usize = 4;
 /// Of `ig_max`: forward current in a reverse-biased gate, which only rectified RF explains.
@@ -160,9 +161,15 @@ fn drift(
     };
     baseline.take_if(|baseline| baseline.bias != probe.bias);
     let first = baseline.get_or_insert(Baseline { bias: probe.bias, id }).id;
-    let has_drifted = (id - first).abs() > probe.limit * first.abs() + DRIFT_FLOOR * device.id_max;
+    let has_drifted = (id - first).abs() > probe.limit * first.abs() + NOISE_FLOOR * device.id_max;
     let (first, now) = (format(first, "A"), format(id, "A"));
     has_drifted.then(|| format!("id has drifted from {first} to {now} at {}", probe.bias))
+}
+
+/// Whether a drain current is as good as none for this device. This is for data that has no
+/// scatter of its own to judge it by.
+pub fn is_negligible(id: f64, device: &Device) -> bool {
+    id.abs() < NOISE_FLOOR * device.id_max
 }
 
 /// The sign of oscillation, if any, in readings of one bias. Heating and traps move the current

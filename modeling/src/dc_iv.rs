@@ -1,10 +1,13 @@
 //! Data-sheet figures read off a family of DC output curves. No model is fitted.
 
 use crate::extraction::{Extraction, TableBuilder};
+use crate::signal::{CurrentSignal, NO_CURRENT, Signal};
 use crate::statistics::largest;
 
 /// Voltages closer than this belong to one curve.
 const SAME_VOLTAGE: f64 = 1e-6;
+/// A slope needs a step of the current of so many times the noise: 5 σ of a difference.
+const LEAST_RISE_OVER_NOISE: f64 = 7.0;
 
 /// One point of the family, in volts and amperes.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -27,36 +30,38 @@ struct Chord {
     slope: f64,
 }
 
+impl Chord {
+    fn rise(&self) -> f64 {
+        self.to.id - self.from.id
+    }
+}
+
 /// Reads off the peak current and transconductance, the threshold and the on-resistance.
 pub fn extract(points: &[DcPoint]) -> Extraction {
     let mut result = Extraction::new("dc-iv");
-    let (mut transfer, mut output) =
-        (chords(points, |p| p.vgs, |p| p.vds), chords(points, |p| p.vds, |p| p.vgs));
-    // A FET's current neither falls as its gate opens nor flows backward, so what does is noise.
-    let falls = transfer
-        .iter()
-        .filter(|chord| chord.from.vds > 0.0)
-        .map(|chord| chord.from.id - chord.to.id);
-    let noise = largest(falls.chain(points.iter().filter(|p| p.vds > 0.0).map(|p| -p.id)));
+    let signal = CurrentSignal::of(points);
+    // A noise that is not known excludes no chord.
+    let least_rise = (LEAST_RISE_OVER_NOISE * signal.noise).max(0.0);
+    let transfer = chords(points, |p| p.vgs, |p| p.vds);
+    let output = chords(points, |p| p.vds, |p| p.vgs);
     let id_max = largest(points.iter().map(|p| p.id));
-    if id_max < 5.0 * noise {
-        result.warnings.push(
-            "the drain current is only noise: check the contacts and the gate voltages".into(),
-        );
-        (transfer, output) = (Vec::new(), Vec::new());
-    }
     let steepest = transfer
         .iter()
-        .filter(|chord| chord.slope > 0.0)
-        .max_by(|a, b| a.slope.total_cmp(&b.slope));
+        .max_by(|a, b| a.slope.total_cmp(&b.slope))
+        .filter(|chord| signal.by_gate != Signal::Absent && chord.rise() > least_rise);
     let gm_max = steepest.map_or(f64::NAN, |chord| chord.slope);
     let turns_off =
         |chord: &&Chord| points.iter().any(|p| p.vds == chord.to.vds && p.id < chord.to.id / 2.0);
     let threshold = steepest.filter(turns_off).map_or(f64::NAN, |c| c.to.vgs - c.to.id / c.slope);
-    let on_resistance = on_resistance(&output);
+    let on_resistance = on_resistance(&output, least_rise);
     for (name, value, unit, needs) in [
         ("Id_max", id_max, "A", "a measured point"),
-        ("gm_max", gm_max, "S", "a current that rises between two gate voltages"),
+        (
+            "gm_max",
+            gm_max,
+            "S",
+            "a current that rises clear of its noise between two gate voltages",
+        ),
         ("Vth", threshold, "V", "gate voltages that reach down toward pinch-off"),
         ("Ron", on_resistance, "ohm", "two steps up from vds = 0 that lie on one straight line"),
     ] {
@@ -72,6 +77,10 @@ pub fn extract(points: &[DcPoint]) -> Extraction {
     curves.column("id", "A", |p| p.id);
     result.tables.insert("curves".into(), curves.table);
     result.metrics.insert("points".into(), points.len() as f64);
+    result.signal = signal.any;
+    if signal.any == Signal::Absent || id_max <= 0.0 {
+        result.discard_figures(NO_CURRENT);
+    }
     result
 }
 
@@ -85,18 +94,19 @@ pub fn bias_found(point: Option<&DcPoint>) -> Extraction {
         result.set_parameter(name, value, unit, f64::NAN);
     }
     if point.is_none() {
+        result.signal = Signal::Uncertain;
         result.warnings.push("Vgs is undetermined: the drain current was not reached".into());
     }
     result
 }
 
 /// From the curve that starts steepest, if its first step is still in the linear region.
-fn on_resistance(output: &[Chord]) -> f64 {
+fn on_resistance(output: &[Chord], least_rise: f64) -> f64 {
     let starts = output
         .windows(2)
         .filter(|pair| pair[0].from.vds.abs() < SAME_VOLTAGE && pair[1].from == pair[0].to);
     match starts.max_by(|a, b| a[0].slope.total_cmp(&b[0].slope)) {
-        Some([first, second]) if first.slope > 0.0 && second.slope > 0.8 * first.slope => {
+        Some([first, second]) if first.rise() > least_rise && second.slope > 0.8 * first.slope => {
             first.slope.recip()
         }
         _ => f64::NAN,

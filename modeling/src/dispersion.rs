@@ -5,9 +5,10 @@ use crate::extraction::{Extraction, TableBuilder};
 use crate::fitting::search::{Guess, Search, Sum};
 use crate::fitting::uncertainty::Estimates;
 use crate::large_signal::equations::{current, power_factor};
-use crate::large_signal::{Model, Part};
-use crate::model_fit::FitError;
+use crate::large_signal::{Kind, Model, Parameter, Part};
 use crate::model_fit::current::inner_voltages;
+use crate::model_fit::{self, FitError, ModelFit};
+use crate::signal::{NoSignal, Signal, Trend};
 use crate::statistics::{largest, rms};
 
 const FEWEST_SAMPLES: usize = 8;
@@ -79,6 +80,19 @@ impl<'a> Trace<'a> {
     }
 }
 
+fn corrections_of(kind: Kind) -> impl Iterator<Item = &'static Parameter> {
+    kind.parameters_of(Part::Dispersion)[..2].iter().chain(kind.parameters_of(Part::Corrections))
+}
+
+/// Fits an Angelov model to DC curves, as the model that [`fit_dispersion`] is to correct.
+pub fn fit_dc_curves(points: &[DcPoint]) -> Result<ModelFit, FitError> {
+    let options = model_fit::Options { kind: Kind::Angelov, ..Default::default() };
+    model_fit::fit_iv(points, &options).map_err(|error| match error {
+        FitError::NoSignal(cause) => cause.within("dispersion", corrections_of(options.kind)),
+        other => other,
+    })
+}
+
 /// Fits the five corrections to a model of the DC curves, and returns it with them.
 pub fn fit_dispersion(model: &Model, lines: &[LoadLine]) -> Result<(Extraction, Model), FitError> {
     check(model, lines)?;
@@ -88,9 +102,13 @@ pub fn fit_dispersion(model: &Model, lines: &[LoadLine]) -> Result<(Extraction, 
     };
     let peak = largest(lines.iter().flat_map(|line| &line.samples).map(|point| point.id));
     let (kind, watts) = (model.kind(), largest(traces.iter().map(|trace| trace.watts)).max(1e-9));
-    let parameters = kind.parameters_of(Part::Dispersion)[..2]
-        .iter()
-        .chain(kind.parameters_of(Part::Corrections));
+    let parameters = corrections_of(kind);
+    let currents: Vec<Vec<f64>> =
+        lines.iter().map(|line| line.samples.iter().map(|point| point.id).collect()).collect();
+    if Trend::of(&currents).signal() == Signal::Absent {
+        let why = "the current of the load lines is only noise: check the contacts, the gate voltages and the current probe";
+        return Err(NoSignal::error("dispersion", parameters, why));
+    }
     let guesses = [(0.1, 0.8), (0.02, 0.3), (1.0, 20.0), (0.05, 0.8), (0.05 / watts, 0.5 / watts)];
     let search = Search::of(
         parameters,

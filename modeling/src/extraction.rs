@@ -1,5 +1,6 @@
 //! The one shape in which every extraction reports.
 
+use crate::signal::Signal;
 use indexmap::IndexMap;
 use serde::{Serialize, Serializer};
 
@@ -17,6 +18,9 @@ pub struct Extraction {
     pub metrics: IndexMap<String, f64>,
     /// What a user must know before trusting the numbers.
     pub warnings: Vec<String>,
+    /// Whether the data held a signal. Without one, every figure is undetermined.
+    #[serde(skip)]
+    pub signal: Signal,
 }
 
 impl Extraction {

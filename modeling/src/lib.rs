@@ -15,6 +15,7 @@ mod newton;
 mod numbers;
 pub mod pulsed;
 pub mod resistor;
+pub mod signal;
 mod simplex;
 pub mod simulate;
 pub mod small_signal;

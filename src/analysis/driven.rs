@@ -1,12 +1,12 @@
 //! The extractions from points that had signals on their bias.
 
-use super::method::explain_fit;
+use super::failure::Fitted;
 use super::{Analysis, Base, LoadPull, Subject};
-use crate::error::{Error, Result};
+use crate::error::Error;
+use crate::health::NEGLIGIBLE_CURRENT;
 use crate::inputs::Measurements;
-use modeling::dispersion::fit_dispersion;
-use modeling::large_signal::Kind;
-use modeling::{model_fit, two_tone};
+use modeling::dispersion::{fit_dc_curves, fit_dispersion};
+use modeling::two_tone;
 
 #[derive(Clone)]
 pub enum Driven {
@@ -22,37 +22,37 @@ pub enum Driven {
 }
 
 impl Driven {
-    pub(super) fn run(&self, data: &Measurements) -> Result<Analysis> {
+    pub(super) fn run(&self, data: &Measurements) -> Fitted<Analysis> {
         let (result, model) = match self {
             Self::LoadPull(method) => return Ok(Analysis::new(method.run(data)?, Subject::Loads)),
             Self::TwoTone(_) if data.tones.is_empty() => {
-                return Err(Error::input("no input has a two-tone spectrum"));
+                return Err(Error::input("no input has a two-tone spectrum").into());
             }
-            Self::TwoTone(options) => {
-                (two_tone::two_tone(&data.tones, options).map_err(explain_fit)?, None)
-            }
+            Self::TwoTone(options) => match two_tone::two_tone(&data.tones, options) {
+                // Where no tone has reached the device, a run takes no spectrum.
+                Err(_) if data.has_drawn_current == Some(false) => {
+                    (two_tone::undetermined(&data.tones, options, NEGLIGIBLE_CURRENT), None)
+                }
+                result => (result?, None),
+            },
             Self::ToneSpacing { model } => (
-                two_tone::tone_spacing(&data.spaced_tones, model.as_ref().map(|(model, _)| model))
-                    .map_err(explain_fit)?,
+                two_tone::tone_spacing(&data.spaced_tones, model.as_ref().map(|(model, _)| model))?,
                 None,
             ),
             Self::Dispersion { into: Some((model, notes)) } => {
-                let (result, model) =
-                    fit_dispersion(model, &data.load_lines).map_err(explain_fit)?;
+                let (result, model) = fit_dispersion(model, &data.load_lines)?;
                 (result, Some((model, notes.clone())))
             }
             Self::Dispersion { into: None } if data.dc.is_empty() => {
                 return Err(Error::input(
                     "the corrections need a model of the DC curves, and no input has DC points",
                 )
-                .help("give --into MODEL"));
+                .help("give --into MODEL")
+                .into());
             }
             Self::Dispersion { into: None } => {
-                let mut options = model_fit::Options::default();
-                options.kind = Kind::Angelov;
-                let dc = model_fit::fit_iv(&data.dc, &options).map_err(explain_fit)?;
-                let (mut result, model) =
-                    fit_dispersion(&dc.model, &data.load_lines).map_err(explain_fit)?;
+                let dc = fit_dc_curves(&data.dc)?;
+                let (mut result, model) = fit_dispersion(&dc.model, &data.load_lines)?;
                 result.parameters.extend(dc.result.parameters);
                 result
                     .metrics

@@ -1,7 +1,8 @@
 //! `load-pull`: gathers the loads of one condition, and writes their sweeps as MDIF.
 
-use super::method::explain_fit;
+use super::failure::Failure;
 use crate::error::{Error, Result};
+use crate::health::NEGLIGIBLE_CURRENT;
 use crate::inputs::{Measurements, Pulled};
 use modeling::Extraction;
 use modeling::load_pull::{At, Conditions, LoadSweep, Options, QUANTITIES, load_pull};
@@ -44,6 +45,18 @@ fn shared(
 
 impl LoadPull {
     pub(super) fn run(&self, data: &Measurements) -> Result<Extraction> {
+        let compared = self.compare_loads(data);
+        if compared.is_err() && data.has_drawn_current == Some(false) {
+            // A run without current may have no sweep at all, or none that compresses.
+            let mut result = Extraction::default();
+            result.method = "load-pull".into();
+            result.discard_figures(NEGLIGIBLE_CURRENT);
+            return Ok(result);
+        }
+        compared
+    }
+
+    fn compare_loads(&self, data: &Measurements) -> Result<Extraction> {
         let given = &self.given;
         let is_chosen = |(_, own): &&Pulled| {
             own.frequency
@@ -105,7 +118,8 @@ impl LoadPull {
             self.deembed.as_ref().map(network).transpose()?,
             self.embed.as_ref().map(network).transpose()?,
         );
-        let mut result = load_pull(&sweeps, &conditions, &options).map_err(explain_fit)?;
+        let mut result = load_pull(&sweeps, &conditions, &options)
+            .map_err(|cause| Failure::from(cause).into_error())?;
         let repeats = sweeps.len()
             - sweeps
                 .iter()

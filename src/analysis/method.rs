@@ -1,12 +1,15 @@
-//! Runs an extraction, and explains why one has failed.
+//! Runs an extraction.
 
+use super::failure::{Failure, Fitted, explain};
 use super::{Analysis, Driven, Pulsed, Subject, despite_bugs};
 use crate::error::{Error, Result};
+use crate::health::NEGLIGIBLE_CURRENT;
 use crate::inputs::Measurements;
 use modeling::dc_iv::{self, DcPoint};
 use modeling::large_signal::Kind;
-use modeling::model_fit::{self, FitError, ModelFit};
-use modeling::small_signal::{self, BiasPoint, ExtractionError, Extrinsic, Fit, Options};
+use modeling::model_fit::{self, ModelFit};
+use modeling::signal::Signal;
+use modeling::small_signal::{self, BiasPoint, Extrinsic, Fit, Options};
 use std::collections::HashSet;
 use std::sync::Arc;
 
@@ -30,6 +33,22 @@ pub enum Method {
 
 impl Method {
     pub fn run(&self, mut data: Measurements) -> Result<Analysis> {
+        let mut analysis = match self.fit(&mut data) {
+            Ok(analysis) => analysis,
+            Err(Failure::NoSignal(cause)) => Analysis::new(cause.result(), Subject::Tables(None)),
+            Err(Failure::Error(error)) if matches!(self, Self::Pulsed(_) | Self::Driven(_)) => {
+                return Err(data.with_skips(error));
+            }
+            Err(Failure::Error(error)) => return Err(error),
+        };
+        // Where the data cannot tell a signal from an offset, a run's device profile can.
+        if analysis.result.signal == Signal::Uncertain && data.has_drawn_current == Some(false) {
+            analysis.result.discard_figures(NEGLIGIBLE_CURRENT);
+        }
+        Ok(analysis.of(&data))
+    }
+
+    fn fit(&self, data: &mut Measurements) -> Fitted<Analysis> {
         let sweeps = match self {
             Self::SmallSignal { .. } | Self::Model { .. } => std::mem::take(&mut data.sweeps),
             _ => Vec::new(),
@@ -45,34 +64,35 @@ impl Method {
                 analysis.sequel = then.map(|kind| {
                     let mut fit = model_fit::Options::default();
                     fit.kind = kind;
-                    let model = despite_bugs(|| whole_model(circuits, &data.dc, band, &fit));
-                    Box::new(model.map(|model| model.of(&data)))
+                    let model = despite_bugs(|| {
+                        whole_model(circuits, &data.dc, band, &fit).map_err(Failure::into_error)
+                    });
+                    Box::new(model.map(|model| model.of(data)))
                 });
                 analysis
             }
             Self::Model { .. } if sweeps.is_empty() => {
                 return Err(Error::input("a whole model needs S-parameters, and no input has any")
-                    .help("`extract iv` fits the current alone"));
+                    .help("`extract iv` fits the current alone")
+                    .into());
             }
             Self::Model { band, fit } => {
                 let circuits = model_fit::equivalent_circuits(sweeps, band, fit)
-                    .map_err(|cause| explain_with_band(cause, band, &data.warnings))?;
+                    .map_err(|cause| Failure::with_band(cause, band, &data.warnings))?;
                 whole_model(Arc::new(circuits), &data.dc, band, fit)?
             }
-            Self::Iv(options) => {
-                of_model(model_fit::fit_iv(&data.all_dc(), options).map_err(explain_fit)?, None)
-            }
-            Self::Pulsed(method) => method.run(&data).map_err(|error| data.with_skips(error))?,
-            Self::Driven(method) => method.run(&data).map_err(|error| data.with_skips(error))?,
+            Self::Iv(options) => of_model(model_fit::fit_iv(&data.all_dc(), options)?, None),
+            Self::Pulsed(method) => method.run(data)?,
+            Self::Driven(method) => method.run(data)?,
             Self::DcIv if data.dc.is_empty() => {
-                return Err(Error::input("there are no DC points: `dc-iv` reads runs"));
+                return Err(Error::input("there are no DC points: `dc-iv` reads runs").into());
             }
             Self::DcIv => Analysis::new(dc_iv::extract(&data.dc), Subject::Curves),
             Self::BiasSearch => {
                 Analysis::new(dc_iv::bias_found(data.sought.first()), Subject::Curves)
             }
         };
-        Ok(analysis.of(&data))
+        Ok(analysis)
     }
 }
 
@@ -99,8 +119,8 @@ fn whole_model(
     curves: &[DcPoint],
     band: &Options,
     options: &model_fit::Options,
-) -> Result<Analysis> {
-    let fit = model_fit::fit_model(&circuits, curves, band, options).map_err(explain_fit)?;
+) -> Fitted<Analysis> {
+    let fit = model_fit::fit_model(&circuits, curves, band, options)?;
     let mut analysis = of_model(fit, Some(circuits));
     analysis.facts.extend(choices(band));
     Ok(analysis)
@@ -110,23 +130,6 @@ fn of_model(fit: ModelFit, circuits: Option<Arc<Fit>>) -> Analysis {
     let ModelFit { result, model, s_errors, .. } = fit;
     let facts = vec![("Model".into(), model.kind().name().into())];
     Analysis { facts, ..Analysis::new(result, Subject::Model { model, circuits, s_errors }) }
-}
-
-pub(super) fn explain_with_band(cause: FitError, band: &Options, warnings: &[String]) -> Error {
-    match cause {
-        FitError::SmallSignal(cause) => explain(cause, band, warnings),
-        cause => explain_fit(cause),
-    }
-}
-
-pub(super) fn explain_fit(cause: FitError) -> Error {
-    let error = Error::input(cause.to_string());
-    match cause {
-        FitError::Implausible(why) if why.contains("currents") && why.contains("in mA") => {
-            error.help("if so, add --current-unit mA")
-        }
-        _ => error,
-    }
 }
 
 /// What the user chose, where that changes the meaning of the result.
@@ -140,24 +143,4 @@ fn choices(options: &Options) -> Vec<(String, String)> {
         .filter(|(_, text)| !text.is_empty())
         .map(|(name, text)| (name.into(), text.into()))
         .collect()
-}
-
-fn explain(cause: ExtractionError, options: &Options, warnings: &[String]) -> Error {
-    let error = Error::input(cause.to_string());
-    match cause {
-        ExtractionError::PortsReversed if options.swap_ports => {
-            Error::input("with --swap-ports, the ports look reversed").help("leave it out")
-        }
-        ExtractionError::PortsReversed => {
-            error.help("if that is how it was measured, add --swap-ports")
-        }
-        ExtractionError::TooFewFrequencies { .. } => {
-            error.help("check fmin and fmax, and the frequency unit in the files")
-        }
-        ExtractionError::MissingExtrinsics(_) => error.help(
-            "add cold-FET data (pinched off and with the channel open), or give them: \
-             --extrinsics FILE, or --fix Rg=1.2ohm,Lg=50pH,…; if all of it is cold, add --cold",
-        ),
-        _ => warnings.first().into_iter().fold(error, Error::help),
-    }
 }

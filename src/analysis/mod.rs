@@ -2,6 +2,7 @@
 
 mod design;
 mod driven;
+mod failure;
 mod load_pull;
 mod method;
 mod pulsed;
@@ -15,6 +16,7 @@ pub use load_pull::LoadPull;
 pub use method::Method;
 use modeling::large_signal::Model;
 use modeling::resistor::Resistor;
+use modeling::signal::Signal;
 use modeling::small_signal::Fit;
 use modeling::{Column, Extraction, Table};
 pub use pulsed::{Base, Pulsed};
@@ -157,6 +159,7 @@ impl Analysis {
             }
             Subject::Loads => {
                 load_pull::mdif(result)
+                    .filter(|_| result.signal != Signal::Absent)
                     .map(|text| write(load_pull::MDIF_FILE, text))
                     .transpose()?;
                 (Vec::new(), None)

@@ -1,11 +1,12 @@
 //! The extractions from pulsed measurements.
 
-use super::method::{explain_fit, explain_with_band};
+use super::failure::{Failure, Fitted};
 use super::{Analysis, Subject};
-use crate::error::{Error, Result};
+use crate::error::Error;
 use crate::inputs::Measurements;
 use modeling::large_signal::Model;
-use modeling::model_fit::Limit;
+use modeling::model_fit::{FitError, Limit};
+use modeling::signal::Signal;
 use modeling::small_signal::{BiasPoint, Options};
 use modeling::{Extraction, pulsed, resistor};
 
@@ -41,37 +42,33 @@ impl Pulsed {
         }
     }
 
-    pub(super) fn run(&self, data: &Measurements) -> Result<Analysis> {
+    pub(super) fn run(&self, data: &Measurements) -> Fitted<Analysis> {
         let cold: Vec<BiasPoint> =
             data.sweeps.iter().filter(|sweep| sweep.is_cold()).cloned().collect();
         let (result, model) = match self {
             Self::Lag { .. } | Self::IsoDynamic { .. } if data.pulsed.is_empty() => {
-                return Err(Error::input("no input has pulsed points"));
+                return Err(Error::input("no input has pulsed points").into());
             }
             Self::Lag { band } => {
                 let result = pulsed::pulsed_iv(&data.pulsed, &cold, band);
-                (result.map_err(|cause| explain_with_band(cause, band, &data.warnings))?, None)
+                (result.map_err(|cause| Failure::with_band(cause, band, &data.warnings))?, None)
             }
             Self::IsoDynamic { band, limits } => {
                 let fit = pulsed::iso_dynamic(&data.pulsed, &cold, band, limits);
-                let fit = fit.map_err(|cause| explain_with_band(cause, band, &data.warnings))?;
+                let fit = fit.map_err(|cause| Failure::with_band(cause, band, &data.warnings))?;
                 (fit.result, Some((fit.model, Vec::new())))
             }
-            Self::TrapStep { into } => with_dynamics(
-                pulsed::trap_step(&data.records).map_err(explain_fit)?,
-                into,
-                None,
-                data,
-            )?,
+            Self::TrapStep { into } => {
+                with_dynamics(pulsed::trap_step(&data.records)?, into, None, data)?
+            }
             Self::Thermal { into, by_kelvin } => with_dynamics(
-                pulsed::thermal(&data.records, *by_kelvin).map_err(explain_fit)?,
+                pulsed::thermal(&data.records, *by_kelvin)?,
                 into,
                 Some(*by_kelvin),
                 data,
             )?,
             Self::Resistor { limits } => {
-                let (result, model) =
-                    resistor::fit_resistor(&data.resistor, limits).map_err(explain_fit)?;
+                let (result, model) = resistor::fit_resistor(&data.resistor, limits)?;
                 return Ok(Analysis::new(result, Subject::Resistor(model)));
             }
         };
@@ -84,10 +81,18 @@ fn with_dynamics(
     into: &Base,
     heat: Option<Option<f64>>,
     data: &Measurements,
-) -> Result<(Extraction, Base)> {
+) -> Fitted<(Extraction, Base)> {
     let Some((model, notes)) = into else { return Ok((result, None)) };
-    let model =
-        pulsed::fit_dynamics(model, &data.records, heat, &mut result).map_err(explain_fit)?;
+    if result.signal == Signal::Absent {
+        return Ok((result, None));
+    }
+    let model = match pulsed::fit_dynamics(model, &data.records, heat, &mut result) {
+        Err(FitError::NoSignal(cause)) => {
+            result.warnings.push(format!("there is no model: {cause}"));
+            return Ok((result, None));
+        }
+        fitted => fitted?,
+    };
     let has_cells = result.parameters.contains_key("capture1");
     let notes = notes
         .iter()

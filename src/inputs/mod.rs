@@ -52,6 +52,8 @@ pub struct Measurements {
     pub loads: Vec<Pulled>,
     /// At which a run has ended its power sweeps.
     pub compression: Option<f64>,
+    /// Whether any run has had a drain current that is not negligible. `None` if no run can tell.
+    pub has_drawn_current: Option<bool>,
 }
 
 /// What users say of files that do not make it plain themselves.

@@ -1,7 +1,10 @@
 //! A run of fetbench's own.
 
 use super::Measurements;
+use crate::health::is_negligible;
 use crate::plan::Gate;
+use crate::profiles::Source;
+use crate::profiles::device::Device;
 use crate::profiles::quantity::{Kind, Temperature, ZERO_CELSIUS};
 use crate::pulse::{self, Pulse};
 use crate::storage::{Flag, Header, Point, Reading, Run, Status};
@@ -17,6 +20,7 @@ impl Measurements {
         let has_s = !header.frequencies.is_empty();
         self.facts.extend(facts_of(&run));
         self.warn_of(&run);
+        self.has_drawn_current = self.has_drawn_current.max(has_drawn_current(&run));
         let harmonics = super::load_pull::harmonics_of(header);
         for point in
             run.points.into_iter().filter(|point| !point.flags.contains(&Flag::Oscillation))
@@ -145,6 +149,24 @@ impl Measurements {
             ));
         }
     }
+}
+
+/// `None` if no point has had a drain voltage, or the device's profile cannot be read.
+fn has_drawn_current(run: &Run) -> Option<bool> {
+    let text = run.header.profiles.get("device")?.clone();
+    let device = Device::new(Source { name: run.header.device.clone(), text }).ok()?;
+    // Such a point is skipped because it draws too much.
+    let overloads = [Flag::PowerLimit, Flag::DrainCurrentLimit, Flag::PulseEnergyLimit];
+    let hot = run.points.iter().filter(|point| point.bias.vds > 0.0);
+    hot.filter_map(|point| {
+        if point.flags.iter().any(|flag| overloads.contains(flag)) {
+            return Some(true);
+        }
+        let under_drive = point.powers.iter().map(|power| power.level().id);
+        let peak = under_drive.fold(point.reading?.id, f64::max);
+        Some(!is_negligible(peak, &device))
+    })
+    .max()
 }
 
 fn progress_of(run: &Run) -> String {

@@ -144,6 +144,9 @@ pub fn common_gate(parts: &CommonGate) -> Result<Design, CircuitError> {
             design.result.warnings.push("the model is far from the measurement: check the bias, and that port 1 is the source".into());
         }
     }
+    if parts.intrinsic.as_ref().is_some_and(Named::is_noise) {
+        return Ok(design.discarded());
+    }
     if let Some(biased) = &parts.model {
         let circuit = parts.circuit(biased)?;
         if let Some(sweep) = &biased.sweep {

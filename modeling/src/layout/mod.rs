@@ -8,7 +8,8 @@ mod scaling;
 
 use crate::circuit::{Circuit, CircuitError};
 use crate::large_signal::Model;
-use crate::simulate::PowerSweep;
+use crate::simulate::{Design, PowerSweep};
+use crate::small_signal::{NO_TRANSMISSION, Z0, transmits};
 pub use common_gate::{CommonGate, common_gate};
 pub use multicell::{Multicell, multicell};
 pub use package::{PACKAGE_ELEMENTS, package};
@@ -22,6 +23,24 @@ pub struct Named {
     pub name: String,
     /// Its S-parameters.
     pub network: Network,
+}
+
+impl Named {
+    /// Whether this is a transistor's sweep in which S21 and S12 are only noise.
+    fn is_noise(&self) -> bool {
+        /// Fewer frequencies show no scatter.
+        const FEWEST_FREQUENCIES: usize = 5;
+        let sweep = self.network.two_port(Z0).unwrap_or_default();
+        sweep.len() >= FEWEST_FREQUENCIES && !transmits(&sweep)
+    }
+}
+
+impl Design {
+    /// For a design from S-parameters that are only noise: it has no figure, circuit or network.
+    fn discarded(mut self) -> Self {
+        self.result.discard_figures(NO_TRANSMISSION);
+        Self { result: self.result, ..Self::default() }
+    }
 }
 
 /// A large-signal model at a bias, and perhaps under drive.

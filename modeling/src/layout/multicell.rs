@@ -230,6 +230,9 @@ pub fn multicell(parts: &Multicell) -> Result<Design, CircuitError> {
             .then(|| "the two models have parted at the lowest frequency already".into()),
     );
 
+    if parts.unit.as_ref().is_some_and(Named::is_noise) {
+        return Ok(design.discarded());
+    }
     let Some(biased) = &parts.cell else { return Ok(design) };
     let (distributed, compact) = (
         bar(biased, 1, [&gate, &drain], "cell")?,

@@ -224,6 +224,9 @@ pub fn package(
     }
     design.add_two_port("packaged", &last.frequencies, &last.modelled(&shares))?;
     design.add_two_port("measured", &last.frequencies, &last.measured)?;
+    if !crate::small_signal::shows_a_device(measured) {
+        return Ok(design.discarded());
+    }
     design.circuits.push((
         "packaged.toml".into(),
         circuit_of(&Biased::new(die.clone(), bias.vgs, bias.vds), values),

@@ -5,6 +5,7 @@ use crate::dc_iv::DcPoint;
 use crate::extraction::{Extraction, TableBuilder};
 use crate::large_signal::Model;
 use crate::model_fit::FitError;
+use crate::signal::{CurrentSignal, NO_CURRENT, Signal};
 use crate::simulate::dbm;
 use crate::small_signal::Z0;
 use crate::statistics::largest;
@@ -108,6 +109,19 @@ impl ClassB {
 /// The best power and efficiency with their loads, and the table `class_b` over the load-pull ratio.
 pub fn class_b(device: &ClassB) -> Result<Extraction, FitError> {
     device.check()?;
+    Ok(estimate(device))
+}
+
+/// If `curves` are only noise, the result of [`class_b`] with every figure undetermined.
+pub fn class_b_of_noise(curves: &[DcPoint], vds: f64) -> Option<Extraction> {
+    (CurrentSignal::of(curves).any == Signal::Absent).then(|| {
+        let mut result = estimate(&ClassB { vds, ron: f64::NAN, imax: f64::NAN, idq: f64::NAN });
+        result.discard_figures(NO_CURRENT);
+        result
+    })
+}
+
+fn estimate(device: &ClassB) -> Extraction {
     let at = |ratio: f64| device.at((ratio * device.best_for_power()).into());
     let ratios = |count: u16| (0..=count).map(move |k| 10f64.powf(f64::from(k) / f64::from(count)));
     let thriftiest = ratios(4000).max_by(|a, b| at(*a).1.total_cmp(&at(*b).1)).unwrap_or(1.0);
@@ -136,5 +150,5 @@ pub fn class_b(device: &ClassB) -> Result<Extraction, FitError> {
     table.column("pout_dbm", "dBm", |ratio| at(*ratio).0);
     table.column("efficiency", "", |ratio| at(*ratio).1);
     result.tables.insert("class_b".into(), table.table);
-    Ok(result)
+    result
 }

@@ -5,6 +5,7 @@ mod contours;
 mod doubts;
 mod levels;
 mod loads;
+mod noise;
 mod optimum;
 mod search;
 mod validation;
@@ -13,7 +14,8 @@ mod verdict;
 use crate::Extraction;
 use crate::large_signal::Model;
 use crate::model_fit::FitError;
-pub use class_b::{ClassB, class_b};
+use crate::signal::Signal;
+pub use class_b::{ClassB, class_b, class_b_of_noise};
 pub use levels::{At, DriveLevel};
 pub use loads::{at_ratio, disc, impedance_of, in_short_order, is_stable, load_pull_ratio, rings};
 use rf::{Complex, Matrix2};
@@ -95,12 +97,21 @@ pub fn load_pull(
             warnings.pop().unwrap_or_else(|| "no input has a load".into()),
         ));
     }
-    let simulated = options
-        .model
-        .as_ref()
-        .map(|model| validation::simulate(model, &moved, conditions, &mut warnings))
-        .transpose()?;
-    let mut result = verdict::of(&moved, simulated.as_deref(), options)?;
+    let signal = noise::signal_of(&moved);
+    let mut result;
+    if signal == Signal::Absent {
+        // Noise reaches no level of compression or of output, and no model is compared with it.
+        result = verdict::of(&moved, None, &Options { z0: options.z0, ..Options::default() })?;
+        result.discard_figures(noise::NO_OUTPUT);
+    } else {
+        let simulated = options
+            .model
+            .as_ref()
+            .map(|model| validation::simulate(model, &moved, conditions, &mut warnings))
+            .transpose()?;
+        result = verdict::of(&moved, simulated.as_deref(), options)?;
+        result.signal = signal;
+    }
     result.warnings.splice(..0, warnings);
     result.set_metrics(conditions.frequency.map(|hertz| ("frequency", hertz)));
     for (name, volts) in [("vgs", conditions.vgs), ("vds", conditions.vds)] {

@@ -17,7 +17,12 @@ pub fn fit_iv(points: &[DcPoint], options: &Options) -> Result<ModelFit, FitErro
     options.check()?;
     let (mut result, mut model) = (Extraction::new("iv"), Model::neutral(options.kind));
     let held = hold_the_rest(&mut model, options)?;
-    let usable = verdict::usable(points, &mut result.warnings)?;
+    // Noise explains a wrong sign or shape, and so comes before them. A lack of points comes first of all.
+    let signal = verdict::require_signal(points, "iv", options.kind.parameters_of(Part::Current));
+    let usable = match verdict::usable(points, &mut result.warnings) {
+        Ok(usable) => usable,
+        Err(error) => return signal.and(Err(error)),
+    };
     let parameters = options.kind.parameters_of(Part::Current).iter();
     let is_fixed = |name| options.limit(name).is_some_and(|limit| limit.fixed_value().is_some());
     let free = parameters.filter(|parameter| !is_fixed(parameter.name)).count();
@@ -34,7 +39,10 @@ pub fn fit_iv(points: &[DcPoint], options: &Options) -> Result<ModelFit, FitErro
             2 * free
         )));
     }
-    let shape = Shape::of(&usable)?;
+    let shape = match Shape::of(&usable) {
+        Err(too_few @ FitError::TooFew(_)) => return Err(too_few),
+        shape => signal.and(shape)?,
+    };
     verdict::check_drops(&usable, &model)?;
 
     let targets = usable.iter().map(|point| Target::new(point, &model)).collect();

@@ -13,6 +13,7 @@ mod whole;
 use crate::Extraction;
 use crate::fitting::search::Sum;
 use crate::large_signal::{Allowed, Kind, Model, Parameter, Part};
+use crate::signal::NoSignal;
 use crate::small_signal::{BiasPoint, ExtractionError};
 use crate::two_tone::TaylorPoint;
 pub use iv::fit_iv;
@@ -151,6 +152,9 @@ pub enum FitError {
     /// The equivalent circuit, from which a whole model starts, could not be found.
     #[error(transparent)]
     SmallSignal(#[from] ExtractionError),
+    /// The data is only noise.
+    #[error(transparent)]
+    NoSignal(NoSignal),
 }
 
 /// A model, and how well it fits.

@@ -7,7 +7,8 @@ use crate::dc_iv::DcPoint;
 use crate::extraction::{Extraction, TableBuilder};
 use crate::fitting::search::Found;
 use crate::fitting::uncertainty::Estimates;
-use crate::large_signal::{Coverage, Model, Part};
+use crate::large_signal::{Coverage, Model, Parameter, Part};
+use crate::signal::{CurrentSignal, NO_CURRENT, NoSignal, Signal};
 use crate::small_signal::BiasPoint;
 use crate::statistics::{extent, largest, median, rms};
 use crate::wording::list;
@@ -19,6 +20,18 @@ const POOR_FIT: f64 = 0.03;
 
 pub(crate) fn bias_name(vgs: f64, vds: f64) -> String {
     format!("({}, {})", format(vgs, "V"), format(vds, "V"))
+}
+
+/// Refuses a current that is only noise, on behalf of a `method` that would fit `parameters`.
+pub(crate) fn require_signal(
+    points: &[DcPoint],
+    method: &'static str,
+    parameters: impl IntoIterator<Item = &'static Parameter>,
+) -> Result<(), FitError> {
+    if CurrentSignal::of(points).any == Signal::Absent {
+        return Err(NoSignal::error(method, parameters, NO_CURRENT));
+    }
+    Ok(())
 }
 
 /// The points that say something of the current. At vds = 0 it is zero in any case.

@@ -6,6 +6,7 @@ use super::{FitError, ModelFit, Options, charges, diodes, joint, verdict};
 use crate::dc_iv::DcPoint;
 use crate::extraction::{Extraction, TableBuilder};
 use crate::large_signal::{Linearized, Model, Part};
+use crate::signal::{NoSignal, Signal};
 use crate::small_signal::{self, BiasPoint, Extrinsic, Fit, FittedBias};
 use crate::statistics::{largest, median};
 use crate::two_tone::TaylorPoint;
@@ -40,6 +41,14 @@ pub fn fit_model(
         own.iter().zip(&measured).filter(|(point, bias)| point.id.is_finite() || !bias.is_cold());
     let points: Vec<DcPoint> =
         listed.map(|(point, _)| *point).chain(curves.iter().copied()).collect();
+
+    let fitted_parts =
+        [Part::Current, Part::Charges, Part::Delays, Part::Dispersion, Part::Parasitics];
+    let parameters = fitted_parts.into_iter().flat_map(|part| options.kind.parameters_of(part));
+    if circuits.result.signal == Signal::Absent {
+        return Err(NoSignal::error("model", parameters, small_signal::NO_TRANSMISSION));
+    }
+    verdict::require_signal(&points, "model", parameters)?;
 
     let mut result = Extraction::new("model");
     let usable = verdict::usable(&points, &mut result.warnings)?;

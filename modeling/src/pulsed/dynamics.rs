@@ -1,6 +1,7 @@
 //! The time constants of a model: its trap and heat equations, run through the measured voltages.
 
 use super::exponentials::Decay;
+use super::trap_step::Fitted;
 use super::{Record, Step};
 use crate::dc_iv::DcPoint;
 use crate::extraction::{Column, Extraction};
@@ -10,6 +11,7 @@ use crate::large_signal::equations::{apply_memory, current, slow_places};
 use crate::large_signal::{Model, Part};
 use crate::model_fit::FitError;
 use crate::model_fit::current::inner_voltages;
+use crate::signal::NoSignal;
 use crate::statistics::{rms, straight_line};
 
 /// The change of the current for each kelvin in Nunes' GaN die, for lack of a measured one.
@@ -45,7 +47,7 @@ impl<'a> Trace<'a> {
             .side(true)
             .map(|(time, point)| (*time, inside(&DcPoint { vgs: gate, ..*point })))
             .collect();
-        Ok(Self { record, before, after, decay: Decay::fit(&record.response()?, 3) })
+        Ok(Self { record, before, after, decay: Fitted::new(record, 3)?.decay })
     }
 
     fn currents(&self, model: &Model) -> Vec<f64> {
@@ -134,6 +136,16 @@ pub fn fit_dynamics(
             "a model needs steps from one temperature, with samples before them".into(),
         ));
     }
+    let has_constant = |step: Step| {
+        traces.iter().any(|own| own.record.step() == Some(step) && !own.decay.terms.is_empty())
+    };
+    if with_traps && !(has_constant(Step::Drain(true)) && has_constant(Step::Drain(false))) {
+        return Err(NoSignal::error(
+            "trap-step",
+            &model.kind().parameters_of(Part::Traps)[CELLS],
+            "a step up and a step down must each show a time constant above the noise",
+        ));
+    }
     let heating = heat.map(|by_kelvin| start_heat(&mut model, by_kelvin, result)).transpose()?;
 
     let tries = if with_traps { 1..=3 } else { 0..=0 };
@@ -184,8 +196,10 @@ fn start_heat(
     let [per_watt, tau] = ["droop_per_watt", "tau_th"]
         .map(|name| result.parameters.get(name).map_or(f64::NAN, |found| found.value));
     if !(per_watt * tau).is_finite() {
-        return Err(FitError::Implausible(
-            "no current droops, so there is no heating to fit".into(),
+        return Err(NoSignal::error(
+            "thermal",
+            model.kind().parameters_of(Part::Heat),
+            "no current droops, so there is no heating to fit",
         ));
     }
     let (scale, own) = (model.values()[slow_places(model.kind())[2]], model.part(Part::Heat)[2]);

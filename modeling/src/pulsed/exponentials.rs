@@ -1,5 +1,6 @@
 //! i(t) = i∞ + Σ aₖ exp(−t/τₖ), with as many terms as the data bears out.
 
+use super::significance::are_terms_significant;
 use crate::least_squares::{Bounds, Quadratic, inverse_curvature, minimize_within};
 use crate::statistics::{extent, largest, rms, spread};
 use nalgebra::{DMatrix, DVector};
@@ -147,6 +148,11 @@ impl Decay {
                 .terms
                 .iter()
                 .any(|term| term.amplitude.abs() <= 3.0 * term.amplitude_stderr)
+        {
+            fits.pop();
+        }
+        while let [_, .., last] = &fits[..]
+            && !are_terms_significant(samples, &Self::of(last, count))
         {
             fits.pop();
         }

@@ -10,6 +10,7 @@ use crate::large_signal::{Kind, Memory, Model, Parameter, Part, parameters};
 use crate::model_fit::current::{CurrentFit, Seeded, Target, with_gradient};
 use crate::model_fit::shape::Shape;
 use crate::model_fit::{self, FitError, Limit, ModelFit, Options, verdict};
+use crate::signal::Signal;
 use crate::small_signal::{self, BiasPoint, Extrinsic, Fit};
 use crate::statistics::{largest, rms};
 use rayon::prelude::*;
@@ -48,6 +49,11 @@ pub fn iso_dynamic(
     options.check()?;
     let mut result = Extraction::new("iso-dynamic");
     let preset: Vec<&PulsedPoint> = points.iter().filter(|point| point.preset.is_some()).collect();
+    verdict::require_signal(
+        &Vec::from_iter(preset.iter().map(|point| point.on_grid())),
+        "iso-dynamic",
+        KIND.parameters_of(Part::Current),
+    )?;
     verdict::usable(
         &preset.iter().map(|point| point.measured).collect::<Vec<_>>(),
         &mut result.warnings,
@@ -56,8 +62,11 @@ pub fn iso_dynamic(
     let circuits = sets
         .par_iter()
         .map(|set| Ok(circuits_of(&set.points, cold, band)?.map(|fit| (set.preset, fit))));
-    let circuits: Vec<(f64, Fit)> =
+    let mut circuits: Vec<(f64, Fit)> =
         circuits.collect::<Result<Vec<_>, FitError>>()?.into_iter().flatten().collect();
+    for (preset, _) in circuits.extract_if(.., |(_, fit)| fit.result.signal == Signal::Absent) {
+        result.warnings.push(format!("preset {preset} V: {}", small_signal::NO_TRANSMISSION));
+    }
     let mut model =
         shell(circuits.last().map(|(_, fit)| fit), band, &options, &mut result.warnings);
 

@@ -3,8 +3,13 @@
 use super::{PulsedPoint, circuits_of, proof};
 use crate::extraction::{Extraction, TableBuilder};
 use crate::model_fit::FitError;
+use crate::model_fit::verdict::bias_name;
+use crate::signal::{CurrentSignal, NO_CURRENT, Signal, Trend};
 use crate::small_signal::{self, BiasPoint};
 use crate::statistics::largest;
+
+/// A curve whose peak is less than so many times its noise has no knee to compare.
+const LEAST_PEAK_OVER_NOISE: f64 = 10.0;
 
 /// The curves from one quiescent point, and the figures of the highest.
 struct Family<'a> {
@@ -17,6 +22,14 @@ struct Family<'a> {
 impl Family<'_> {
     fn peak(&self) -> f64 {
         largest(self.top.iter().map(|(_, id)| *id))
+    }
+
+    /// A current that the gate does not move is a leak or an offset, and counts as none.
+    fn signal(&self) -> Signal {
+        let found =
+            CurrentSignal::of(&Vec::from_iter(self.points.iter().map(|point| point.on_grid())));
+        let is_faint = self.peak() > 0.0 && self.peak() < LEAST_PEAK_OVER_NOISE * found.noise;
+        if is_faint || found.by_gate == Signal::Absent { Signal::Absent } else { found.any }
     }
 
     /// Where the current reaches this share of its peak.
@@ -97,13 +110,14 @@ pub fn pulsed_iv(
         family.top.retain(|(vds, _)| *vds < reach);
         family.top.push(end);
     }
+    let mut result = Extraction::new("pulsed-iv");
+    result.signal = leave_out_noise(&mut families, &mut result.warnings);
     if families.iter().any(|family| family.peak() <= 0.0) {
         return Err(FitError::Implausible(
             "no current flows into the drain: is its sign reversed, or the device not contacted?"
                 .into(),
         ));
     }
-    let mut result = Extraction::new("pulsed-iv");
     if families.iter().any(|family| family.vds_at(0.8) > 0.6 * reach) {
         result.warnings.push(format!("the curves end at {}, before they saturate: the knees are too low, and the lags are those of the linear region", rf::units::format(reach, "V")));
     }
@@ -121,10 +135,17 @@ pub fn pulsed_iv(
     table.column("vds", "V", |(_, point)| point.measured.vds);
     table.column("id", "A", |(_, point)| point.measured.id);
     result.tables.insert("curves".into(), table.table);
+    if result.signal == Signal::Absent {
+        result.discard_figures(NO_CURRENT);
+        return Ok(result);
+    }
 
     let (mut sets, mut integrals) = (Vec::new(), Vec::new());
     for (set, family) in families.iter().enumerate() {
         let Some(circuits) = circuits_of(&family.points, cold, band)? else { continue };
+        if circuits.result.signal == Signal::Absent {
+            result.warnings.push(format!("set {set}: {}", small_signal::NO_TRANSMISSION));
+        }
         integrals.extend(proof::integrate(set as f64, &family.points, &circuits));
         sets.push((set as f64, circuits));
     }
@@ -134,6 +155,34 @@ pub fn pulsed_iv(
         result.tables.insert("proof".into(), proof::table(&integrals, "set", ""));
     }
     Ok(result)
+}
+
+/// Empties the top curve of each family that is only noise, which leaves its figures undetermined.
+/// Returns what the families show together.
+fn leave_out_noise(families: &mut [Family], warnings: &mut Vec<String>) -> Signal {
+    let signals = Vec::from_iter(families.iter().map(Family::signal));
+    // Curves that are too short to be judged alone may tell together. Their origin was not measured.
+    let tops: Vec<Vec<f64>> = families
+        .iter()
+        .map(|family| family.top.iter().skip(1).map(|(_, id)| *id).collect())
+        .collect();
+    let together = if signals.contains(&Signal::Present) {
+        Signal::Present
+    } else if signals.iter().all(|signal| *signal == Signal::Absent) {
+        Signal::Absent
+    } else {
+        Trend::of(&tops).signal()
+    };
+    for (family, signal) in families.iter_mut().zip(signals) {
+        if signal == Signal::Absent || together == Signal::Absent {
+            family.top.clear();
+            let quiescent = bias_name(family.quiescent.0, family.quiescent.1);
+            warnings.push(format!(
+                "from the quiescent point {quiescent} the drain current is only noise, so the figures that need it are undetermined"
+            ));
+        }
+    }
+    together
 }
 
 fn compare(families: &[Family], result: &mut Extraction) {

@@ -5,6 +5,7 @@ mod exponentials;
 mod iso_dynamic;
 mod lag;
 mod proof;
+mod significance;
 mod thermal;
 mod trap_laws;
 mod trap_step;
@@ -49,6 +50,11 @@ impl PulsedPoint {
             measured,
             sweep: None,
         }
+    }
+
+    /// The measured currents, at the voltages that were asked for.
+    fn on_grid(&self) -> DcPoint {
+        DcPoint { vgs: self.nominal.0, vds: self.nominal.1, ..self.measured }
     }
 }
 

@@ -68,6 +68,7 @@ pub fn thermal(records: &[Record], by_kelvin: Option<f64>) -> Result<Extraction,
     } else if rth.is_nan() || rth <= 0.0 {
         result.warnings.push("Rth and Cth are undetermined: they need the same step at two temperatures, or the current's temperature coefficient".into());
     }
+    Fitted::judge(&all, &mut result);
     Ok(result)
 }
 

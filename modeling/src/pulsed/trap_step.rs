@@ -1,9 +1,10 @@
 //! `trap-step`: the time constants of the current after a step, and their activation energies.
 
 use super::exponentials::{Decay, MOST_TERMS, Term, doubts};
-use super::{Record, Step};
+use super::{Record, Step, significance};
 use crate::extraction::{Extraction, Table, TableBuilder};
 use crate::model_fit::FitError;
+use crate::signal::{NO_CURRENT, Signal};
 use crate::statistics::straight_line;
 use rayon::prelude::*;
 
@@ -23,11 +24,29 @@ impl<'a> Fitted<'a> {
         if records.is_empty() {
             return Err(FitError::TooFew("there is no record of a step".into()));
         }
-        let fit = |record: &&'a Record| {
-            let response = record.response()?;
-            Ok(Self { record, decay: Decay::fit(&response, most_terms), response })
-        };
-        records.par_iter().map(fit).collect::<Vec<_>>().into_iter().collect()
+        let fits: Vec<_> = records.par_iter().map(|record| Self::new(record, most_terms)).collect();
+        fits.into_iter().collect()
+    }
+
+    pub(super) fn new(record: &'a Record, most_terms: usize) -> Result<Self, FitError> {
+        let response = record.response()?;
+        let mut decay = Decay::fit(&response, most_terms);
+        if significance::is_open_circuit(record, &response, &decay) {
+            decay = Decay::fit(&response, 0);
+        }
+        Ok(Self { record, response, decay })
+    }
+
+    /// Says in `result` whether any record has a signal. This is the last step, since without one
+    /// it discards the figures.
+    pub(super) fn judge(all: &[Self], result: &mut Extraction) {
+        let signals =
+            Vec::from_iter(all.iter().map(|own| significance::signal_of(own.record, &own.decay)));
+        if signals.iter().all(|signal| *signal == Signal::Absent) {
+            result.discard_figures(NO_CURRENT);
+        } else if !signals.contains(&Signal::Present) {
+            result.signal = Signal::Uncertain;
+        }
     }
 
     /// Without a sample before the step, a falling current shows capture.
@@ -75,6 +94,8 @@ pub fn trap_step(records: &[Record]) -> Result<Extraction, FitError> {
     let rows: Vec<_> = all
         .iter()
         .zip(&spectra)
+        // The spectrum of noise has peaks too.
+        .filter(|(fitted, _)| !fitted.decay.terms.is_empty())
         .flat_map(|(fitted, lines)| lines.iter().map(|line| (fitted.record.number, *line)))
         .collect();
     let mut table = TableBuilder::new(&rows);
@@ -92,6 +113,7 @@ pub fn trap_step(records: &[Record]) -> Result<Extraction, FitError> {
             "record {number} shows no step of a voltage, so its direction is taken from the current"
         ));
     }
+    Fitted::judge(&all, &mut result);
     Ok(result)
 }
 

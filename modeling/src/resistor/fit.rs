@@ -6,6 +6,7 @@ use crate::fitting::search::{Guess, Search, Sum, variables};
 use crate::fitting::uncertainty::Estimates;
 use crate::model_fit::{FitError, Limit};
 use crate::numbers::{Gradient, Numeric, Real};
+use crate::signal::{NoSignal, Signal, Trend};
 use crate::statistics::{extent, largest, median, rms, straight_line};
 
 /// One reading of a resistor.
@@ -91,6 +92,14 @@ pub fn fit_resistor(
         );
     }
     data.transient.retain(|sample| sample.time >= 0.0);
+    if is_noise(&data.pulsed) {
+        let why = "the current is only noise, and does not follow the voltage: check the contacts";
+        return Err(NoSignal::error("resistor", PARAMETERS, why));
+    }
+    if is_noise(&data.dc) {
+        result.warnings.push("the DC current is only noise, and is left out".into());
+        data.dc.clear();
+    }
     let (mut guesses, peak) =
         (guesses(&data)?, largest(data.pulsed.iter().map(|sample| sample.i.abs())));
     let is_given =
@@ -160,6 +169,22 @@ pub fn fit_resistor(
         result.tables.insert("harmonics".into(), harmonic::table(&resistor, most));
     }
     Ok((result, resistor))
+}
+
+/// Whether the current fails to follow the voltage, at each temperature.
+fn is_noise(samples: &[ResistorSample]) -> bool {
+    /// In kelvin. A chuck's readings at one set point differ by less.
+    const SAME_TEMPERATURE: f64 = 2.0;
+    let mut sorted = samples.to_vec();
+    sorted.sort_by(|a, b| a.celsius.total_cmp(&b.celsius));
+    let curves: Vec<Vec<f64>> = sorted
+        .chunk_by_mut(|a, b| b.celsius - a.celsius < SAME_TEMPERATURE)
+        .map(|curve| {
+            curve.sort_by(|a, b| a.v.total_cmp(&b.v));
+            curve.iter().map(|sample| sample.i).collect()
+        })
+        .collect();
+    Trend::of(&curves).signal() == Signal::Absent
 }
 
 fn guesses(data: &ResistorData) -> Result<Vec<Guess>, FitError> {

@@ -16,6 +16,7 @@ mod sensitivity;
 mod summary;
 mod table;
 mod target;
+mod transmission;
 mod wide;
 
 use crate::Extraction;
@@ -29,6 +30,7 @@ use sensitivity::Circuit;
 use summary::{ColdRow, HotRow, Summary};
 pub use table::{TableModel, TableRow};
 use target::{Misfit, Target};
+pub(crate) use transmission::{NO_TRANSMISSION, shows_a_device, transmits};
 
 /// A drain voltage within this of zero is a cold state; measured zeros are never exact.
 const COLD_VDS: f64 = 0.01;
@@ -159,7 +161,8 @@ pub enum ExtractionError {
 pub struct Fit {
     /// What to report and store.
     pub result: Extraction,
-    /// The hot biases in input order, then the cold ones by rising gate voltage.
+    /// The hot biases in input order, then the cold ones by rising gate voltage. There are none if
+    /// the data is only noise.
     pub biases: Vec<FittedBias>,
     /// The extrinsic elements as they were fitted, the undetermined ones too.
     pub extrinsic: Extrinsic,
@@ -207,6 +210,7 @@ impl FittedBias {
 pub fn extract(points: Vec<BiasPoint>, options: &Options) -> Result<Fit, ExtractionError> {
     let mut warnings = Vec::new();
     let points = screening::screen(points, options, &mut warnings)?;
+    let has_signal = shows_a_device(&points);
     let band = points
         .iter()
         .map(BiasPoint::band)
@@ -233,6 +237,10 @@ pub fn extract(points: Vec<BiasPoint>, options: &Options) -> Result<Fit, Extract
     let hot: Vec<HotRow> = hot_points.par_iter().map(hot_row).collect();
     let summary =
         Summary { outer: &outer, given: &options.given, hot: &hot, cold: &cold, band, k_frequency };
+    if !has_signal {
+        let result = summary.into_result_of_noise(warnings);
+        return Ok(Fit { result, biases: Vec::new(), extrinsic: Extrinsic::default() });
+    }
     let result = summary.into_result(warnings);
 
     let fits: Vec<(Circuit, Misfit)> = (hot.iter().map(|row| (row.fit.circuit, row.fit.misfit)))

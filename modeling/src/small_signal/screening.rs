@@ -1,6 +1,6 @@
 //! Checks the input before it is fitted, and leaves out what cannot be right.
 
-use super::{BiasPoint, ExtractionError, Options, Z0};
+use super::{BiasPoint, ExtractionError, Options, Z0, transmission};
 use crate::statistics::median;
 use crate::wording::list;
 use rf::units::format;
@@ -77,6 +77,16 @@ pub(super) fn screen(
     if points.is_empty() {
         return Err(ExtractionError::NoData(warnings.join("; ")));
     }
+    // Noise has no direction.
+    if !transmission::shows_a_device(&points) {
+        return Ok(points);
+    }
+    leave_out(
+        &mut points,
+        warnings,
+        "S21 and S12 are only noise, as if the contact was lost",
+        transmission::is_open_circuit,
+    );
     check_direction(&mut points, warnings)?;
     warn_of_oddities(&points, warnings);
     Ok(points)

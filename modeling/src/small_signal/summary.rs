@@ -53,6 +53,15 @@ impl Summary<'_> {
         result
     }
 
+    /// With every element undetermined, and only those warnings that are about the data itself.
+    pub(super) fn into_result_of_noise(self, mut warnings: Vec<String>) -> Extraction {
+        self.warn_of_fit(&mut warnings);
+        let mut result = self.into_result(Vec::new());
+        result.discard_figures(super::NO_TRANSMISSION);
+        result.warnings.extend(warnings);
+        result
+    }
+
     fn used_cold(&self) -> impl Iterator<Item = &ColdRow<'_>> {
         self.cold.iter().filter(|row| row.state.used)
     }

@@ -16,6 +16,11 @@ const LEAST_SCATTER: f64 = 0.002;
 /// A gate line that is off the known gm by this factor has not had its tone.
 const MISSING: f64 = 2.0;
 
+/// In a small-signal test, a tone is at least this far above the median of its products.
+const TONE_OVER_PRODUCTS_DB: f64 = 20.0;
+/// A sweep may lie mostly in pinch-off, so one bias in so many is enough for a signal.
+const BIASES_PER_SIGNAL: usize = 10;
+
 /// A line, in amperes.
 #[derive(Clone, Copy)]
 struct Level {
@@ -56,6 +61,26 @@ fn fault_of(line: Option<&Line>) -> Option<&str> {
         }
         Some(_) => None,
     }
+}
+
+/// Whether the spectra are only noise, in which the tones are no stronger than their products.
+pub(super) fn are_noise(biases: &[ToneBias]) -> bool {
+    let margins =
+        Vec::from_iter(biases.iter().map(tone_margin_db).filter(|margin| !margin.is_nan()));
+    let clear = margins.iter().filter(|margin| **margin > TONE_OVER_PRODUCTS_DB).count();
+    clear < margins.len().div_ceil(BIASES_PER_SIGNAL)
+}
+
+/// How far the stronger tone is above the median product; NaN if the data lacks either.
+fn tone_margin_db(bias: &ToneBias) -> f64 {
+    let gap = SAME_FREQUENCY * bias.frequencies[0].max(bias.frequencies[1]);
+    let levels = PRODUCTS.map(|product| {
+        let frequency = frequency_of(product, bias.frequencies);
+        let line = bias.lines.iter().find(|line| (line.frequency - frequency).abs() < gap);
+        line.filter(|line| fault_of(Some(line)).is_none()).map_or(f64::NAN, |line| line.level_dbm)
+    });
+    let (tones, products) = levels.split_at(2);
+    largest(tones.iter().copied()) - median(products.iter().copied())
 }
 
 impl<'a> Reading<'a> {

@@ -14,6 +14,8 @@ use rf::Complex;
 pub use spacing::{SpacedTones, tone_spacing};
 pub use targets::{TaylorPoint, taylor_of};
 
+const NO_TONES: &str = "the spectrum is only noise, and the tones do not stand out from it: check the contacts, the bias and the cables";
+
 /// The coefficients of vg^m vd^n: their names, (m, n) and units.
 pub const TERMS: [(&str, (i32, i32), &str); 9] = [
     ("Gm", (1, 0), "S"),
@@ -172,6 +174,9 @@ impl Coefficient {
 
 /// The tables `taylor`, `sweet_spots` and `im3`.
 pub fn two_tone(biases: &[ToneBias], options: &Options) -> Result<Extraction, FitError> {
+    if levels::are_noise(biases) {
+        return Ok(undetermined(biases, options, NO_TONES));
+    }
     let mut result = Extraction::new("two-tone");
     let readings = Reading::all(biases, &mut result)?;
     let mut found = vec![[Coefficient::UNKNOWN; 9]; biases.len()];
@@ -187,4 +192,13 @@ pub fn two_tone(biases: &[ToneBias], options: &Options) -> Result<Extraction, Fi
     }
     verdict::report(biases, &found, options, &mut result);
     Ok(result)
+}
+
+/// The result of [`two_tone`] for biases that have no signal, with `why` as its warning.
+pub fn undetermined(biases: &[ToneBias], options: &Options, why: &str) -> Extraction {
+    let mut result = Extraction::new("two-tone");
+    result.set_parameter("probe_gain_db", f64::NAN, "dB", f64::NAN);
+    verdict::report(biases, &vec![[Coefficient::UNKNOWN; 9]; biases.len()], options, &mut result);
+    result.discard_figures(why);
+    result
 }

@@ -83,6 +83,14 @@ pub fn tone_spacing(points: &[SpacedTones], model: Option<&Model>) -> Result<Ext
         let strongest = points.iter().zip(&simulated).max_by(|a, b| a.0.dbm.total_cmp(&b.0.dbm));
         result.warnings.extend(strongest.into_iter().flat_map(|(_, own)| own.warnings.clone()));
     }
+    let has_tones = table["gain_db"].values.iter().any(|gain| gain.is_finite());
     result.tables.insert("tones".into(), table);
+    if !has_tones {
+        result.discard_figures(super::NO_TONES);
+    } else if result.parameters["im3_worst"].value.is_nan() {
+        result
+            .warnings
+            .push("IM3 is undetermined: its lines are in the noise at every point".into());
+    }
     Ok(result)
 }

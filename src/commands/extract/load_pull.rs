@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::inputs::typed::{self, above_zero, of_unit};
 use crate::inputs::{self, Hints, Tables};
 use crate::model_file;
-use modeling::load_pull::{At, ClassB, class_b};
+use modeling::load_pull::{At, ClassB, class_b, class_b_of_noise};
 use rf::Complex;
 use rf::units::Unit;
 use std::path::{Path, PathBuf};
@@ -171,6 +171,10 @@ impl Estimate {
         )?;
         let mut curves = measured.all_dc();
         curves.extend(measured.pulsed.iter().map(|point| point.measured));
+        let needs_curves = self.ron.is_none() || self.imax.is_none();
+        if needs_curves && let Some(result) = class_b_of_noise(&curves, self.vds) {
+            return self.output.give(&Analysis::new(result, Subject::Loads).of(&measured), &[]);
+        }
         let (ron, imax) = ClassB::knee_of(&curves);
         let (ron, imax) = (self.ron.unwrap_or(ron), self.imax.unwrap_or(imax));
         if (ron + imax).is_nan() {
