@@ -1,5 +1,6 @@
 //! Campaigns: recipes in sequence, at each site of a wafer, at each temperature.
 
+mod conduction;
 mod folder;
 mod outcome;
 mod over_temperature;

@@ -5,6 +5,7 @@ use crate::model_file::{MODEL_FILE, read_nonlinear};
 use crate::plan::Inherited;
 use indexmap::IndexMap;
 use modeling::Extraction;
+use modeling::signal::Signal;
 use modeling::small_signal::Extrinsic;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -14,7 +15,7 @@ use std::path::Path;
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     Passed,
-    /// A health check has found something, or a step has no result.
+    /// A health check has found something, a step has no result, or the device draws no current.
     Flagged,
     /// Not measured yet, or not to the end.
     Pending,
@@ -35,6 +36,9 @@ pub struct StepOutcome {
     /// Each determined value, with its unit.
     pub values: IndexMap<String, (f64, String)>,
     pub baseline: Option<Baseline>,
+    /// `None` if the step cannot tell.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub draws_current: Option<bool>,
 }
 
 impl StepOutcome {
@@ -45,6 +49,7 @@ impl StepOutcome {
             remarks: Vec::from_iter(why),
             values: IndexMap::new(),
             baseline: None,
+            draws_current: None,
         }
     }
 
@@ -75,6 +80,9 @@ impl StepOutcome {
 /// The values that stand for a device: the parameters that were not just handed down; and of a
 /// single bias every intrinsic element, or of several, the best figures. Of steps, their constants.
 pub fn values_of(result: &Extraction, inherited: &Inherited) -> IndexMap<String, (f64, String)> {
+    if result.signal == Signal::Absent {
+        return IndexMap::new();
+    }
     let own = result.parameters.iter().filter(|(name, _)| {
         !inherited.extrinsics.contains_key(*name) && *name != "z0" && !name.starts_with("at_")
     });

@@ -46,7 +46,9 @@ pub(super) fn extract_all(
             .iter()
             .zip(outcomes.iter().skip(number).step_by(campaign.steps.len()))
         {
-            let sound = outcome.as_ref().filter(|outcome| outcome.verdict <= Verdict::Flagged);
+            let sound = outcome.as_ref().filter(|outcome| {
+                outcome.verdict <= Verdict::Flagged && outcome.draws_current != Some(false)
+            });
             runs.entry(position.site).or_default().extend(
                 sound.and_then(|outcome| Some((position.kelvin, data.join(outcome.run.as_ref()?)))),
             );

@@ -1,11 +1,12 @@
 //! Takes a campaign through its steps.
 //!
 //! Each step's run has a fixed id, and its outcome a file. So going on after any break is the
-//! same as beginning: do each step that has no outcome yet.
+//! same as beginning: do each step that has no outcome yet. A stored outcome that is `Pending` asks
+//! for a step to be measured anew, in a second run beside the first.
 
 use super::outcome::{StepOutcome, Verdict, values_of};
 use super::summary::Summary;
-use super::{Campaign, CampaignFolder, over_temperature};
+use super::{Campaign, CampaignFolder, conduction, over_temperature};
 use crate::analysis::Method;
 use crate::engine::{Event, Watcher};
 use crate::error::{Error, Kind};
@@ -14,6 +15,7 @@ use crate::plan::Inherited;
 use crate::runner::{Assignment, Concessions, Ending, Results, RunEnding, Runner};
 use crate::safety::{Gatekeeper, Halt, Position, Step};
 use crate::storage::{RunFolder, Status};
+use std::ops::Range;
 
 struct Progress<'a, 'b> {
     runner: &'a mut Runner<'b>,
@@ -47,7 +49,9 @@ pub async fn carry_out(
         None => CampaignFolder::create(runner.data, order, &runner.bench.stored(), campaign.len())?,
     };
     runner.tell(Event::Began(&folder.id()));
-    let outcomes = (0..campaign.len()).map(|index| folder.outcome(index)).collect();
+    let outcomes = (0..campaign.len())
+        .map(|index| folder.outcome(index).filter(|outcome| outcome.verdict != Verdict::Pending))
+        .collect();
     let errors = Vec::new();
     let mut progress =
         Progress { runner, keeper, campaign, order, folder, outcomes, concessions, errors };
@@ -76,14 +80,30 @@ impl Progress<'_, '_> {
                 }
             }
             // A device that is being tried again does not count, or dead ones would bar the way.
-            skips = if is_new && self.is_skipped(indices.end - 1) { skips + 1 } else { 0 };
+            let is_lost = self.is_skipped(indices.end - 1)
+                || conduction::is_open(&self.outcomes[indices.clone()]);
+            skips = if is_new && is_lost { skips + 1 } else { 0 };
             if skips >= campaign.skips_max && indices.end < campaign.len() {
-                let mut doubtful = (indices.end - skips * steps..indices.end)
-                    .filter(|&index| self.is_skipped(index));
-                doubtful.try_for_each(|index| self.folder.remove_outcome(index))?;
-                let message = format!("{skips} devices in a row were skipped");
+                for lost in visit + 1 - skips..=visit {
+                    self.prepare_retry(lost * steps..(lost + 1) * steps)?;
+                }
+                let message = format!("{skips} devices in a row were skipped or drew no current");
                 let help = "check the probes and the cables; going on tries those devices again";
                 return Err(Error::new(Kind::NeedsOperator, message).help(help).into());
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets a later start try the device of these steps again.
+    fn prepare_retry(&self, indices: Range<usize>) -> Step<()> {
+        let is_open = conduction::is_open(&self.outcomes[indices.clone()]);
+        for index in indices {
+            if is_open {
+                // Its runs are complete, and going on with them would only find the same noise.
+                self.folder.save_outcome(index, &StepOutcome::not_run(Verdict::Pending, None))?;
+            } else if self.is_skipped(index) {
+                self.folder.remove_outcome(index)?;
             }
         }
         Ok(())
@@ -148,7 +168,10 @@ impl Progress<'_, '_> {
             }
         };
 
-        let id = self.run_id(index);
+        let mut id = self.run_id(index);
+        if self.folder.outcome(index).is_some_and(|stored| stored.verdict == Verdict::Pending) {
+            id += "-again";
+        }
         let mut assignment = Assignment {
             position,
             baseline: earlier.iter().rev().find_map(|outcome| outcome.baseline),
@@ -165,7 +188,7 @@ impl Progress<'_, '_> {
         }
         let begun = self.claim_run(&id)?;
         let run = self.runner.run(self.keeper, assignment, begun).await?;
-        self.judge(run, &inherited, position)
+        self.judge(run, &plan.method, &inherited, position)
     }
 
     fn claim_run(&self, id: &str) -> Step<Option<RunFolder>> {
@@ -182,6 +205,7 @@ impl Progress<'_, '_> {
     fn judge(
         &mut self,
         run: RunEnding,
+        method: &Method,
         inherited: &Inherited,
         position: Position,
     ) -> Step<StepOutcome> {
@@ -216,6 +240,9 @@ impl Progress<'_, '_> {
             remarks: remarks.into_iter().collect(),
             values,
             baseline,
+            draws_current: extraction.and_then(|result| {
+                conduction::draws_current(method, &result, &self.campaign.device)
+            }),
         })
     }
 

@@ -2,7 +2,7 @@
 
 use super::outcome::StepOutcome;
 use super::over_temperature::JointResult;
-use super::{Campaign, Verdict};
+use super::{Campaign, Verdict, conduction};
 use crate::order::Order;
 use crate::safety::Position;
 use crate::storage::{Status, name_of};
@@ -50,7 +50,7 @@ pub struct Visit {
     /// The steps whose runs have a report.
     #[serde(skip)]
     pub reported: Vec<String>,
-    /// Empty for a skipped device: what it gave before cannot be trusted.
+    /// Empty for a device that was skipped or drew no current: what it gave cannot be trusted.
     pub values: IndexMap<String, f64>,
 }
 
@@ -90,12 +90,20 @@ impl Visit {
             reported: Vec::new(),
             values: IndexMap::new(),
         };
+        let is_open = conduction::is_open(outcomes);
+        if is_open && visit.verdict <= Verdict::Flagged {
+            visit.verdict = Verdict::Flagged;
+            visit.remarks.push(conduction::NO_CURRENT.into());
+        }
+        let is_trusted = visit.verdict != Verdict::Skipped && !is_open;
         for (step, outcome) in campaign.steps.iter().zip(outcomes) {
             let (step, Some(outcome)) = (&step.name, outcome) else { continue };
             visit.remarks.extend(outcome.remarks.iter().map(|remark| format!("{step}: {remark}")));
             visit.runs.extend(outcome.run.clone().map(|run| (step.clone(), run)));
-            visit.reported.extend((!outcome.values.is_empty()).then(|| step.clone()));
-            let values = outcome.values.iter().filter(|_| visit.verdict != Verdict::Skipped);
+            if !outcome.values.is_empty() || outcome.draws_current.is_some() {
+                visit.reported.push(step.clone());
+            }
+            let values = outcome.values.iter().filter(|_| is_trusted);
             visit
                 .values
                 .extend(values.map(|(name, (value, _))| (format!("{step}.{name}"), *value)));
