@@ -165,6 +165,21 @@ fn word(bytes: &[u8]) -> u32 {
 
 /// `None` for a record that is cut short or fails its checksum.
 fn next_record(reader: &mut impl Read, left: &mut u64) -> io::Result<Option<Record>> {
+    let Some((mut record, binary)) = next_parts(reader, left)? else { return Ok(None) };
+    if let Record::Point(point) = &mut record {
+        let matrix = |bytes: &[[u8; 8]]| {
+            let entry = |k: usize| {
+                Complex::new(f64::from_le_bytes(bytes[2 * k]), f64::from_le_bytes(bytes[2 * k + 1]))
+            };
+            Matrix2::new(entry(0), entry(1), entry(2), entry(3))
+        };
+        point.s = binary.as_chunks().0.chunks_exact(8).map(matrix).collect();
+    }
+    Ok(Some(record))
+}
+
+/// What the next record's JSON says, and its binary part, both checked.
+fn next_parts(reader: &mut impl Read, left: &mut u64) -> io::Result<Option<(Record, Vec<u8>)>> {
     let mut bytes = Vec::new();
     reader.take(LENGTHS_BYTES as u64).read_to_end(&mut bytes)?;
     let json_length = u64::from(word(&bytes));
@@ -183,17 +198,7 @@ fn next_record(reader: &mut impl Read, left: &mut u64) -> io::Result<Option<Reco
         return Ok(None);
     }
     let (json, binary) = checked[LENGTHS_BYTES..].split_at(json_length as usize);
-    let mut record = serde_json::from_slice(json)?;
-    if let Record::Point(point) = &mut record {
-        let matrix = |bytes: &[[u8; 8]]| {
-            let entry = |k: usize| {
-                Complex::new(f64::from_le_bytes(bytes[2 * k]), f64::from_le_bytes(bytes[2 * k + 1]))
-            };
-            Matrix2::new(entry(0), entry(1), entry(2), entry(3))
-        };
-        point.s = binary.as_chunks().0.chunks_exact(8).map(matrix).collect();
-    }
-    Ok(Some(record))
+    Ok(Some((serde_json::from_slice(json)?, binary.to_vec())))
 }
 
 #[cfg(test)]

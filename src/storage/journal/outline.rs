@@ -1,6 +1,6 @@
 //! A run's header, status and count of points, from the two ends of its journal alone.
 
-use super::{LENGTHS_BYTES, Opened, next_record, open};
+use super::{LENGTHS_BYTES, Opened, next_parts, open};
 use crate::error::{Error, Result};
 use crate::storage::record::{Header, Record, Run, Status};
 use std::fs::File;
@@ -49,8 +49,9 @@ pub fn outline(path: &Path) -> Result<Outline> {
     Ok(Outline { header, status, points })
 }
 
-/// The last whole record in `range` whose JSON begins with `opening`. Records do not point back,
-/// so this searches backwards for the opening, and lets the checksum confirm it.
+/// The last whole record in `range` whose JSON begins with `opening`, without any S-parameters.
+/// Records do not point back, so this searches backwards for the opening, and lets the checksum
+/// confirm it.
 fn last_record(
     reader: &mut BufReader<File>,
     range: Range<u64>,
@@ -73,7 +74,7 @@ fn last_record(
             }
             let record_start = block_start + offset as u64 - LENGTHS_BYTES as u64;
             reader.seek(SeekFrom::Start(record_start))?;
-            if let Some(record) = next_record(reader, &mut (range.end - record_start))? {
+            if let Some((record, _)) = next_parts(reader, &mut (range.end - record_start))? {
                 return Ok(Some(record));
             }
         }
