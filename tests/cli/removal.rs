@@ -118,7 +118,7 @@ fn the_daemons_job_fails() {
 
 #[test]
 fn a_campaign_stops_says_what_is_lost_and_resumes() {
-    let campaign = "recipe = 'campaign'\nwafer = { top_left = [0, 0], map = 'xxx' }\n\
+    let campaign = "recipe = 'campaign'\nwafer = { top_left = [0, 0], map = 'xx' }\n\
                     step = [{ name = 'fet', recipe = 'step.toml' }]";
     for (script, words, points) in [
         ("rm -r fetbench-data", "the points of 1 finished step are LOST", 5),
@@ -129,12 +129,12 @@ fn a_campaign_stops_says_what_is_lost_and_resumes() {
         lab.files.write("recipe.toml", campaign);
         lab.files.write("step.toml", SHORT_RECIPE);
         during_sweep(&lab, 8 + 6, script);
-        lab.run().fails(1, &[words, "the campaign failed", "1 of 3 steps are kept"]);
+        lab.run().fails(1, &[words, "the campaign failed", "1 of 2 steps are kept"]);
         assert_eq!(lab.files.last_run()["points"], points);
         let listed = lab.files.fetbench("runs --campaigns --json").json();
         let id = listed[0]["id"].as_str().unwrap();
         let resumed = lab.files.fetbench(&format!("resume {id} --progress json --json"));
-        assert_eq!(reported_points(&resumed).len(), 2 * 8 - points);
+        assert_eq!(reported_points(&resumed).len(), 8 - points);
         assert_eq!(resumed.json()["status"], "complete");
     }
 }

@@ -116,7 +116,12 @@ def test_a_repaired_run_opens_whole_and_has_all_that_it_had(name, either_build, 
 
 @pytest.mark.parametrize(
     ("name", "value", "is_taken_over"),
-    [("operator", "R. Ito", True), ("wafer", 7, False), ("sample", "renamed", False)],
+    [
+        ("operator", "R. Ito", True),
+        ("wafer", 7, False),
+        ("lots", ["a", "b"], False),
+        ("sample", "renamed", False),
+    ],
 )
 def test_a_repair_loses_nothing_that_a_script_has_added(
     name, value, is_taken_over, fetbench, tmp_path
@@ -128,7 +133,7 @@ def test_a_repair_loses_nothing_that_a_script_has_added(
     told = subprocess.check_output([fetbench, "repair", folder], text=True)
     assert ("run.h5.before-repair" not in told) == is_taken_over
     with h5py.File(folder / ("run.h5" if is_taken_over else "run.h5.before-repair")) as file:
-        assert file.attrs[name] == value
+        np.testing.assert_array_equal(file.attrs[name], value)
     with h5py.File(folder / "run.h5") as file:
         assert file["scale"][()] == 2.5
         assert "dc-iv" in file["results"]

@@ -2,7 +2,8 @@
 
 use super::{Data, Fallible, Group, Variable, check_size, is_bookkeeping};
 use rust_hdf5::{
-    Complex64, DatatypeMessage, H5Dataset, H5File, H5Group, H5Type, Hdf5Error, VarLenUnicode,
+    Complex64, DatatypeMessage, H5Attribute, H5Dataset, H5File, H5Group, H5Type, Hdf5Error,
+    VarLenUnicode,
 };
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -98,9 +99,9 @@ fn read_group(file: &H5File, source: &H5Group, prefix: &str, depth: usize) -> Fa
     super::check_depth(depth)?;
     let mut group = Group::default();
     for name in source.attr_names()? {
-        match source.attr_string(&name) {
-            Ok(text) => drop(group.attributes.insert(name, text)),
-            Err(_) => group.has_unread_parts = true,
+        match source.attr(&name).ok().and_then(text_of) {
+            Some(text) => drop(group.attributes.insert(name, text)),
+            None => group.has_unread_parts = true,
         }
     }
     let mut refused = Vec::new();
@@ -117,9 +118,9 @@ fn read_group(file: &H5File, source: &H5Group, prefix: &str, depth: usize) -> Fa
             continue;
         };
         for name in dataset.attr_names()?.into_iter().filter(|name| !is_bookkeeping(name)) {
-            match dataset.attr(&name)?.read_string() {
-                Ok(text) => drop(variable.attributes.insert(name, text)),
-                Err(_) => group.has_unread_parts = true,
+            match text_of(dataset.attr(&name)?) {
+                Some(text) => drop(variable.attributes.insert(name, text)),
+                None => group.has_unread_parts = true,
             }
         }
         group.variables.insert(name, variable);
@@ -134,6 +135,18 @@ fn read_group(file: &H5File, source: &H5Group, prefix: &str, depth: usize) -> Fa
         group.groups.insert(name, inner);
     }
     Ok(group)
+}
+
+/// `None` for anything but one string. The crate would take the bytes of a number for text.
+fn text_of(attribute: H5Attribute) -> Option<String> {
+    let is_text = matches!(
+        attribute.datatype().ok()?,
+        DatatypeMessage::VarLenString { .. } | DatatypeMessage::FixedString { .. }
+    );
+    if !is_text || !attribute.shape().ok()?.is_empty() {
+        return None;
+    }
+    attribute.read_string().ok()
 }
 
 /// `rust-hdf5` 0.7 gave an empty list of strings an address, for which later versions and HDF5 2
