@@ -102,7 +102,7 @@ fn list(values: impl Iterator<Item = f64>) -> String {
 impl Smu {
     /// `SMU` stands for that terminal's unit.
     async fn order(&mut self, terminal: usize, statement: &str) -> Result<(), DriverError> {
-        self.link.command(&statement.replace("SMU", UNITS[terminal])).await
+        self.link.order(&statement.replace("SMU", UNITS[terminal])).await
     }
 
     async fn switch(&mut self, terminal: usize, on: bool) -> Result<(), DriverError> {
@@ -113,7 +113,7 @@ impl Smu {
     }
 
     async fn is_running(&mut self) -> Result<bool, DriverError> {
-        Ok(self.link.number("print(status.operation.sweeping.condition)").await? != 0.0)
+        Ok(self.link.agreed_number("print(status.operation.sweeping.condition)").await? != 0.0)
     }
 
     /// The level that is set, but no more than is measured: a wrong digit must not raise it.
@@ -139,12 +139,11 @@ impl Smu {
             .await?;
         }
         // A capacitor may hold the drain up.
-        DriverError::verify(
-            "its voltage",
-            0.0,
-            self.link.number(&format!("print({unit}.measure.v())")).await?,
-            0.2,
-        )?;
+        let query = format!("print({unit}.measure.v())");
+        if self.link.number(&query).await?.abs() > 0.2 {
+            // One wrong reply must not end the run.
+            DriverError::verify("its voltage", 0.0, self.link.number(&query).await?, 0.2)?;
+        }
         self.switch(terminal, false).await
     }
 }
@@ -228,9 +227,9 @@ impl Pulser for Smu {
                 format!("passthrough = {passes}"),
                 format!("stimulus = {stimulus}"),
             ];
-            self.link
-                .commands(&settings.map(|setting| format!("trigger.timer[{timer}].{setting}")))
-                .await?;
+            for setting in settings {
+                self.link.order(&format!("trigger.timer[{timer}].{setting}")).await?;
+            }
         }
         self.expected = Some(Expected {
             wanted: steps.iter().map(|step| step.window.is_some()).collect(),
@@ -264,7 +263,7 @@ impl Pulser for Smu {
             vec![Spot::default(); wanted.iter().filter(|is_wanted| **is_wanted).count()];
         let (first, last, count) =
             (periods.start * wanted.len() + 1, periods.end * wanted.len(), spots.len());
-        self.link.command("format.data = format.ASCII").await?;
+        self.link.order("format.data = format.ASCII").await?;
         for (terminal, unit) in UNITS.into_iter().enumerate() {
             let query = format!(
                 "printbuffer({first}, {last}, {unit}.nvbuffer1.readings, {unit}.nvbuffer2.readings)"

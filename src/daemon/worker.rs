@@ -64,7 +64,7 @@ impl Worker<'_> {
         }
         guard::start_in_background(&self.daemon.bench.source)?;
         Err(Error::failure(may_be_unsafe(&self.daemon.queue().may_be_unsafe)).help(
-            "a guard keeps trying to clear that, and so does the daemon when it is started again",
+            "a guard keeps trying whatever is left to do, and no run starts before that is cleared",
         ))
     }
 

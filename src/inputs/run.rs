@@ -14,6 +14,9 @@ use modeling::resistor::{REFERENCE_CELSIUS, ResistorSample};
 use modeling::small_signal::BiasPoint;
 use std::collections::BTreeMap;
 
+/// A chuck that nothing holds at a set point may move by this much before the result warns of it.
+const CHUCK_DRIFT_KELVIN: f64 = 2.0;
+
 impl Measurements {
     pub fn add_run(&mut self, run: Run) {
         let header = &run.header;
@@ -121,6 +124,14 @@ impl Measurements {
                 })
                 .cloned(),
         );
+        if let Some([coldest, hottest]) = chuck_range(run)
+            && hottest - coldest > CHUCK_DRIFT_KELVIN
+            && run.header.temperature.is_none()
+        {
+            let [coldest, hottest] = [coldest, hottest].map(Temperature::show);
+            self.warnings
+                .push(format!("the chuck moved between {coldest} and {hottest} during the run"));
+        }
         let offset = |point: &Point| {
             point
                 .reading
@@ -169,6 +180,12 @@ fn has_drawn_current(run: &Run) -> Option<bool> {
     .max()
 }
 
+/// The lowest and the highest temperature that was read, in kelvin.
+fn chuck_range(run: &Run) -> Option<[f64; 2]> {
+    let readings = || run.points.iter().filter_map(|point| point.temperature);
+    Some([readings().reduce(f64::min)?, readings().reduce(f64::max)?])
+}
+
 fn progress_of(run: &Run) -> String {
     format!("{}, {} of {} points", run.status, run.points.len(), run.header.planned)
 }
@@ -176,6 +193,7 @@ fn progress_of(run: &Run) -> String {
 /// What a run is, for the head of a report.
 pub fn facts_of(run: &Run) -> Vec<(String, String)> {
     let header = &run.header;
+    let measured_kelvin = chuck_range(run).map(|[coldest, hottest]| (coldest + hottest) / 2.0);
     let facts = [
         ("Run", &header.id[..]),
         ("Sample", &header.sample),
@@ -183,7 +201,10 @@ pub fn facts_of(run: &Run) -> Vec<(String, String)> {
         ("Device", &header.device),
         ("Campaign", header.campaign.as_deref().unwrap_or_default()),
         ("Site", header.site.as_deref().unwrap_or_default()),
-        ("Temperature", &header.temperature.map(Temperature::show).unwrap_or_default()),
+        (
+            "Temperature",
+            &header.temperature.or(measured_kelvin).map(Temperature::show).unwrap_or_default(),
+        ),
         ("Started", &header.started),
         ("Status", &progress_of(run)),
         ("Calibration", header.calibration.as_deref().unwrap_or_default()),

@@ -64,7 +64,8 @@ impl<'a> Caretaker<'a> {
         {
             tracing::warn!("the fetbench that has this bench cannot be told to stop: {cause}");
         }
-        let mut alone = Claim::as_guard_within(self.bench, self.bench.guard_patience + STOP_MARGIN);
+        let timeout = self.bench.guard_patience + STOP_MARGIN + self.longest_ramp_down();
+        let mut alone = Claim::as_guard_within(self.bench, timeout);
         let state = StoredState::load(self.bench);
         if alone.is_none() && state.outputs.is_empty() && !state.tuners.is_empty() {
             alone = Claim::as_guard_within(self.bench, WITHDRAWAL_TIMEOUT);
@@ -79,6 +80,14 @@ impl<'a> Caretaker<'a> {
             "the outputs were taken down, but another fetbench has not let go of the bench, and may switch them on again",
         )
         .help("end that program, and run `fetbench safe` again"))
+    }
+
+    fn longest_ramp_down(&self) -> Duration {
+        let limits = StoredState::load(self.bench).device;
+        let Some((dc, limits)) = self.bench.dc.as_ref().zip(limits) else { return Duration::ZERO };
+        let gate_volts = limits.vgs_max.max(-limits.vgs_min);
+        let seconds = limits.vds_max / dc.drain.ramp.rate + gate_volts / dc.gate.ramp.rate;
+        Duration::try_from_secs_f64(seconds).unwrap_or_default()
     }
 
     /// One more attempt at what the stored state says must be done.

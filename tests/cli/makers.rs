@@ -255,6 +255,16 @@ fn one_trace_without_a_value_does_not_change_the_drive() {
     struck.simulator.inject(Role::Analyzer, ":TRAC?", loud_traces, Fault::Reply("9.91E37"));
     assert_eq!(gate_amplitudes(&messages_of_run(&struck)), amplitudes);
     assert_eq!(struck.simulator.faults_struck(Role::Analyzer).len(), 1);
+
+    // Two such traces agree, so the analyzer really has no value.
+    let unchecked = overdriven_lab();
+    for trace in [loud_traces, loud_traces + 1] {
+        unchecked.simulator.inject(Role::Analyzer, ":TRAC?", trace, Fault::Reply("9.91E37"));
+    }
+    unchecked.run();
+    let journal =
+        std::fs::read(unchecked.files.path(&unchecked.files.run_file("journal"))).unwrap();
+    assert_has(&String::from_utf8_lossy(&journal), "analyzer_no_value");
 }
 
 /// Runs the recipe, and returns all that was sent.

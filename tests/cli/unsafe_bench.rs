@@ -350,3 +350,16 @@ fn a_plain_run_does_without_a_chuck_whose_controller_is_off() {
     assert_has(&finished.stderr, "the chuck's temperature is not checked");
     finished.ok();
 }
+
+#[test]
+fn a_chuck_that_somebody_moves_during_a_plain_run_is_named_in_its_result() {
+    let lab = lab_with_chuck("");
+    lab.ask(Role::Chuck, "SETP 1,30;RANGE 1,3;*OPC?");
+    lab.files.write(
+        "recipe.toml",
+        TWO_POINTS
+            .replace("sweep", "settle = '30 s'\nsweep")
+            .replace("'5 V'", "'5 V', '6 V', '7 V'"),
+    );
+    assert_has(&lab.run().json()["warnings"].to_string(), "the chuck moved between 2");
+}

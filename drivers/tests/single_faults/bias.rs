@@ -114,6 +114,11 @@ fn keithley_4225_pmu() {
 }
 
 #[test]
+fn keithley_2600b_as_a_pulser() {
+    try_pulser("keithley-2600b", &[Model::Keithley2602b], &[Role::Gate], 1e-3);
+}
+
+#[test]
 fn keysight_33500_as_a_pulser() {
     try_pulser("keysight-33500", &[], &[Role::Generator, Role::Scope], 1e-6);
 }

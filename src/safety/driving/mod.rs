@@ -82,9 +82,10 @@ impl Gatekeeper {
             (LineState::Overdriven, Flag::AnalyzerOverdriven),
             (LineState::NoValue, Flag::AnalyzerNoValue),
         ] {
-            point
-                .flags
-                .extend(point.spectrum.iter().any(|line| line.state == state).then_some(flag));
+            if point.spectrum.iter().any(|line| line.state == state) && !point.flags.contains(&flag)
+            {
+                point.flags.push(flag);
+            }
         }
         Ok(self.switch_signals_off().await?)
     }

@@ -75,18 +75,22 @@ impl Gatekeeper {
             self.read().await?;
             self.play_tones(frequencies, peaks.map(|volts| volts * FRAC_1_SQRT_2)).await?;
             let mut is_linear = [true; 2];
+            let mut is_unchecked = false;
             for (terminal, places) in OWN_LINES.into_iter().enumerate() {
                 let loud = places.map(|place| point.spectrum[place]);
-                is_linear[terminal] = follows_its_orders(
-                    loud,
-                    [
-                        self.measure_again(loud[0]).await?,
-                        self.measure_again(loud[1]).await?,
-                        self.measure_again(loud[2]).await?,
-                    ],
-                );
+                let soft = [
+                    self.measure_again(loud[0]).await?,
+                    self.measure_again(loud[1]).await?,
+                    self.measure_again(loud[2]).await?,
+                ];
+                is_linear[terminal] = follows_its_orders(loud, soft);
+                is_unchecked |= soft.iter().any(|line| line.state == LineState::NoValue);
             }
             if is_linear == [true; 2] {
+                // A line without a value passes any law, so the drive may be too high after all.
+                if is_unchecked {
+                    point.flags.push(Flag::AnalyzerNoValue);
+                }
                 break;
             }
             if self.driven.reductions.contains(&MOST_REDUCTIONS) {

@@ -7,7 +7,7 @@ mod sweep;
 mod withdrawal;
 
 use super::{Gatekeeper, Step};
-use crate::error::Error;
+use crate::error::{Error, Kind};
 use crate::pull::{Pull, Setting};
 use drivers::{Destination, Side};
 pub(super) use instruments::PullInstruments;
@@ -57,7 +57,11 @@ impl Gatekeeper {
         let mut waited = Duration::ZERO;
         while !self.outputs.pull.ask_meter(meter, async |own| own.has_zeroed().await).await? {
             if waited > ZEROING_PATIENCE {
-                return Err(Error::failure("a power meter does not finish its zeroing").into());
+                return Err(Error::new(
+                    Kind::Transient,
+                    "a power meter does not finish its zeroing",
+                )
+                .into());
             }
             self.idle(POLL).await?;
             waited += POLL;

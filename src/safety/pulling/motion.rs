@@ -1,7 +1,7 @@
 //! Starts a tuner's motors, and follows them until they have arrived or stalled.
 
 use super::PullInstruments;
-use crate::error::Result;
+use crate::error::{Kind, Result};
 use drivers::{Clock, Destination, Motion, Side};
 use rf::tuner::Position;
 use std::time::Duration;
@@ -98,7 +98,8 @@ impl Move {
         }
         if self.waited > MOVE_TIMEOUT {
             let what = format!("has not arrived after {} s", self.waited.as_secs());
-            return Err(tuners.tuner_fault(self.side, &what));
+            // Unlike a stall, this is also what a lost message looks like.
+            return Err(tuners.tuner_fault(self.side, &what).of_kind(Kind::Transient));
         }
         self.last_position = position;
         self.waited += POLL;
