@@ -75,6 +75,18 @@ fn an_abort_or_a_kill_in_the_middle_of_a_train_leaves_the_device_whole() {
     }
 }
 
+/// Plants the fault that the test above is there to find. The device survives it.
+#[test]
+#[should_panic(expected = "while the gate's source is off")]
+fn a_pulser_that_switches_the_gate_off_first_does_not_pass_for_safe() {
+    let lab = lab(Role::Generator, &grid("2 us", "1 ms", "{ vgs = '-5 V', vds = '3 V' }"));
+    lab.files.edit("recipe.toml", ", '5 V', '50 V'", "");
+    lab.add_to_bench("[pulser.commands]\noff = ['OUTP1 0', 'OUTP{channel} 0']\n");
+    lab.run();
+    assert_eq!(lab.damage(), [""; 0]);
+    assert_safe(&lab);
+}
+
 fn grid(width: &str, period: &str, quiescent: &str) -> String {
     format!(
         "recipe = 'pulsed-iv'\nquiescent = [{quiescent}]\n[pulse]\nwidth = '{width}'\nperiod = '{period}'\n\

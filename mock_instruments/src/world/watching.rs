@@ -5,6 +5,10 @@ use crate::monitor::{Outputs, Span};
 use crate::rf_path::Wiring;
 use crate::signals::Wave;
 
+/// Within this share of its travel from the end, a probe reflects less than 0.001. MTune, which is
+/// sent a reflection and no position, stops a few steps short.
+const WITHDRAWN_SHARE: f64 = 0.02;
+
 impl World {
     fn outputs(&self) -> Outputs {
         let now = self.time.now();
@@ -63,7 +67,11 @@ impl World {
             ["source", "load"].into_iter().zip(self.stimulus.path.tuners)
         {
             // The carriage may stand anywhere.
-            if position[1..] != kind.withdrawn()[1..] {
+            let is_lowered = |probe: usize| {
+                let steps = (position[probe] - kind.withdrawn()[probe]).abs();
+                f64::from(steps) > WITHDRAWN_SHARE * f64::from(kind.travel()[probe])
+            };
+            if is_lowered(1) || is_lowered(2) {
                 undone.push(format!("the {side} tuner is at {position:?}"));
             }
         }

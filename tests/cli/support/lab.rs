@@ -168,16 +168,26 @@ rf_loss = "40 dB"
     /// Every instrument of `settings` over its link, as `sim` writes them, and every built-in profile.
     /// `device` names the simulated device and its profile. `pulser` is `Role::Generator`,
     /// `Role::Pmu`, or `Role::Gate` if `settings` has a 2602B.
-    pub fn whole(device: &str, pulser: Role, mut settings: Settings) -> Self {
-        settings.device = Device::named(device).unwrap();
-        let lab = Self::with_settings(device, settings.clone());
-        lab.write_whole_bench("bench.toml", device, pulser, &settings);
+    pub fn whole(device: &str, pulser: Role, settings: Settings) -> Self {
+        let lab = Self::whole_without_profiles(device, pulser, settings);
+        lab.files.edit(
+            "bench.toml",
+            &format!("\"{device}\""),
+            &format!("\"devices/{device}.toml\""),
+        );
         lab.files.fetbench("init").ok();
         lab
     }
 
+    /// The same with the built-in device, since writing the profiles takes longer than a short run.
+    pub fn whole_without_profiles(device: &str, pulser: Role, mut settings: Settings) -> Self {
+        settings.device = Device::named(device).unwrap();
+        let lab = Self::with_settings(device, settings.clone());
+        lab.write_whole_bench("bench.toml", device, pulser, &settings);
+        lab
+    }
+
     fn write_whole_bench(&self, name: &str, device: &str, pulser: Role, settings: &Settings) {
-        let device = &format!("devices/{device}.toml");
         let bench = SimulatedBench { simulator: &self.simulator, settings, device, pulser };
         self.files.write(
             name,
