@@ -80,8 +80,12 @@ fn an_abort_or_a_kill_in_the_middle_of_a_train_leaves_the_device_whole() {
 #[should_panic(expected = "while the gate's source is off")]
 fn a_pulser_that_switches_the_gate_off_first_does_not_pass_for_safe() {
     let lab = lab(Role::Generator, &grid("2 us", "1 ms", "{ vgs = '-5 V', vds = '3 V' }"));
-    lab.files.edit("recipe.toml", ", '5 V', '50 V'", "");
-    lab.add_to_bench("[pulser.commands]\noff = ['OUTP1 0', 'OUTP{channel} 0']\n");
+    lab.files.edit("recipe.toml", ", '3 V', '5 V', '50 V'", "");
+    let commands = include_str!("../../drivers/src/tables/commands/keysight-33500.toml");
+    lab.add_to_bench(&format!("[pulser.commands]\n{commands}"));
+    lab.files.edit("bench.toml", "\"keysight-33500\"", "\"scpi\"");
+    lab.files.edit("bench.toml", "\"OUTP{channel} 0\"", "['OUTP1 0', 'OUTP{channel} 0']");
+    lab.files.edit("recipe.toml", "['-2 V', '1 V']", "'-2 V'");
     lab.run();
     assert_eq!(lab.damage(), [""; 0]);
     assert_safe(&lab);
