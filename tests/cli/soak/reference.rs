@@ -199,3 +199,22 @@ fn the_tolerance_follows_the_tables_of_students_distribution() {
         assert!((student_quantile(dof, chance) / tabulated - 1.0).abs() < 1e-3);
     }
 }
+
+#[test]
+fn a_current_that_is_one_per_cent_off_is_a_difference_unless_its_point_has_a_flag() {
+    let mut setups = (0..Setup::COUNT as u64).map(Setup::of_seed);
+    let setup = setups.find(|setup| setup.recipe.kind == "common-gate").unwrap();
+    let reference = Reference::measure(setup, super::CLEAN_RUNS_OF_SHORT_SOAK).unwrap();
+    let lab = setup.lab(Link::Socket, 0, "60 s");
+    lab.run().ok();
+    let mut runs = stored::read(&lab.files.path("fetbench-data")).unwrap();
+    assert_eq!(reference.compare(&runs).differences, [""; 0]);
+
+    let point = &mut runs.get_mut("common-gate").unwrap().points[0];
+    *point.numbers.get_mut(".reading.id").unwrap() *= 1.01;
+    let differences = reference.compare(&runs).differences;
+    assert!(differences.len() == 1 && differences[0].contains(".reading.id"), "{differences:?}");
+
+    runs.get_mut("common-gate").unwrap().points[0].flags.insert("oscillation".into());
+    assert_eq!(reference.compare(&runs).differences, [""; 0]);
+}
