@@ -171,9 +171,11 @@ impl Daemon {
     /// Blocks while the order is checked against the limits.
     fn submit(&self, recipe: String, order: &Order) -> Answer<Job> {
         let work = order.plan(&self.bench)?;
+        // A large plan takes long to time, and an abort must not wait for that.
+        let seconds = work.duration(&self.bench).as_secs_f64();
         self.change(|queue| {
             let job = queue.submit(recipe, order.sample.clone())?;
-            job.seconds = Some(work.duration(&self.bench).as_secs_f64());
+            job.seconds = Some(seconds);
             match &work {
                 Work::Run(plan) => job.progress.planned = plan.points.len(),
                 Work::Campaign(campaign) => {

@@ -159,8 +159,9 @@ fn a_check_can_flag_a_device_or_stop_the_whole_campaign() {
 
 #[test]
 fn drift_is_counted_from_the_first_step_on_a_device() {
+    // One step wears the device by about 30 %, so only their sum passes this.
     let drift =
-        "[health]\ndrift = { vgs = '-2 V', vds = '10 V', change_max = '25 %', action = 'skip' }\n";
+        "[health]\ndrift = { vgs = '-2 V', vds = '10 V', change_max = '45 %', action = 'skip' }\n";
     let steps: String =
         (1..=8).map(|n| format!("[[step]]\nname = 's{n}'\nrecipe = 'bias-search'\n")).collect();
     let campaign = format!("recipe = 'campaign'\n[wafer]\nsites = [[0, 0]]\n{drift}{steps}");
@@ -201,12 +202,13 @@ fn no_point_is_taken_at_a_temperature_that_has_not_settled() {
 
     // Once the bias is up, the sensor shows an excursion.
     let lab = lab_with(campaign, &[]);
-    lab.run().ok();
-    let readings = lab.files.read(&lab.files.run_file("traffic.log")).matches("> KRDG?").count();
-    let lab = lab_with(campaign, &[]);
+    let slow = Fault::Delay(std::time::Duration::from_secs(2));
+    lab.simulator.inject(Role::Drain, "VOLT 5.0", 0, slow);
+    let run = lab.files.spawn("run recipe.toml --bench bench.toml");
+    wait_until("the drain rises", || !lab.simulator.faults_struck(Role::Drain).is_empty());
     let excursion = Fault::Reply("+399.000;000;0;000");
-    (0..2).for_each(|_| lab.simulator.inject(Role::Chuck, "KRDG?", readings - 2, excursion));
-    let finished = lab.files.fetbench("run recipe.toml --bench bench.toml");
+    (0..2).for_each(|_| lab.simulator.inject(Role::Chuck, "KRDG?", 0, excursion));
+    let finished = Finished::of(run);
     assert_has(&finished.stderr, "the chuck has moved from 125 °C to 125.85 °C; retry 1");
     finished.ok();
 }

@@ -255,16 +255,22 @@ fn one_trace_without_a_value_does_not_change_the_drive() {
     struck.simulator.inject(Role::Analyzer, ":TRAC?", loud_traces, Fault::Reply("9.91E37"));
     assert_eq!(gate_amplitudes(&messages_of_run(&struck)), amplitudes);
     assert_eq!(struck.simulator.faults_struck(Role::Analyzer).len(), 1);
+}
 
+#[test]
+fn a_drive_that_could_not_be_checked_is_flagged() {
+    let messages = messages_of_run(&two_tone_lab());
+    let lowered = gate_amplitudes(&messages)[1];
+    let loud = messages.iter().take_while(|message| *message != lowered);
+    let loud_traces = loud.filter(|message| message.starts_with(":TRAC?")).count();
+    let lab = two_tone_lab();
     // Two such traces agree, so the analyzer really has no value.
-    let unchecked = overdriven_lab();
     for trace in [loud_traces, loud_traces + 1] {
-        unchecked.simulator.inject(Role::Analyzer, ":TRAC?", trace, Fault::Reply("9.91E37"));
+        lab.simulator.inject(Role::Analyzer, ":TRAC?", trace, Fault::Reply("9.91E37"));
     }
-    unchecked.run();
-    let journal =
-        std::fs::read(unchecked.files.path(&unchecked.files.run_file("journal"))).unwrap();
-    assert_has(&String::from_utf8_lossy(&journal), "analyzer_no_value");
+    lab.run().ok();
+    let journal = std::fs::read(lab.files.path(&lab.files.run_file("journal"))).unwrap();
+    assert_eq!(String::from_utf8_lossy(&journal).matches("analyzer_no_value").count(), 1);
 }
 
 /// Runs the recipe, and returns all that was sent.

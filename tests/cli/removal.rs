@@ -114,6 +114,9 @@ fn the_daemons_job_fails() {
     assert_has(&job["errors"].to_string(), "removed or replaced");
     assert_eq!(job["progress"]["points"], 5);
     assert_eq!(lab.files.last_run()["points"], 5);
+    // The queue's own folder has gone too.
+    server.fetbench("continue 1").ok();
+    assert_true_extrinsics(&server.result_of(1));
 }
 
 #[test]
