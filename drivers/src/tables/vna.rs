@@ -131,6 +131,14 @@ impl TraceVna {
     }
 
     async fn apply(&mut self, setup: &SweepSetup) -> Result<SweepGrid, DriverError> {
+        let spacing = if setup.logarithmic { "LOG" } else { "LIN" };
+        let sweep = [
+            spacing.into(),
+            setup.start.to_string(),
+            setup.stop.to_string(),
+            setup.points.to_string(),
+        ];
+        self.set_sweep(&sweep).await?;
         if let Some(name) = &setup.cal_set {
             // A quote or a line break would end the string, and the rest would run as commands.
             if !self.table.has("load_calibration")
@@ -138,16 +146,11 @@ impl TraceVna {
             {
                 return Err(lacks(&format!("load the `cal_set` {name:?}")));
             }
+            // The sweep comes before, since one outside the calibrated band switches correction off,
+            // and again after, since loading may bring the calibration's own.
             self.table.run("load_calibration", &[("name", name)]).await?;
+            self.set_sweep(&sweep).await?;
         }
-        let spacing = if setup.logarithmic { "LOG" } else { "LIN" };
-        self.set_sweep(&[
-            spacing.into(),
-            setup.start.to_string(),
-            setup.stop.to_string(),
-            setup.points.to_string(),
-        ])
-        .await?;
         let averaging = if setup.averages > 1 { "ON" } else { "OFF" };
         self.table
             .run(
