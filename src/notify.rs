@@ -16,11 +16,12 @@ const ATTEMPTS: u32 = 3;
 const REQUEST_PATIENCE: Duration = Duration::from_secs(10);
 const PROGRAM_PATIENCE: Duration = Duration::from_secs(60);
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Notice {
     /// All of it in a sentence, under the name that chat services show.
     text: String,
-    status: Status,
+    /// A job's, or else `may_be_unsafe` or `safe`.
+    status: String,
     /// Of the run or the campaign, if one was begun.
     id: Option<String>,
     /// The daemon's job, if it was one.
@@ -37,18 +38,7 @@ pub struct Notice {
 impl Notice {
     /// For a job that has no ending of its own: it never began, or the program was killed.
     pub fn without_ending(status: Status, id: Option<String>, errors: Vec<String>) -> Self {
-        let (text, sample) = Default::default();
-        Self {
-            text,
-            status,
-            id,
-            job: None,
-            sample,
-            errors,
-            devices: None,
-            outputs_off: None,
-            report: None,
-        }
+        Self { status: status.to_string(), id, errors, ..Self::default() }
     }
 
     pub fn of(outcome: &Result<Ending>) -> Self {
@@ -71,8 +61,19 @@ impl Notice {
         }
     }
 
+    /// That the bench may be unsafe, or without `hazards`, that it is safe again.
+    pub fn of_safety(hazards: Vec<String>, outputs_off: bool) -> Self {
+        Self {
+            text: format!("fetbench: {}", without_markup(&safety_sentence(&hazards))),
+            status: if hazards.is_empty() { "safe" } else { "may_be_unsafe" }.into(),
+            errors: hazards,
+            outputs_off: Some(outputs_off),
+            ..Self::default()
+        }
+    }
+
     pub fn with_status(self, status: Status) -> Self {
-        Self { status, ..self }
+        Self { status: status.to_string(), ..self }
     }
 
     pub fn about(self, job: Option<u64>, sample: &str) -> Self {
@@ -95,45 +96,8 @@ fn without_markup(text: &str) -> String {
     text.replace('&', "and").replace('<', "‹").replace('>', "›")
 }
 
-/// That the bench may be unsafe, or is safe again. It has a job's keys too, for receivers that expect them.
-#[derive(Serialize)]
-pub struct SafetyNotice {
-    text: String,
-    status: &'static str,
-    id: Option<String>,
-    job: Option<u64>,
-    sample: String,
-    /// What may be unsafe.
-    errors: Vec<String>,
-    devices: Option<String>,
-    outputs_off: Option<bool>,
-    report: Option<String>,
-}
-
-impl SafetyNotice {
-    pub fn new(hazards: Vec<String>, outputs_off: bool) -> Self {
-        let mut notice = Self {
-            text: String::new(),
-            status: if hazards.is_empty() { "safe" } else { "may_be_unsafe" },
-            id: None,
-            job: None,
-            sample: String::new(),
-            errors: hazards,
-            devices: None,
-            outputs_off: Some(outputs_off),
-            report: None,
-        };
-        notice.text = format!("fetbench: {}", without_markup(&notice.sentence()));
-        notice
-    }
-
-    pub fn sentence(&self) -> String {
-        if self.errors.is_empty() {
-            "the bench is safe again".into()
-        } else {
-            may_be_unsafe(&self.errors)
-        }
-    }
+pub fn safety_sentence(hazards: &[String]) -> String {
+    if hazards.is_empty() { "the bench is safe again".into() } else { may_be_unsafe(hazards) }
 }
 
 pub fn may_be_unsafe(hazards: &[String]) -> String {
@@ -142,7 +106,7 @@ pub fn may_be_unsafe(hazards: &[String]) -> String {
 
 pub enum Message {
     End(Notice),
-    Safety(SafetyNotice),
+    Safety(Notice),
 }
 
 #[derive(Default)]
@@ -172,12 +136,12 @@ impl Notifier {
 
     /// Blocks for a bounded time. A failure is logged, and changes nothing else.
     pub fn send(&self, message: &Message) {
-        let (json, program) = match message {
-            Message::End(notice) => (serde_json::to_string(notice), self.program.as_ref()),
+        let (notice, program) = match message {
+            Message::End(notice) => (notice, self.program.as_ref()),
             // A user's `on_end` program takes each call for the end of a job.
-            Message::Safety(notice) => (serde_json::to_string(notice), None),
+            Message::Safety(notice) => (notice, None),
         };
-        let json = json.expect("a notice has only string keys");
+        let json = serde_json::to_string(notice).expect("a notice has only string keys");
         if let Some(Err(cause)) = self.webhook.as_ref().map(|url| post(url, &json)) {
             tracing::warn!("the webhook was not delivered: {cause}");
         }

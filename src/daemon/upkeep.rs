@@ -3,7 +3,7 @@
 use super::Daemon;
 use super::job::Job;
 use crate::error::Result;
-use crate::notify::{Message, SafetyNotice};
+use crate::notify::{Message, Notice, safety_sentence};
 use crate::profiles::device::Device;
 use crate::safety::Caretaker;
 use std::sync::mpsc::Sender;
@@ -80,14 +80,15 @@ impl<'a> Upkeep<'a> {
         let is_unsafe = !hazards.is_empty();
         if is_unsafe != self.has_warned {
             self.has_warned = is_unsafe;
-            let notice =
-                SafetyNotice::new(hazards.clone(), self.caretaker.are_outputs_confirmed_off());
+            let sentence = safety_sentence(&hazards);
             if is_unsafe {
-                tracing::error!("{}", notice.sentence());
+                tracing::error!("{sentence}");
             } else {
-                tracing::info!("{}", notice.sentence());
+                tracing::info!("{sentence}");
             }
-            self.daemon.live.record().note(notice.sentence(), is_unsafe);
+            self.daemon.live.record().note(sentence, is_unsafe);
+            let outputs_off = self.caretaker.are_outputs_confirmed_off();
+            let notice = Notice::of_safety(hazards.clone(), outputs_off);
             self.notices.send(Message::Safety(notice)).ok();
         }
         if self.daemon.state().queue.may_be_unsafe != hazards {

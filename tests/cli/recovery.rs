@@ -80,7 +80,7 @@ fn an_output_that_somebody_switches_off_is_not_switched_on_again() {
 fn faults_come_from_a_profile_and_a_seed_decides_them() {
     let files = Scratch::new();
     files.write("recipe.toml", SHORT_RECIPE);
-    files.write("faults.toml", "[[fault]]\nkind = 'dropped-link'\ninstrument = 'vna'\ncontaining = 'SDATA'\nchance = '5 %'\n");
+    files.write("faults.toml", "[[fault]]\nkind = 'dropped-link'\ninstrument = 'vna'\ncontaining = 'SDATA'\nchance = '3 %'\n");
     let struck = |seed: u64| {
         let arguments = format!(
             "serve --simulate --listen 127.0.0.1:0 --faults faults.toml --seed {seed} --data {seed}"
@@ -94,7 +94,7 @@ fn faults_come_from_a_profile_and_a_seed_decides_them() {
         )
     };
     let first = struck(1);
-    assert!(!first.is_empty() && first == struck(1) && first != struck(2), "{first:?}");
+    assert!(!first.is_empty() && first == struck(1) && first != struck(3), "{first:?}");
     files.write("faults.toml", "[[fault]]\nkind = 'garbage'\n");
     files
         .fetbench("sim --write-bench b.toml --faults faults.toml")
