@@ -1,8 +1,8 @@
 //! What every driver of a role must do, against simulated instruments over every link.
 
 use drivers::{
-    ANALYZERS, Connection, DC_SOURCES, DESCRIBED, DcSetup, DriverError, OutputState, RF_SOURCES,
-    Scpi, SweepSetup, Tuning, VNAS,
+    ANALYZERS, Connection, DC_SOURCES, DESCRIBED, DcSetup, DriverError, OutputState, PULSERS,
+    PulserSetup, RF_SOURCES, Scpi, SweepSetup, Tuning, VNAS,
 };
 use mock_instruments::{Link, Model, Role, Settings, Simulator};
 use std::time::Duration;
@@ -78,6 +78,16 @@ async fn every_dc_source_limits_its_current_and_never_switches_on_by_reading() {
         source.set_output(false).await.unwrap();
         assert_eq!(source.state().await.unwrap(), OutputState::Off);
     }
+}
+
+#[tokio::test]
+async fn a_reply_s_terminator_does_not_reach_the_next_instrument_on_the_bus() {
+    let bench = bench("", Link::Prologix);
+    let mut pulser = (PULSERS[0].open)(&PulserSetup::new(to(&bench, Role::Pmu)));
+    let mut source = Scpi::new(to(&bench, Role::Gate).address, Duration::from_secs(60));
+    pulser.identify().await.unwrap();
+    let identity = source.query("*IDN?").await.unwrap();
+    assert!(identity.starts_with(char::is_alphabetic), "{identity:?}");
 }
 
 #[tokio::test]

@@ -9,6 +9,9 @@ use std::time::Duration;
 /// `ADDRESS MARK BYTES`: `>` is sent, `<` received, `^` sent to a new connection, and `!` a failure.
 pub const TRAFFIC: &str = "traffic";
 
+/// What the replies of any instrument may end with.
+const TERMINATORS: &[u8] = b"\n\r\0";
+
 /// A serial line that is silent for so long has nothing more to say.
 const QUIET: Duration = Duration::from_millis(60);
 
@@ -172,14 +175,11 @@ impl Framer {
         self.take(length).await
     }
 
-    /// A block may or may not have a terminator after it, so the next read drops it.
+    /// A block may or may not have a terminator after it, so the next read drops it. On a shared
+    /// bus, that can be another instrument's terminator.
     async fn skip_terminators(&mut self) -> io::Result<()> {
         loop {
-            let count = self
-                .buffer
-                .iter()
-                .take_while(|byte| [b'\n', b'\r', self.terminator()].contains(byte))
-                .count();
+            let count = self.buffer.iter().take_while(|byte| TERMINATORS.contains(byte)).count();
             self.buffer.drain(..count);
             if !self.buffer.is_empty() {
                 return Ok(());
