@@ -45,6 +45,8 @@ impl Gatekeeper {
             let next = (vgs + step).clamp(self.device.pinch_off, self.device.vgs_max);
             let (source, _, clock) = self.outputs.supplies()?;
             source.step_to(next, clock).await?;
+            // An ignored step would spoil the secant, and the search would end at another bias.
+            source.read_level_back().await?;
         }
         Ok(())
     }
