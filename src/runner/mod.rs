@@ -214,6 +214,10 @@ impl Runner<'_> {
                 campaign::carry_out(self, &mut keeper, order, plan, campaign, concessions).await
             }
         };
+        if ending.is_err() && keeper.outputs_are_off() == Some(true) {
+            // The set-up may have been cut short while it homed a tuner.
+            keeper.withdraw_after_set_up().await;
+        }
         let outputs_are_off = keeper.outputs_are_off();
         keeper.dismiss();
         ending.map_err(|halt| match halt {

@@ -216,6 +216,15 @@ impl Gatekeeper {
         errors
     }
 
+    /// After a set-up that has failed or was stopped. What stays out is left to [`Self::dismiss`].
+    pub async fn withdraw_after_set_up(&mut self) {
+        for tuner in self.outputs.state.tuners.clone() {
+            if !tuner.is_resting() {
+                self.outputs.withdraw(tuner).await.ok();
+            }
+        }
+    }
+
     /// Before a computation. Even if outputs may still be on, the guard must not take that for a hang.
     pub fn allow_silence(&self) {
         let may_be_on = self.outputs_are_off() == Some(false);
@@ -229,9 +238,14 @@ impl Gatekeeper {
 
     /// At the very end. If the bench may still be unsafe, a guard goes on trying in the background.
     pub fn dismiss(self) {
-        let is_safe = self.outputs.state.hazards().is_empty();
-        if !is_safe && let Err(error) = guard::start_in_background(&self.bench) {
-            tracing::error!("nothing keeps trying to make the bench safe: {}", error.message());
+        let hazards = self.outputs.state.hazards().join("; ");
+        if !hazards.is_empty() {
+            match guard::start_in_background(&self.bench) {
+                Ok(()) => tracing::warn!("{hazards}; a guard keeps trying in the background"),
+                Err(error) => {
+                    tracing::error!("{hazards}, and nothing keeps trying: {}", error.message())
+                }
+            }
         }
         self.guard.tell(Phase::Dismissed);
     }

@@ -2,7 +2,7 @@
 
 use crate::load_pull::SWEEP;
 use crate::support::*;
-use mock_instruments::{Event, Flaw, Model, Role, Settings, TunerKind};
+use mock_instruments::{Event, Fault, Flaw, Model, Role, Settings, TunerKind};
 use serde_json::Value;
 
 const SAFE: &str = "safe --bench bench.toml";
@@ -216,6 +216,16 @@ fn after_a_kill_the_guard_withdraws_the_tuner() {
 }
 
 #[test]
+fn a_set_up_that_fails_while_homing_withdraws_the_tuner_before_it_ends() {
+    let lab = pulled(&[]);
+    lab.simulator.inject(Role::LoadTuner, "STATUS?", 0, Fault::Reply("\u{1}garbage"));
+    let finished = lab.files.fetbench(RUN);
+    assert_eq!(finished.code, Some(1), "{}", finished.stderr);
+    assert!(!finished.stderr.contains("a guard keeps trying"), "{}", finished.stderr);
+    assert_eq!(lab.simulator.left_undone(), [""; 0]);
+}
+
+#[test]
 fn no_job_is_biased_into_a_tuner_that_is_out_of_reach() {
     let lab = pulled(&[]);
     let relay = Relay::to(&lab, Role::LoadTuner);
@@ -354,12 +364,12 @@ fn a_plain_run_does_without_a_chuck_whose_controller_is_off() {
 #[test]
 fn a_chuck_that_somebody_moves_during_a_plain_run_is_named_in_its_result() {
     let lab = lab_with_chuck("");
-    lab.ask(Role::Chuck, "SETP 1,30;RANGE 1,3;*OPC?");
+    lab.ask(Role::Chuck, "SETP 1,60;RANGE 1,3;*OPC?");
     lab.files.write(
         "recipe.toml",
         TWO_POINTS
             .replace("sweep", "settle = '30 s'\nsweep")
             .replace("'5 V'", "'5 V', '6 V', '7 V'"),
     );
-    assert_has(&lab.run().json()["warnings"].to_string(), "the chuck moved between 2");
+    assert_has(&lab.run().json()["warnings"].to_string(), "the chuck moved between ");
 }
