@@ -15,6 +15,9 @@ use crate::storage::{Flag, Header, Lesson, Point, Reading, Status};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::task::Poll;
 
+pub const CHUCK_UNREAD: &str =
+    "the chuck's controller did not answer, so points lack their temperature";
+
 /// How a measurement ended. Whatever it says, the outputs have been taken down as far as the
 /// instruments allowed.
 pub struct Outcome {
@@ -133,6 +136,9 @@ impl<'a> Engine<'a> {
         let plan = self.task.plan;
         self.keeper.power_up().await?;
         if self.progress.done < plan.points.len() {
+            if self.keeper.is_chuck_unread() {
+                self.log.tell(Event::Note(CHUCK_UNREAD))?;
+            }
             self.examine().await?;
             self.compare_with_reference().await?;
         }

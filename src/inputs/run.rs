@@ -120,7 +120,9 @@ impl Measurements {
         self.warnings.extend(
             notes
                 .filter(|note| {
-                    note.starts_with(pulse::doubts::OPENING) || *note == crate::pull::UNCHECKED
+                    note.starts_with(pulse::doubts::OPENING)
+                        || [crate::pull::UNCHECKED, crate::engine::CHUCK_UNREAD]
+                            .contains(&&note[..])
                 })
                 .cloned(),
         );

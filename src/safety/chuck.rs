@@ -177,6 +177,11 @@ impl Gatekeeper {
         Ok(check_chuck_range(kelvin, &self.device, &profile)?)
     }
 
+    /// Whether the bench has a chuck whose controller did not answer at the set-up.
+    pub fn is_chuck_unread(&self) -> bool {
+        self.outputs.chuck.as_ref().is_some_and(|chuck| !chuck.is_watched)
+    }
+
     /// Returns the temperature at which it has settled.
     async fn await_still_chuck(
         &mut self,

@@ -356,9 +356,9 @@ fn a_final_temperature_that_could_not_be_set_is_named_and_is_set_as_soon_as_it_c
 fn a_plain_run_does_without_a_chuck_whose_controller_is_off() {
     let lab = lab_with_chuck("");
     Relay::to(&lab, Role::Chuck).cut();
-    let finished = lab.files.fetbench("run next.toml --bench bench.toml");
+    let finished = lab.files.fetbench("run next.toml --bench bench.toml --json");
     assert_has(&finished.stderr, "the chuck's temperature is not checked");
-    finished.ok();
+    assert_has(&finished.json()["warnings"].to_string(), "so points lack their temperature");
 }
 
 #[test]

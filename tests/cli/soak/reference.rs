@@ -1,7 +1,7 @@
 //! Clean runs of one set-up: what a trial must store, and how far noise alone takes it from that.
 
 use super::setup::Setup;
-use super::stored::{self, Numbers, Runs};
+use super::stored::{self, Numbers, Point, Runs};
 use crate::support::RUN;
 use mock_instruments::{Link, Role};
 use std::collections::{BTreeMap, BTreeSet};
@@ -35,10 +35,10 @@ pub struct Reference {
 }
 
 /// Each header and point of `runs`, by its place.
-fn places(runs: &Runs) -> impl Iterator<Item = (String, Option<&BTreeSet<String>>, &Numbers)> {
+fn places(runs: &Runs) -> impl Iterator<Item = (String, Option<&Point>, &Numbers)> {
     runs.iter().flat_map(|(name, run)| {
         let points = run.points.iter().map(move |point| {
-            (format!("{name}, point {}", point.index), Some(&point.flags), &point.numbers)
+            (format!("{name}, point {}", point.index), Some(point), &point.numbers)
         });
         points.chain([(format!("{name}, header"), None, &run.numbers)])
     })
@@ -122,9 +122,9 @@ impl Reference {
         if runs.is_empty() || runs.values().any(|run| !run.is_complete) || !harm.is_empty() {
             return Err(format!("a clean run fails: {harm:?}\n{}", finished.stderr));
         }
-        for (place, flags, numbers) in places(&runs) {
+        for (place, point, numbers) in places(&runs) {
             let sample = self.samples.entry(place).or_default();
-            sample.flags.extend(flags.into_iter().flatten().cloned());
+            sample.flags.extend(point.into_iter().flat_map(|point| point.flags.clone()));
             for (path, number) in numbers {
                 sample.values.entry(path.clone()).or_default().push(*number);
             }
@@ -142,21 +142,25 @@ impl Reference {
         let mut comparison = Comparison::default();
         let deviations = tolerance_in_deviations(self.run_count);
         let mut missing = BTreeSet::from_iter(self.samples.keys());
-        for (place, flags, numbers) in places(runs) {
+        for (place, point, numbers) in places(runs) {
             missing.remove(&place);
             let Some(sample) = self.samples.get(&place) else {
                 comparison.differences.push(format!("{place} is in no clean run"));
                 continue;
             };
-            if flags.is_some_and(|flags| !flags.is_subset(&sample.flags)) {
+            if point.is_some_and(|point| !point.flags.is_subset(&sample.flags)) {
                 comparison.flagged_points += 1;
                 continue;
             }
             let is_in_all = |values: &Vec<f64>| values.len() == self.run_count;
+            let is_excused = |path: &str| {
+                path == ".temperature" && point.is_some_and(|point| point.may_lack_temperature)
+            };
             for (path, _) in sample
                 .values
                 .iter()
                 .filter(|(path, values)| is_in_all(values) && !numbers.contains_key(*path))
+                .filter(|(path, _)| !is_excused(path))
             {
                 comparison.differences.push(format!("{place} lacks {path}"));
             }

@@ -19,6 +19,8 @@ pub type Numbers = BTreeMap<String, f64>;
 pub struct Point {
     pub index: u64,
     pub flags: BTreeSet<String>,
+    /// Whether the run has said so before this point.
+    pub may_lack_temperature: bool,
     /// All but its time.
     pub numbers: Numbers,
 }
@@ -66,7 +68,8 @@ fn point_of(json: &Value, binary: &[u8]) -> Point {
         numbers.insert(path, f64::from_le_bytes(*bytes));
     }
     let flags = json["flags"].as_array().unwrap().iter().map(Value::to_string);
-    Point { index: json["index"].as_u64().unwrap(), flags: flags.collect(), numbers }
+    let index = json["index"].as_u64().unwrap();
+    Point { index, flags: flags.collect(), may_lack_temperature: false, numbers }
 }
 
 /// The JSON and the binary part of the record at the start of `bytes`, unless a kill has torn it.
@@ -90,8 +93,16 @@ fn read_run(journal: &[u8]) -> (String, Run) {
         numbers: numbers_of(&header),
         points: Vec::new(),
     };
+    let mut is_chuck_unread = false;
     while let Some((record, binary)) = take_record(&mut bytes) {
-        run.points.extend(record.get("point").map(|json| point_of(json, binary)));
+        let note = record["note"]["message"].as_str().unwrap_or_default();
+        is_chuck_unread |= note.ends_with("points lack their temperature");
+        run.points.extend(
+            record.get("point").map(|json| Point {
+                may_lack_temperature: is_chuck_unread,
+                ..point_of(json, binary)
+            }),
+        );
         run.is_complete |= record["end"]["status"] == "complete";
     }
     let site = header["site"].as_str().map_or(String::new(), |site| format!(" at {site}"));
