@@ -154,7 +154,10 @@ impl Reference {
             }
             let is_in_all = |values: &Vec<f64>| values.len() == self.run_count;
             let is_excused = |path: &str| {
-                path == ".temperature" && point.is_some_and(|point| point.may_lack_temperature)
+                let admits = |(name, run): (&String, &stored::Run)| {
+                    run.admits_missing_temperatures && place.starts_with(name)
+                };
+                path == ".temperature" && runs.iter().any(admits)
             };
             for (path, _) in sample
                 .values

@@ -19,8 +19,6 @@ pub type Numbers = BTreeMap<String, f64>;
 pub struct Point {
     pub index: u64,
     pub flags: BTreeSet<String>,
-    /// Whether the run has said so before this point.
-    pub may_lack_temperature: bool,
     /// All but its time.
     pub numbers: Numbers,
 }
@@ -30,6 +28,7 @@ pub struct Run {
     pub id: String,
     pub planned: u64,
     pub is_complete: bool,
+    pub admits_missing_temperatures: bool,
     /// Those of its header, such as the frequencies.
     pub numbers: Numbers,
     pub points: Vec<Point>,
@@ -68,8 +67,7 @@ fn point_of(json: &Value, binary: &[u8]) -> Point {
         numbers.insert(path, f64::from_le_bytes(*bytes));
     }
     let flags = json["flags"].as_array().unwrap().iter().map(Value::to_string);
-    let index = json["index"].as_u64().unwrap();
-    Point { index, flags: flags.collect(), may_lack_temperature: false, numbers }
+    Point { index: json["index"].as_u64().unwrap(), flags: flags.collect(), numbers }
 }
 
 /// The JSON and the binary part of the record at the start of `bytes`, unless a kill has torn it.
@@ -90,19 +88,14 @@ fn read_run(journal: &[u8]) -> (String, Run) {
         id: header["id"].as_str().unwrap().into(),
         planned: header["planned"].as_u64().unwrap(),
         is_complete: false,
+        admits_missing_temperatures: false,
         numbers: numbers_of(&header),
         points: Vec::new(),
     };
-    let mut is_chuck_unread = false;
     while let Some((record, binary)) = take_record(&mut bytes) {
         let note = record["note"]["message"].as_str().unwrap_or_default();
-        is_chuck_unread |= note.ends_with("points lack their temperature");
-        run.points.extend(
-            record.get("point").map(|json| Point {
-                may_lack_temperature: is_chuck_unread,
-                ..point_of(json, binary)
-            }),
-        );
+        run.admits_missing_temperatures |= note.ends_with("points lack their temperature");
+        run.points.extend(record.get("point").map(|json| point_of(json, binary)));
         run.is_complete |= record["end"]["status"] == "complete";
     }
     let site = header["site"].as_str().map_or(String::new(), |site| format!(" at {site}"));
