@@ -63,6 +63,8 @@ struct File {
     traps: Option<Values>,
     heat: Option<Values>,
     corrections: Option<Values>,
+    gate: Option<Values>,
+    temperature: Option<Values>,
     resistor: Option<Values>,
     table: Option<Rows>,
 }
@@ -73,6 +75,7 @@ struct Ranges {
     vgs: Option<(f64, f64)>,
     vds: Option<(f64, f64)>,
     frequency: Option<(f64, f64)>,
+    temperature: Option<(f64, f64)>,
 }
 
 #[derive(Deserialize)]
@@ -123,8 +126,9 @@ pub fn parse(source: &Source) -> Result<Option<ModelFile>> {
         _ => return Ok(None),
     }
     let file: File = source.parse()?;
-    let Ranges { vgs, vds, frequency } = file.data;
-    if ![vgs, vds, frequency].into_iter().flatten().all(|(least, most)| least <= most) {
+    let Ranges { vgs, vds, frequency, temperature } = file.data;
+    if ![vgs, vds, frequency, temperature].into_iter().flatten().all(|(least, most)| least <= most)
+    {
         return Err(Error::input(format!("in {}, a range under [data] must rise", source.name)));
     }
     let model = match (&file.model.get_ref()[..], &file.table) {
@@ -159,6 +163,7 @@ pub fn parse(source: &Source) -> Result<Option<ModelFile>> {
                 .map_err(|cause| Error::input(format!("in {}, {cause}", source.name)))?;
             (model.coverage.vgs, model.coverage.vds, model.coverage.frequency) =
                 (vgs, vds, frequency);
+            model.coverage.celsius = temperature;
             Stored::Nonlinear(model)
         }
     };
@@ -182,6 +187,8 @@ impl File {
             &self.traps,
             &self.heat,
             &self.corrections,
+            &self.gate,
+            &self.temperature,
         ];
         let mut values = Vec::new();
         for (part, section) in Part::ALL.iter().zip(sections) {
@@ -252,7 +259,12 @@ fn table_columns() -> Vec<&'static str> {
 fn heading(name: &str, notes: &[String], coverage: Coverage) -> String {
     let notes: String =
         notes.iter().map(|note| format!("    {},\n", toml::Value::from(&note[..]))).collect();
-    let ranges = [("vgs", coverage.vgs), ("vds", coverage.vds), ("frequency", coverage.frequency)];
+    let ranges = [
+        ("vgs", coverage.vgs),
+        ("vds", coverage.vds),
+        ("frequency", coverage.frequency),
+        ("temperature", coverage.celsius),
+    ];
     let ranges = ranges.into_iter().filter_map(|(name, range)| {
         range.map(|(least, most)| format!("{name} = [{least:?}, {most:?}]\n"))
     });

@@ -50,7 +50,8 @@ pub fn aligned(rows: &[Vec<String>], to_the_right: bool) -> String {
 }
 
 /// The short tables that are the point of their results.
-pub const HEADLINES: [&str; 12] = [
+pub const HEADLINES: [&str; 13] = [
+    "regions",
     "causes",
     "cells",
     "optima",

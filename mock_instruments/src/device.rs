@@ -2,7 +2,8 @@
 //!
 //! S-parameters come from nodal analysis, which shares no algebra with the extractor.
 
-use modeling::large_signal::{self, Kind, Memory, Model};
+use crate::dies::{GAAS_6K, GAN_3MM, GAN_HEMT, LDMOS, MESFET};
+use modeling::large_signal::{self, Kind, Memory, Model, Part};
 use modeling::resistor::{REFERENCE_CELSIUS, Resistor};
 use nalgebra::SMatrix;
 use rf::{Complex, Matrix2};
@@ -66,75 +67,35 @@ impl OperatingPoint {
     }
 }
 
-/// The 3 mm GaN die of Nunes' thesis (tables 2.2 to 2.4). The thesis gives no diodes, charging
-/// resistors, delay, trap laws or thermal resistance, and not all of the current's parameters:
-/// those are typical values. Its threshold of -2.36 V holds here for traps filled to 27 V.
-#[rustfmt::skip]
-const GAN_3MM: &[(&str, f64)] = &[
-    ("beta", 1.165), ("VT0", -2.6), ("gamma", -0.3), ("alphaT", 0.02), ("VST", 0.095),
-    ("VK", 3.95), ("Delta", 0.96), ("VL", 0.786), ("plin", 1.219),
-    ("alpha", 0.4), ("psat", 1.228), ("lambda", 0.002),
-    ("Cgs0", 2.878e-12), ("Ags0", 4.395e-12), ("Kgs0", 3.625), ("VCgs0", -2.748),
-    ("Ags1", 2.768e-12), ("Kgs1", 1.159), ("VCgs1", -0.285),
-    ("Cgd0", 0.1e-12), ("Agd0", 1.162e-12), ("Kgd0", -0.0756), ("VCgd0", 5.738),
-    ("Cds0", 0.398e-12), ("Ads0", 1.123e-12), ("Kds0", -0.0156), ("VCds0", -24.975),
-    ("Rgs", 0.35), ("Rgd", 1.0), ("tau", 2.5e-12), ("Isat", 2e-12), ("nVt", 0.0465),
-    ("Rg", 1.29), ("Rd", 0.93), ("Rs", 0.09), ("Cpg", 26.6e-15), ("Cpd", 68.8e-15),
-    ("Lg", 54.1e-12), ("Ld", 167.3e-12), ("Ls", 4.95e-12),
-    ("AVT", 0.45), ("KVT", 0.05), ("VVT", 26.0), ("Aa", -0.12), ("Ka", 0.06), ("Va", 30.0),
-    ("weight1", 1.0), ("capture1", 30e-6), ("emission1", 300e-6),
-    ("weight2", 1.0), ("capture2", 2e-3), ("emission2", 70e-3),
-    ("Rth", 5.0), ("Cth", 0.026), ("betaTh", -1.3014e-3),
-];
-
-/// A GaAs MESFET with the threshold and the gm of that of Kim and others. The rest is typical.
-#[rustfmt::skip]
-const MESFET: &[(&str, f64)] = &[
-    ("Ipk0", 0.2), ("Vpks", -1.55), ("Dvpks", -0.25), ("P1", 1.25), ("P2", -0.1), ("P3", 0.15),
-    ("Alphar", 0.5), ("Alphas", 0.15), ("Lambda", 0.03),
-    ("Cgspi", 0.5e-12), ("Cgs0", 0.3e-12), ("P10", 2.5), ("P11", 1.4), ("P20", 0.2), ("P21", 0.3),
-    ("Cgdpi", 0.08e-12), ("Cgd0", 0.1e-12), ("P40", 1.0), ("P41", 0.4), ("P30", 0.0), ("P31", 0.2),
-    ("Cds", 0.2e-12), ("Rgs", 1.5), ("Rgd", 3.0), ("tau", 3e-12), ("Isat", 1e-12), ("nVt", 0.033),
-    ("Rg", 1.0), ("Rd", 0.8), ("Rs", 0.5), ("Lg", 80e-12), ("Ld", 80e-12), ("Ls", 10e-12),
-    ("Cpg", 30e-15), ("Cpd", 30e-15),
-];
-
-/// A 10 W LDMOS, with typical values.
-#[rustfmt::skip]
-const LDMOS: &[(&str, f64)] = &[
-    ("beta", 1.2), ("VT0", 2.0), ("gamma", 0.0), ("alphaT", 0.02), ("VST", 0.1), ("VK", 2.4),
-    ("Delta", 0.6), ("VL", 0.8), ("plin", 1.0), ("alpha", 0.5), ("psat", 0.6), ("lambda", 0.001),
-    ("Cgs0", 10e-12), ("Ags0", 1.5e-12), ("Kgs0", 1.5), ("VCgs0", 1.9),
-    ("Ags1", 0.0), ("Kgs1", 1.0), ("VCgs1", 0.0),
-    ("Cgd0", 80e-15), ("Agd0", 200e-15), ("Kgd0", -0.15), ("VCgd0", 0.0),
-    ("Cds0", 3.8e-12), ("Ads0", 10e-12), ("Kds0", -0.07), ("VCds0", -2.0),
-    ("Rgs", 0.4), ("tau", 5e-12), ("Rg", 0.6), ("Rd", 0.5), ("Rs", 0.03),
-    ("Lg", 60e-12), ("Ld", 60e-12), ("Ls", 3e-12), ("Cpg", 50e-15), ("Cpd", 50e-15),
-];
-
-/// The 6 kΩ resistor of Zhu and others, with typical temperature laws.
-#[rustfmt::skip]
-const GAAS_6K: &[(&str, f64)] = &[
-    ("R0", 6000.0), ("Is", 2.4e-3), ("tc_R0", 2.6e-3), ("tc_Is", -1.9e-3),
-    ("Rth", 4200.0), ("Cth", 2.2e-7), ("Ib", 5e-11), ("alpha_b", 0.42),
-];
-
 /// The activation energies of the two trap cells' emission, in electronvolts.
 const ENERGIES: [(&str, f64); 2] = [("emission1", 0.35), ("emission2", 0.57)];
 /// For less than this many seconds, a device bears twice its rated currents.
 const BRIEF: f64 = 500e-6;
 
+/// The last trap cell has no weight in any die, so it holds the gate voltage that a lag remembers.
+const GATE_CELL: usize = 2;
+
+/// The share of a gate step that adds to it at first, and the time in which that fades.
+fn gate_lag(model: &Model) -> Option<[f64; 2]> {
+    let has_lag = model.kind() == Kind::SimulatedHemt;
+    Some([model.get("disp_gg").filter(|_| has_lag)?, model.get("tau_disp")?])
+}
+
 impl Device {
     pub(crate) const NOMINAL_KELVIN: f64 = 298.15;
 
     /// The names that [`Device::named`] knows.
-    pub const NAMES: &[&str] = &["gan-3mm", "gan-400um", "gaas-6k", "ldmos", "mesfet"];
+    pub const NAMES: &[&str] = &["gan-3mm", "gan-400um", "gan-hemt", "gaas-6k", "ldmos", "mesfet"];
 
     /// The device of that name.
     pub fn named(name: &str) -> Option<Self> {
         match name {
             "gan-3mm" => Some(Self::gan_3mm()),
             "gan-400um" => Some(Self::gan_3mm().scaled(0.4 / 3.0)),
+            "gan-hemt" => Some(Self {
+                body: Body::Fet(Model::new(Kind::SimulatedHemt, GAN_HEMT).ok()?),
+                ..Self::gan_3mm()
+            }),
             "mesfet" => Some(Self {
                 body: Body::Fet(Model::new(Kind::Angelov, MESFET).ok()?),
                 ratings: Ratings {
@@ -222,6 +183,9 @@ impl Device {
             let name = match (model.kind(), name) {
                 (Kind::Angelov, "VT0") => "Vpks",
                 (Kind::Angelov, "beta") => "Ipk0",
+                (Kind::SimulatedHemt, "VT0") => "VT",
+                (Kind::SimulatedHemt, "beta") => "gain",
+                (Kind::SimulatedHemt, "Cgs0") => "Csheet",
                 _ => name,
             };
             let changed = change(model.get(name).unwrap_or(f64::NAN));
@@ -249,7 +213,10 @@ impl Device {
         // Beyond any chuck's reach, and before `beta` would pass zero.
         let rise = (kelvin - Self::NOMINAL_KELVIN).min(700.0);
         self.change("VT0", |volts| volts + threshold_shift);
-        self.change("beta", |beta| beta * (1.0 - 1.3014e-3 / 1.165 * rise));
+        match self.model().is_some_and(|model| model.has(Part::Temperature)) {
+            true => self.change("Tamb", |celsius| celsius + rise),
+            false => self.change("beta", |beta| beta * (1.0 - 1.3014e-3 / 1.165 * rise)),
+        }
         for (name, energy) in ENERGIES {
             let exponent = energy / 8.617_333e-5 * (kelvin.recip() - Self::NOMINAL_KELVIN.recip());
             self.change(name, |seconds| {
@@ -306,7 +273,13 @@ impl Device {
     /// The currents at these terminal voltages, once traps and heat have settled.
     pub(crate) fn operating_point(&self, vgs: f64, vds: f64) -> OperatingPoint {
         match &self.body {
-            Body::Fet(model) => OperatingPoint::of(model.operating_point(vgs, vds), vgs, vds),
+            Body::Fet(model) => {
+                let mut point = OperatingPoint::of(model.operating_point(vgs, vds), vgs, vds);
+                if gate_lag(model).is_some() {
+                    point.inside.memory.cells[GATE_CELL] = vgs;
+                }
+                point
+            }
             Body::Resistor(resistor, celsius) => {
                 OperatingPoint::at(vgs, vds, 0.0, resistor.dc_current(vds, *celsius).min(1.0))
             }
@@ -323,6 +296,10 @@ impl Device {
         let mut point = match &self.body {
             Body::Fet(model) => {
                 let mut frozen = model.frozen(memory);
+                if let Some([share, _]) = gate_lag(model) {
+                    let shift = share * (gate - memory.cells[GATE_CELL]);
+                    frozen.set("VT", frozen.get("VT").unwrap_or_default() - shift).ok();
+                }
                 let outer = model.extrinsic();
                 let wired =
                     frozen.set("Rg", outer.rg + ohms[0]).and(frozen.set("Rd", outer.rd + ohms[1]));
@@ -349,7 +326,13 @@ impl Device {
     pub(crate) fn relax(&self, memory: &mut Memory, at: &OperatingPoint, seconds: f64) -> [f64; 4] {
         match &self.body {
             Body::Fet(model) => {
-                model.relax(memory, at.inside.inner[2], at.inside.inner[2] * at.id, seconds)
+                let (lagging, vds) = (memory.cells[GATE_CELL], at.inside.inner[2]);
+                let mut left = model.relax(memory, vds, vds * at.id, seconds);
+                if let Some([_, time]) = gate_lag(model) {
+                    left[GATE_CELL] = (-seconds / time).exp();
+                    memory.cells[GATE_CELL] = at.vgs + (lagging - at.vgs) * left[GATE_CELL];
+                }
+                left
             }
             Body::Resistor(resistor, _) => {
                 [0.0, 0.0, 0.0, resistor.relax(&mut memory.rise, at.vds * at.id, seconds)]
@@ -394,7 +377,11 @@ impl Device {
         ] {
             stamp(branch, branch, y);
         }
-        stamp((drain, source), (gate, behind_cgs), inner.gm * (-jw * inner.tau).exp());
+        stamp((gate, behind_cgs), (drain, source), inner.ggs_by_vds + jw * inner.cgs_by_vds);
+        stamp((gate, behind_cgd), (drain, source), jw * inner.cgd_by_vds);
+        let lag = gate_lag(model)
+            .map_or(Complex::ZERO, |[share, time]| share * jw * time / (1.0 + jw * time));
+        stamp((drain, source), (gate, behind_cgs), inner.gm * ((-jw * inner.tau).exp() + lag));
         let z = nodal.fixed_view::<7, 7>(0, 0).into_owned().try_inverse().unwrap_or_default();
         Matrix2::new(z[(0, 0)], z[(0, 1)], z[(1, 0)], z[(1, 1)]) * (2.0 / 50.0) - Matrix2::IDENTITY
     }
@@ -424,6 +411,22 @@ mod tests {
             device.relax(&mut memory, &at, 0.03);
         }
         assert!(first > 1.15 * settled && (respond(&memory).id / settled - 1.0).abs() < 1e-6);
+    }
+
+    #[test]
+    fn the_physics_style_die_lags_behind_a_gate_step_and_ends_at_its_dc_point() {
+        let device = Device::named("gan-hemt").unwrap();
+        let mut memory = device.operating_point(-5.0, 10.0).memory();
+        let mut after = |seconds: f64| {
+            for _ in 0..100 {
+                let at = device.respond(&memory, [-1.5, 10.0], [0.0; 2]);
+                device.relax(&mut memory, &at, seconds / 100.0);
+            }
+            device.respond(&memory, [-1.5, 10.0], [0.0; 2]).id
+        };
+        let (first, cool, hot) = (after(1e-7), after(2e-4), after(5.0));
+        assert!(cool > 1.08 * first && hot < 0.99 * cool, "{first}, {cool}, {hot}");
+        assert!((hot / device.operating_point(-1.5, 10.0).id - 1.0).abs() < 1e-6);
     }
 
     #[test]

@@ -4,6 +4,7 @@
 
 mod chuck;
 mod device;
+mod dies;
 mod fault;
 mod instruments;
 mod monitor;

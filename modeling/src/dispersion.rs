@@ -6,7 +6,7 @@ use crate::fitting::search::{Guess, Search, Sum};
 use crate::fitting::uncertainty::Estimates;
 use crate::large_signal::equations::{current, power_factor};
 use crate::large_signal::{Kind, Model, Parameter, Part};
-use crate::model_fit::current::inner_voltages;
+use crate::model_fit::surface::inner_voltages;
 use crate::model_fit::{self, FitError, ModelFit};
 use crate::signal::{NoSignal, Signal, Trend};
 use crate::statistics::{largest, rms};
@@ -95,6 +95,9 @@ pub fn fit_dc_curves(points: &[DcPoint]) -> Result<ModelFit, FitError> {
 
 /// Fits the five corrections to a model of the DC curves, and returns it with them.
 pub fn fit_dispersion(model: &Model, lines: &[LoadLine]) -> Result<(Extraction, Model), FitError> {
+    let twin = (model.has_memory() && model.has_steady_memory_only()).then(|| model.dc_twin());
+    let twin = twin.transpose()?;
+    let model = twin.as_ref().unwrap_or(model);
     check(model, lines)?;
     let traces: Vec<Trace> = lines.iter().map(|line| Trace::new(line, model)).collect();
     let part = |is_held_out: bool| {
@@ -128,6 +131,11 @@ pub fn fit_dispersion(model: &Model, lines: &[LoadLine]) -> Result<(Extraction, 
     let found = search.descend(&search.guesses(), 100, &residuals);
     let mut result = Extraction::new("dispersion");
     Estimates::new(&search, &found.values, &residuals).report(&mut result);
+    if twin.is_some() {
+        result.warnings.push(
+            "the corrections stand for traps and heat, so the model's current is fitted anew to its own DC curves, without them".into(),
+        );
+    }
 
     let error = |traces: &mut dyn Iterator<Item = &Trace>, values: &[f64]| {
         rms(traces.flat_map(|trace| trace.misses(model, values))) / peak

@@ -3,10 +3,13 @@
 //! A problem hands over its normal equations, not its Jacobian, so that it can use its own
 //! structure to form them. Damping is relative to the diagonal: farads and ohms need no scaling.
 
+use crate::statistics::median;
+use multiversion::multiversion;
 use nalgebra::{DMatrix, DVector};
 
 const MAX_EVALUATIONS: usize = 300;
 const FIRST_DAMPING: f64 = 1e-6;
+const FIRST_EVEN_DAMPING: f64 = 1e-3;
 const LEAST_DAMPING: f64 = 1e-12;
 
 /// A sum of squares and its Gauss-Newton model at one point.
@@ -23,6 +26,20 @@ pub(crate) struct Quadratic {
 impl Quadratic {
     pub(crate) fn zero(size: usize) -> Self {
         Self { cost: 0.0, gradient: DVector::zeros(size), curvature: DMatrix::zeros(size, size) }
+    }
+
+    /// From the lower triangle, row by row, of MᵀM for M = [r, J].
+    pub(crate) fn of_triangle(mut sums: impl Iterator<Item = f64>, size: usize) -> Self {
+        let mut quadratic = Self::zero(size);
+        quadratic.cost = sums.next().unwrap_or_default();
+        for row in 0..size {
+            quadratic.gradient[row] = sums.next().unwrap_or_default();
+            for (column, sum) in (0..=row).zip(&mut sums) {
+                quadratic.curvature[(row, column)] = sum;
+                quadratic.curvature[(column, row)] = sum;
+            }
+        }
+        quadratic
     }
 
     /// By forward differences, for parameters that are scaled to about 1.
@@ -87,23 +104,33 @@ pub(crate) fn minimize(
     tolerance: f64,
     linearize: impl Fn(&[f64]) -> Quadratic,
 ) -> Solution {
-    minimize_within(MAX_EVALUATIONS, start, bounds, tolerance, linearize)
+    let pace = Pace { evaluations: MAX_EVALUATIONS, tolerance, even_damping: 0.0 };
+    minimize_within(pace, start, bounds, linearize)
 }
 
-/// As [`minimize`], with at most this many evaluations.
+#[derive(Clone, Copy)]
+pub(crate) struct Pace {
+    pub(crate) evaluations: usize,
+    pub(crate) tolerance: f64,
+    /// Damps every parameter as if its curvature were larger by this share of the median one.
+    /// That holds back those that the data hardly sees yet. They must be scaled alike.
+    pub(crate) even_damping: f64,
+}
+
+/// As [`minimize`], at the caller's pace.
 pub(crate) fn minimize_within(
-    evaluations: usize,
+    Pace { evaluations, tolerance, even_damping }: Pace,
     start: &[f64],
     bounds: &[Bounds],
-    tolerance: f64,
     linearize: impl Fn(&[f64]) -> Quadratic,
 ) -> Solution {
     let mut values: Vec<f64> = start.iter().zip(bounds).map(|(x, b)| b.admit(*x)).collect();
     let mut here = linearize(&values);
-    let (mut damping, mut growth) = (FIRST_DAMPING, 4.0);
+    let first_damping = if even_damping > 0.0 { FIRST_EVEN_DAMPING } else { FIRST_DAMPING };
+    let (mut damping, mut growth) = (first_damping, 4.0);
     let mut rejected = false;
     for _ in 0..evaluations {
-        let Some(trial) = damped_trial(&here, &values, bounds, damping) else {
+        let Some(trial) = damped_trial(&here, &values, bounds, damping, even_damping) else {
             damping *= 100.0;
             continue;
         };
@@ -144,6 +171,7 @@ fn damped_trial(
     values: &[f64],
     bounds: &[Bounds],
     damping: f64,
+    even_damping: f64,
 ) -> Option<Vec<f64>> {
     let pressed = |i: usize| {
         let (value, slope) = (values[i], at.gradient[i]);
@@ -154,10 +182,14 @@ fn damped_trial(
         (0..values.len()).rev().filter(|&i| at.curvature[(i, i)] > 0.0 && !pressed(i)).collect();
     let mut trial = values.to_vec();
     let mut gradient = at.gradient.clone();
+    let floor = match even_damping > 0.0 {
+        true => even_damping * median(free.iter().map(|&i| at.curvature[(i, i)])),
+        false => 0.0,
+    };
     loop {
         let scale: Vec<f64> = free.iter().map(|&i| at.curvature[(i, i)].sqrt().recip()).collect();
         let entry = |k: usize, l: usize| match k == l {
-            true => 1.0 + damping,
+            true => 1.0 + damping * (1.0 + floor * scale[k] * scale[k]),
             false => at.curvature[(free[l], free[k])] * scale[k] * scale[l],
         };
         let descent = free.iter().zip(&scale).map(|(&i, scale)| -gradient[i] * scale);
@@ -181,12 +213,12 @@ fn damped_trial(
 
 /// Cholesky's method, which here skips the zeros that lead each row: they stay zero. In a joint
 /// fit, each member's own parameters then cost no more than their own block.
-fn solve_positive_definite(
-    entry: impl Fn(usize, usize) -> f64,
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn solve_positive_definite<F: Fn(usize, usize) -> f64>(
+    entry: F,
     mut right: Vec<f64>,
 ) -> Option<Vec<f64>> {
     let size = right.len();
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(x, y)| x * y).sum::<f64>();
     let (mut lower, mut starts) = (vec![0.0; size * size], Vec::with_capacity(size));
     for k in 0..size {
         let start = (0..k).find(|&l| entry(k, l) != 0.0).unwrap_or(k);
@@ -207,6 +239,22 @@ fn solve_positive_definite(
         }
     }
     Some(right)
+}
+
+/// Several sums side by side, which the compiler may not make of one.
+#[inline(always)]
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let rest = a_rest.iter().zip(b_rest).map(|(x, y)| x * y).sum::<f64>();
+    if a_blocks.is_empty() {
+        return rest;
+    }
+    let mut sums = [0.0; 8];
+    for (a, b) in a_blocks.iter().zip(b_blocks) {
+        (0..8).for_each(|k| sums[k] += a[k] * b[k]);
+    }
+    let [a, b, c, d] = [0, 1, 2, 3].map(|k| sums[k] + sums[k + 4]);
+    (a + c) + (b + d) + rest
 }
 
 /// The inverse of a curvature matrix. A direction that the data does not see comes out huge

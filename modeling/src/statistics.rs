@@ -1,5 +1,7 @@
 //! Small estimators that the closed-form methods share.
 
+pub(crate) const GOLDEN_STEP: f64 = 0.618_033_988_749_895;
+
 /// The median of the finite values; NaN if there is none.
 pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut sorted: Vec<f64> = values.into_iter().filter(|value| value.is_finite()).collect();
@@ -48,5 +50,5 @@ pub(crate) fn spread(count: usize, most: usize) -> impl Iterator<Item = usize> {
 /// steps of the golden ratio never do.
 pub(crate) fn scattered(count: usize, most: usize) -> impl Iterator<Item = usize> {
     let share = most as f64 / count as f64;
-    (0..count).filter(move |index| (*index as f64 * 0.618_033_988_749_895).fract() < share)
+    (0..count).filter(move |index| (*index as f64 * GOLDEN_STEP).fract() < share)
 }

@@ -51,7 +51,7 @@ impl Driven {
                 .into());
             }
             Self::Dispersion { into: None } => {
-                let dc = fit_dc_curves(&data.dc)?;
+                let dc = fit_dc_curves(&data.plain_dc())?;
                 let (mut result, model) = fit_dispersion(&dc.model, &data.load_lines)?;
                 result.parameters.extend(dc.result.parameters);
                 result

@@ -63,8 +63,8 @@ pub(super) fn explain(cause: ExtractionError, options: &Options, warnings: &[Str
             error.help("check fmin and fmax, and the frequency unit in the files")
         }
         ExtractionError::MissingExtrinsics(_) => error.help(
-            "add cold-FET data (pinched off and with the channel open), or give them: \
-             --extrinsics FILE, or --fix Rg=1.2ohm,Lg=50pH,…; if all of it is cold, add --cold",
+            "add cold-FET data (pinched off and with the channel open); or fit them to the hot \
+             biases with --hot-only; or give them: --extrinsics FILE, or --fix Rg=1.2ohm,Lg=50pH,…; if all of it is cold, add --cold",
         ),
         _ => warnings.first().into_iter().fold(error, Error::help),
     }

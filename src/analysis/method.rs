@@ -5,9 +5,9 @@ use super::{Analysis, Driven, Pulsed, Subject, despite_bugs};
 use crate::error::{Error, Result};
 use crate::health::NEGLIGIBLE_CURRENT;
 use crate::inputs::Measurements;
-use modeling::dc_iv::{self, DcPoint};
+use modeling::dc_iv;
 use modeling::large_signal::Kind;
-use modeling::model_fit::{self, ModelFit};
+use modeling::model_fit::{self, IvPoint, ModelFit};
 use modeling::signal::Signal;
 use modeling::small_signal::{self, BiasPoint, Extrinsic, Fit, Options};
 use std::collections::HashSet;
@@ -53,7 +53,7 @@ impl Method {
             Self::SmallSignal { .. } | Self::Model { .. } => std::mem::take(&mut data.sweeps),
             _ => Vec::new(),
         };
-        data.warnings.extend(repeats(&sweeps));
+        data.warnings.extend(repeats(&sweeps, matches!(self, Self::Model { .. })));
         let analysis = match self {
             Self::SmallSignal { band, then } => {
                 let fit = small_signal::extract(sweeps, band);
@@ -81,13 +81,15 @@ impl Method {
                     .map_err(|cause| Failure::with_band(cause, band, &data.warnings))?;
                 whole_model(Arc::new(circuits), &data.dc, band, fit)?
             }
-            Self::Iv(options) => of_model(model_fit::fit_iv(&data.all_dc(), options)?, None),
+            Self::Iv(options) => {
+                of_model(model_fit::fit_iv_with_ambient(&data.all_dc(), options)?, None)
+            }
             Self::Pulsed(method) => method.run(data)?,
             Self::Driven(method) => method.run(data)?,
             Self::DcIv if data.dc.is_empty() => {
                 return Err(Error::input("there are no DC points: `dc-iv` reads runs").into());
             }
-            Self::DcIv => Analysis::new(dc_iv::extract(&data.dc), Subject::Curves),
+            Self::DcIv => Analysis::new(dc_iv::extract(&data.plain_dc()), Subject::Curves),
             Self::BiasSearch => {
                 Analysis::new(dc_iv::bias_found(data.sought.first()), Subject::Curves)
             }
@@ -105,9 +107,17 @@ impl Analysis {
     }
 }
 
-fn repeats(sweeps: &[BiasPoint]) -> Option<String> {
-    let distinct: HashSet<_> =
-        sweeps.iter().map(|point| (point.vgs.to_bits(), point.vds.to_bits())).collect();
+fn repeats(sweeps: &[BiasPoint], follows_ambient: bool) -> Option<String> {
+    // A vendor's bias may be known by its current alone, and a model may span temperatures.
+    let place = |point: &BiasPoint| {
+        let gate = if point.vgs.is_nan() { point.id.unwrap_or_default() } else { point.vgs };
+        let warmth = point
+            .celsius
+            .filter(|_| follows_ambient)
+            .map(|celsius| (celsius / 10.0).round() as i64);
+        (gate.to_bits(), point.vds.to_bits(), warmth)
+    };
+    let distinct: HashSet<_> = sweeps.iter().map(place).collect();
     let repeats = sweeps.len() - distinct.len();
     (repeats > 0).then(|| {
         format!("{repeats} biases repeat another: all are taken as one device at one temperature")
@@ -116,11 +126,11 @@ fn repeats(sweeps: &[BiasPoint]) -> Option<String> {
 
 fn whole_model(
     circuits: Arc<Fit>,
-    curves: &[DcPoint],
+    curves: &[IvPoint],
     band: &Options,
     options: &model_fit::Options,
 ) -> Fitted<Analysis> {
-    let fit = model_fit::fit_model(&circuits, curves, band, options)?;
+    let fit = model_fit::fit_model_with_ambient(&circuits, curves, band, options)?;
     let mut analysis = of_model(fit, Some(circuits));
     analysis.facts.extend(choices(band));
     Ok(analysis)
@@ -137,7 +147,8 @@ fn choices(options: &Options) -> Vec<(String, String)> {
     let given = Extrinsic::ELEMENTS.iter().zip(options.given).filter(|(_, value)| value.is_some());
     let held = given.map(|((name, _), _)| *name).collect::<Vec<_>>().join(", ");
     let ports = if options.swap_ports { "swapped: the gate is on port 2" } else { "" };
-    let facts = [("Held, not fitted", &held[..]), ("Ports", ports)];
+    let source = if options.hot_only { "from the hot biases alone" } else { "" };
+    let facts = [("Held, not fitted", &held[..]), ("Extrinsic elements", source), ("Ports", ports)];
     facts
         .into_iter()
         .filter(|(_, text)| !text.is_empty())

@@ -5,7 +5,7 @@ use super::{Analysis, Subject};
 use crate::error::Error;
 use crate::inputs::Measurements;
 use modeling::large_signal::Model;
-use modeling::model_fit::{FitError, Limit};
+use modeling::model_fit::{self, FitError, Limit};
 use modeling::signal::Signal;
 use modeling::small_signal::{BiasPoint, Options};
 use modeling::{Extraction, pulsed, resistor};
@@ -16,7 +16,7 @@ pub type Base = Option<(Model, Vec<String>)>;
 #[derive(Clone)]
 pub enum Pulsed {
     Lag { band: Options },
-    IsoDynamic { band: Options, limits: Vec<Limit> },
+    IsoDynamic { band: Options, fit: model_fit::Options },
     TrapStep { into: Base },
     Thermal { into: Base, by_kelvin: Option<f64> },
     Resistor { limits: Vec<Limit> },
@@ -53,8 +53,8 @@ impl Pulsed {
                 let result = pulsed::pulsed_iv(&data.pulsed, &cold, band);
                 (result.map_err(|cause| Failure::with_band(cause, band, &data.warnings))?, None)
             }
-            Self::IsoDynamic { band, limits } => {
-                let fit = pulsed::iso_dynamic(&data.pulsed, &cold, band, limits);
+            Self::IsoDynamic { band, fit } => {
+                let fit = pulsed::iso_dynamic_with(&data.pulsed, &cold, band, fit);
                 let fit = fit.map_err(|cause| Failure::with_band(cause, band, &data.warnings))?;
                 (fit.result, Some((fit.model, Vec::new())))
             }

@@ -13,6 +13,9 @@ use crate::settings::Settings;
 use crate::terminal::{aligned, remark};
 use crate::wording;
 
+/// No fitted family shares its equations, so the demo's figure is an honest one.
+const DEVICE: &str = "gan-hemt";
+
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
@@ -22,13 +25,14 @@ pub struct Arguments {
 }
 
 pub async fn execute(arguments: &Arguments, settings: &Settings) -> Result<()> {
-    let (_simulator, bench) = sim::Simulation::on_this_thread().start_bench(settings.data())?;
+    let (_simulator, bench) =
+        sim::Simulation::on_this_thread(DEVICE).start_bench(settings.data())?;
     // Built-ins by name, so that no file in the working folder changes the demo.
-    let recipe = Source::built_in("recipes", "whole-chain")?;
+    let recipe = Source::built_in("recipes", "neural-chain")?;
     let steps = order::steps_of(&recipe, |name| Source::built_in("recipes", name))?;
     let order = Order {
         recipe,
-        device: Source::built_in("devices", sim::DEFAULT_DEVICE)?,
+        device: Source::built_in("devices", DEVICE)?,
         steps,
         sample: "simulated".into(),
         notes: String::new(),
@@ -37,7 +41,7 @@ pub async fn execute(arguments: &Arguments, settings: &Settings) -> Result<()> {
     presentation.digest = Some(digest);
     if presentation.shows_bar() {
         remark(
-            "Modelling a simulated GaN HEMT from cold and pulsed measurements, and then checking the model by load-pull.",
+            "Fitting a neural model to cold and pulsed measurements of a simulated GaN HEMT, and then checking it by load-pull.",
         );
     }
     presentation.start(&bench, &order, settings.data(), &Notifier::default()).await
@@ -61,17 +65,18 @@ fn digest(ending: &Ending) -> Option<String> {
         .into_iter()
         .chain((0..).map_while(row))
         .collect();
-    let [loads, power, efficiency] =
-        ["compared_loads", "pout_error_max_db", "efficiency_error_max"]
+    let [loads, power, efficiency, at_any_drive] =
+        ["compared_loads", "pout_error_max_db", "efficiency_error_max", "sweep_pout_error_max_db"]
             .map(|name| result["metrics"][name].as_f64());
     let places = [("model", model.join(MODEL_FILE)), ("contours", check.join(REPORT_FILE))]
         .map(|(name, path)| vec![name.into(), path.display().to_string()]);
     Some(format!(
-        "{}\n\nAt the {} loads inside the 2 dB contour, the model is within {:.2} dB and {:.1} points of efficiency.\n\n{}",
+        "{}\n\nAt the {} loads inside the 2 dB contour, the model is within {:.2} dB and {:.1} points of efficiency.\nThat is in compression; at any drive, it is within {:.2} dB.\n\n{}",
         aligned(&rows, false),
         loads?,
         power?,
         100.0 * efficiency?,
+        at_any_drive?,
         aligned(&places, false)
     ))
 }

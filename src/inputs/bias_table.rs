@@ -18,7 +18,8 @@ pub(super) struct Row {
 }
 
 pub(super) fn read(path: &Path, hints: &super::Hints) -> Result<Vec<Row>> {
-    parse(&hints.text_of(path)?, hints.bare_current()).map_err(|cause| Error::parsing(path, cause))
+    parse(&hints.text_of(path)?, hints.bare_current(), hints.may_lack_vgs)
+        .map_err(|cause| Error::parsing(path, cause))
 }
 
 /// Whether the text has a header that names files.
@@ -37,11 +38,16 @@ fn header(line: &str) -> Option<(usize, Parsed<Layout>)> {
         let file = FILE_NAMES
             .iter()
             .find_map(|name| cells.iter().position(|cell| letters(cell) == *name))?;
-        Some((file, Layout::of_header(&cells, delimiter)?))
+        let by_current = || Layout::naming(&cells, delimiter, [1, 3]);
+        Some((file, Layout::of_header(&cells, delimiter).or_else(by_current)?))
     })
 }
 
-fn parse(text: &str, bare_current: i32) -> std::result::Result<Vec<Row>, ParseError> {
+fn parse(
+    text: &str,
+    bare_current: i32,
+    may_lack_vgs: bool,
+) -> std::result::Result<Vec<Row>, ParseError> {
     let mut lines = lines(text);
     // Whatever stands above the header is a title. The header also shows the delimiter.
     let (number, (file, layout)) = (lines.find_map(|(number, line)| Some((number, header(line)?))))
@@ -59,6 +65,16 @@ fn parse(text: &str, bare_current: i32) -> std::result::Result<Vec<Row>, ParseEr
             ("", _) => return Err(ParseError::new(line, "this row names no file")),
             (file, [Some(vgs), Some(vds), ig, id]) => {
                 Row { line, file: file.replace('\\', "/"), bias: FileBias { vgs, vds, ig, id } }
+            }
+            (file, [None, Some(vds), ig, id @ Some(_)]) if may_lack_vgs => Row {
+                line,
+                file: file.replace('\\', "/"),
+                bias: FileBias { vgs: f64::NAN, vds, ig, id },
+            },
+            (_, [None, Some(_), _, Some(_)]) => {
+                let why =
+                    "this row lacks its vgs, for which id stands only in `small-signal --hot-only`";
+                return Err(ParseError::new(line, why));
             }
             _ => return Err(ParseError::new(line, "this row lacks its vgs or its vds")),
         });
@@ -93,7 +109,7 @@ mod tests {
             "file\tvgs\tvds\tid\n\tV\t(V)\tmA\nsub/a.s2p\t-1.75\t9\t250\n",
             "# typed by hand\nfile   vgs  vds  id_A\nsub/a.s2p  -1.75  9  2.5E-1\n",
         ] {
-            let rows = parse(text, 0).unwrap();
+            let rows = parse(text, 0, false).unwrap();
             assert_eq!(
                 (rows.len(), &rows[0].file[..], rows[0].bias),
                 (1, "sub/a.s2p", wanted),
@@ -113,7 +129,7 @@ mod tests {
             ("file,vgs,vg,vds\n", 1, "mean the same"),
             ("file,vgs,vds\na.s2p,1,2\na.s2p,1,3\n", 3, "line 2 already"),
         ] {
-            let error = parse(text, 0).unwrap_err();
+            let error = parse(text, 0, false).unwrap_err();
             assert!(error.line == line && error.message.contains(cause), "{text}: {error}");
         }
     }

@@ -53,6 +53,20 @@ pub(super) fn of_file(
     Ok((vgs.zip(vds).map(|(vgs, vds)| FileBias { vgs, vds, ig, id }), doubt))
 }
 
+/// For a file that gives no vgs: vds and id by their names, or else as vendors write them in a
+/// name, such as `28V_125mA`.
+pub(super) fn by_current(stem: &str, comments: &[String]) -> Parsed<Option<FileBias>> {
+    static BARE: LazyLock<Regex> = LazyLock::new(|| {
+        pattern(r"(?:^|[\s_,-])(\d+(?:[.p]\d+)?) ?v[\s_,-]*(\d+(?:[.p]\d+)?) ?ma(?:$|[^a-z/])")
+    });
+    let (in_comments, in_name) = (in_lines(comments)?, in_text(stem)?);
+    let [_, vds, ig, id] = std::array::from_fn(|index| in_comments[index].or(in_name[index]));
+    let stem = stem.to_lowercase();
+    let bare = |group: usize| BARE.captures(&stem)?[group].replace('p', ".").parse::<f64>().ok();
+    let id = id.or(bare(2).map(|milliamperes| rf::units::scale(milliamperes, -3)));
+    Ok(vds.or(bare(1)).filter(|_| id.is_some()).map(|vds| FileBias { vgs: f64::NAN, vds, ig, id }))
+}
+
 fn has_both_voltages(found: &Found) -> bool {
     !found[..2].contains(&None)
 }
@@ -192,6 +206,15 @@ mod tests {
             Ok((Some(FileBias { vgs: -2.0, vds: 5.0, ig: None, id: Some(0.05) }), None))
         );
         assert_eq!(voltages("die_28V_125mA", &[]), Ok(None));
+    }
+
+    #[test]
+    fn a_vendor_s_bias_has_the_current_in_the_place_of_vgs() {
+        let bias = |stem| by_current(stem, &[]).unwrap().map(|bias| (bias.vds, bias.id));
+        for stem in ["TG-2-02_3p3V_60mA", "fet 3.3 V 60 mA 25C", "a_Vds3p3V_Idq60mA", "3.3V60mA"] {
+            assert_eq!(bias(stem), Some((3.3, Some(0.06))), "{stem}");
+        }
+        assert_eq!(["die_28V", "60mA", "x28V_60mA", "28V_60max"].map(bias), [None; 4]);
     }
 
     #[test]

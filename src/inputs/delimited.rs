@@ -60,13 +60,22 @@ pub(super) struct Layout {
 impl Layout {
     /// `None` unless `cells` name the first two quantities.
     pub(super) fn of_header(cells: &[String], delimiter: u8) -> Option<Parsed<Self>> {
+        Self::naming(cells, delimiter, [0, 1])
+    }
+
+    /// `None` unless `cells` name these two quantities.
+    pub(super) fn naming(
+        cells: &[String],
+        delimiter: u8,
+        needed: [usize; 2],
+    ) -> Option<Parsed<Self>> {
         let found = QUANTITIES.map(|(names, _)| {
             let headings = cells.iter().enumerate();
             headings
                 .filter_map(|(index, cell)| Some((index, unit_after(cell, names)?)))
                 .collect::<Vec<_>>()
         });
-        if found[0].is_empty() || found[1].is_empty() {
+        if needed.iter().any(|quantity| found[*quantity].is_empty()) {
             return None;
         }
         let mut columns = [None; 4];

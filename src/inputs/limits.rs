@@ -14,7 +14,11 @@ pub fn among(
     let known: Vec<_> = known.collect();
     let found = known.iter().find(|known| known.name.eq_ignore_ascii_case(name.trim()));
     found.copied().ok_or_else(|| {
-        let names: Vec<_> = known.iter().map(|parameter| parameter.name).collect();
+        let names: Vec<_> = known
+            .iter()
+            .filter(|parameter| !parameter.is_weight())
+            .map(|parameter| parameter.name)
+            .collect();
         unknown_name(&format!("{model} parameter"), name, &names)
     })
 }

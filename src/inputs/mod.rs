@@ -24,6 +24,7 @@ use indexmap::IndexSet;
 pub use load_pull::Pulled;
 use modeling::dc_iv::DcPoint;
 use modeling::dispersion::LoadLine;
+use modeling::model_fit::IvPoint;
 use modeling::pulsed::{PulsedPoint, Record};
 use modeling::resistor::ResistorData;
 use modeling::small_signal::{BiasPoint, Z0};
@@ -40,7 +41,7 @@ pub struct Measurements {
     pub facts: Vec<(String, String)>,
     pub warnings: Vec<String>,
     pub sweeps: Vec<BiasPoint>,
-    pub dc: Vec<DcPoint>,
+    pub dc: Vec<IvPoint>,
     /// The points at which a wanted drain current was reached.
     pub sought: Vec<DcPoint>,
     pub pulsed: Vec<PulsedPoint>,
@@ -72,6 +73,8 @@ pub struct Hints {
     pub current_exponent: Option<i32>,
     /// The drain voltages of all S-parameters are zero, whatever their files say.
     pub are_all_cold: bool,
+    /// A bias of Touchstone files may have the drain current in the place of vgs.
+    pub may_lack_vgs: bool,
 }
 
 #[derive(Default, Clone, Copy, PartialEq)]
@@ -122,6 +125,7 @@ impl Hints {
 /// A bias as a user's file gives it.
 #[derive(Debug, Clone, Copy, PartialEq)]
 struct FileBias {
+    /// NaN where `id` stands in its place.
     vgs: f64,
     vds: f64,
     ig: Option<f64>,
@@ -268,7 +272,7 @@ impl Measurements {
         match if bias_table::is_one(&text) { Tables::Biases } else { hints.tables } {
             Tables::Biases => touchstone::load_table(path, None, hints, self).map(drop),
             Tables::Curves => iv_table::load(path, &text, hints, &mut self.warnings)
-                .map(|points| self.dc.extend(points)),
+                .map(|points| self.dc.extend(points.into_iter().map(IvPoint::from))),
             Tables::Presets => self.add_presets(path, hints),
             Tables::Quiescents => self.add_quiescents(path, hints),
             Tables::Records => self.add_records(path, hints),
@@ -288,22 +292,17 @@ impl Measurements {
         })
     }
 
+    /// The DC points, without their temperatures.
+    pub fn plain_dc(&self) -> Vec<DcPoint> {
+        self.dc.iter().map(|point| point.dc).collect()
+    }
+
     /// The DC points, and the currents that came with S-parameters.
-    pub fn all_dc(&self) -> Vec<DcPoint> {
-        let key = |point: &DcPoint| [point.vgs, point.vds, point.id].map(f64::to_bits);
+    pub fn all_dc(&self) -> Vec<IvPoint> {
+        let key = |point: &IvPoint| [point.vgs, point.vds, point.id].map(f64::to_bits);
         let listed: HashSet<_> = self.dc.iter().map(key).collect();
-        let of_sweeps = self.sweeps.iter().filter_map(|bias| {
-            Some(DcPoint {
-                vgs: bias.vgs,
-                vds: bias.vds,
-                ig: bias.ig.unwrap_or(f64::NAN),
-                id: bias.id?,
-            })
-        });
-        self.dc
-            .iter()
-            .copied()
-            .chain(of_sweeps.filter(|point| !listed.contains(&key(point))))
-            .collect()
+        let of_sweeps = self.sweeps.iter().filter(|bias| bias.id.is_some()).map(IvPoint::of);
+        let unlisted = of_sweeps.filter(|point| !listed.contains(&key(point)));
+        self.dc.iter().copied().chain(unlisted).collect()
     }
 }

@@ -9,6 +9,7 @@ use crate::profiles::quantity::{Kind, Temperature, ZERO_CELSIUS};
 use crate::pulse::{self, Pulse};
 use crate::storage::{Flag, Header, Point, Reading, Run, Status};
 use modeling::dc_iv::DcPoint;
+use modeling::model_fit::IvPoint;
 use modeling::pulsed::{PulsedPoint, Record};
 use modeling::resistor::{REFERENCE_CELSIUS, ResistorSample};
 use modeling::small_signal::BiasPoint;
@@ -48,7 +49,9 @@ impl Measurements {
                 vds -= if vds == 0.0 { 0.0 } else { drain * reading.id };
             }
             let dc = DcPoint { vgs, vds, ig: reading.ig, id: reading.id };
-            self.dc.push(dc);
+            let celsius =
+                header.temperature.or(point.temperature).map(|kelvin| kelvin - ZERO_CELSIUS);
+            self.dc.push(IvPoint::new(dc, celsius));
             if matches!(point.bias.gate, Gate::DrainCurrent(_)) && point.flags.is_empty() {
                 self.sought.push(dc);
             }
@@ -60,7 +63,7 @@ impl Measurements {
                     header.frequencies.clone(),
                     point.s,
                 );
-                (sweep.ig, sweep.id) = (Some(reading.ig), Some(reading.id));
+                (sweep.ig, sweep.id, sweep.celsius) = (Some(reading.ig), Some(reading.id), celsius);
                 self.sweeps.push(sweep);
             }
         }

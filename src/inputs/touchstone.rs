@@ -9,7 +9,8 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 const BIAS_HELP: &str = "list the files in a bias.csv with the columns file,vgs,vds; or put the bias in each \
-    file's comments (`! Vgs = -2.5 V, Vds = 28 V`) or name (`Vgs_-2p5V_Vds_28V.s2p`)";
+    file's comments (`! Vgs = -2.5 V, Vds = 28 V`) or name (`Vgs_-2p5V_Vds_28V.s2p`); \
+    with `small-signal --hot-only`, id may stand for vgs (`28V_125mA.s2p`)";
 
 pub(super) fn is_named_like(path: &Path) -> bool {
     let extension = extension(path);
@@ -113,11 +114,16 @@ pub(super) fn load_files(paths: &[PathBuf], hints: &Hints, all: &mut Measurement
             Some(rows) => {
                 (rows.iter().find(|row| path.ends_with(&row.file)).map(|row| row.bias), None)
             }
-            None => bias_text::of_file(
-                &path.file_stem().unwrap_or_default().to_string_lossy(),
-                &file.comments,
-            )
-            .map_err(|why| Error::reading(path, why).help(BIAS_HELP))?,
+            None => {
+                let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+                let found = match bias_text::of_file(&stem, &file.comments) {
+                    Ok((None, doubt)) if hints.may_lack_vgs => {
+                        bias_text::by_current(&stem, &file.comments).map(|bias| (bias, doubt))
+                    }
+                    found => found,
+                };
+                found.map_err(|why| Error::reading(path, why).help(BIAS_HELP))?
+            }
         };
         Ok((bias.map(|bias| at_bias(path, &file, bias)).transpose()?, doubt))
     };

@@ -10,6 +10,7 @@ use crate::plan::{Planner, Pulsing};
 use crate::profiles::quantity::{Quantity, Second, Volt, or_default};
 use crate::profiles::sweep::Sweep;
 use crate::pulse::{Preset, Pulse, Timeline, doubts};
+use modeling::model_fit;
 use modeling::small_signal::Options;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
@@ -49,6 +50,9 @@ struct Grid {
 pub fn pulsed_iv(planner: &mut Planner) -> Result<Procedure> {
     let (file, recipe) = (planner.recipe.parse::<Curves>()?, planner.recipe);
     file.pulse.get_ref().refuse_preset(planner)?;
+    if file.vna.is_some() {
+        file.extract.refuse_model(planner)?;
+    }
     let of_presets = file.presets.as_ref().map(|presets| presets.steps(recipe)).transpose()?;
     if let Some(span) = of_presets
         .map(|mut steps| steps.swap_remove(0).1)
@@ -110,7 +114,9 @@ pub fn double_pulse(planner: &mut Planner) -> Result<Procedure> {
     if planner.points.is_empty() {
         return Err(recipe.error(all[0].1.clone(), "no `vds` is at or below a preset"));
     }
-    file.finish(pulse, planner, |band| Pulsed::IsoDynamic { band, limits: Vec::new() })
+    let mut fit = model_fit::Options::default();
+    fit.kind = file.extract.kind(recipe)?;
+    file.finish(pulse, planner, |band| Pulsed::IsoDynamic { band, fit })
 }
 
 impl Curves {
@@ -147,14 +153,13 @@ impl Curves {
         &self,
         pulse: Pulse,
         planner: &Planner,
-        method: fn(Options) -> Pulsed,
+        method: impl FnOnce(Options) -> Pulsed,
     ) -> Result<Procedure> {
         let settle = or_default(&self.settle, 0.5, 0.0..=3600.0, "settle", planner.recipe)?;
         let gate = Timeline::new(pulse, planner.pulser()?.edge).sweep_gate();
         let sweep =
             self.vna.as_ref().map(|vna| vna.get_ref().gated_setup(gate, planner)).transpose()?;
-        let band =
-            sweep.as_ref().map(|sweep| self.extract.band_alone(sweep, planner)).transpose()?;
+        let band = sweep.as_ref().map(|sweep| self.extract.band(sweep, planner)).transpose()?;
         let pulsing = Pulsing {
             averages: self.pulse.get_ref().averages(),
             doubts: doubts::of_pulse(&pulse, settle, planner.device),

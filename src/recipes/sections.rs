@@ -223,17 +223,25 @@ impl ExtractSection {
         })
     }
 
+    /// For a recipe that always gives a model.
+    pub(super) fn kind(&self, recipe: &Source) -> Result<Kind> {
+        let kind = |name: &Spanned<String>| {
+            limits::kind(name.get_ref()).map_err(|error| error.at(recipe.place(name.span())))
+        };
+        self.model.as_ref().map_or(Ok(Kind::default()), kind)
+    }
+
     /// For a recipe that has no choice of model.
-    pub(super) fn band_alone(&self, sweep: &SweepSetup, planner: &Planner) -> Result<Options> {
+    pub(super) fn refuse_model(&self, planner: &Planner) -> Result<()> {
         match &self.model {
             Some(name) => {
                 Err(planner.recipe.error(name.span(), "this recipe has no choice of model"))
             }
-            None => self.band(sweep, planner),
+            None => Ok(()),
         }
     }
 
-    fn band(&self, sweep: &SweepSetup, planner: &Planner) -> Result<Options> {
+    pub(super) fn band(&self, sweep: &SweepSetup, planner: &Planner) -> Result<Options> {
         let (mut options, recipe) = (Options::default(), planner.recipe);
         options.given =
             Extrinsic::ELEMENTS.map(|(name, _)| planner.inherited.extrinsics.get(name).copied());

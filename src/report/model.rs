@@ -1,6 +1,6 @@
 //! The plots of an `iv` or a `model` result.
 
-use super::plot::{Panel, Section, curves, family};
+use super::plot::{Axes, Colour, Panel, Plot, Section, Series, curves, family};
 use super::small_signal::comparison;
 use modeling::large_signal::Model;
 use modeling::small_signal::FittedBias;
@@ -27,7 +27,8 @@ pub fn sections(
         family(&points, "vds", "vgs", &["id", "gds"]),
         family(&points, "vgs", "vds", &["id", "gm", "ig"]),
     ];
-    let mut sections = vec![Section { title: "DC currents".into(), note, panels }];
+    let mut sections = Vec::from_iter(result.tables.get("held_out").and_then(error_maps));
+    sections.push(Section { title: "DC currents".into(), note, panels });
     let Some(elements) = result.tables.get("biases") else { return sections };
 
     let columns = ["gm", "gds", "Cgs", "Cgd", "Cds", "s_error"];
@@ -61,6 +62,44 @@ pub fn sections(
         panels: panels.collect(),
     });
     sections
+}
+
+/// Where in the plane of the biases a second model misses the points that it has not seen.
+fn error_maps(held_out: &Table) -> Option<Section> {
+    let map = |name: &str, title: &str, edges: [f64; 4]| {
+        let (vds, vgs) = (&held_out["vds"].values, &held_out["vgs"].values);
+        let errors = || held_out[name].values.iter().map(|error| 100.0 * error.abs()).enumerate();
+        let class = |error: f64| edges.iter().filter(|edge| error >= **edge).count();
+        let colour = |rank: usize| Colour::of_curve(rank, edges.len() + 1);
+        let dots = |rank: usize| {
+            let rows = errors().filter(|(_, error)| error.is_finite() && class(*error) == rank);
+            Series::dots(rows.map(|(row, _)| (vds[row], vgs[row])).collect(), colour(rank))
+        };
+        let label = |rank: usize| match edges.get(rank) {
+            Some(edge) => (format!("below {edge} %"), colour(rank)),
+            None => (format!("{} % or more", edges[rank - 1]), colour(rank)),
+        };
+        let (axes, series) =
+            (Axes::cartesian("vds", "V", "V"), (0..=edges.len()).map(dots).collect());
+        let plot = Plot { title: "vgs".into(), axes, series };
+        let panel = Panel::plain((0..=edges.len()).map(label).collect(), vec![plot]);
+        errors()
+            .any(|(_, error)| error.is_finite())
+            .then(|| Panel { title: Some(title.into()), ..panel })
+    };
+    let panels: Vec<Panel> = [
+        map("s_error", "s_error", [1.0, 2.5, 5.0, 10.0]),
+        map("id_error", "Error of the drain current, as a share of its peak", [0.1, 0.3, 1.0, 3.0]),
+    ]
+    .into_iter()
+    .flatten()
+    .collect();
+    let note = "A second model was fitted to 70 % of the points. Each dot is one of the others, coloured by that model's error there.";
+    (!panels.is_empty()).then(|| Section {
+        title: "Map of the held-out errors".into(),
+        note: note.into(),
+        panels,
+    })
 }
 
 /// Central differences of the measured and of the modelled current, along `swept`.

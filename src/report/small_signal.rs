@@ -29,11 +29,18 @@ pub fn sections(result: &Extraction, biases: &[FittedBias]) -> Vec<Section> {
     }];
     if !hot.is_empty() {
         let table = &result.tables["intrinsic"];
+        // A vendor's biases may be known by their current alone.
+        let gate = if table["vgs"].values.iter().any(|vgs| vgs.is_nan()) { "id" } else { "vgs" };
+        let mut panels = vec![family(table, gate, "vds", &ELEMENTS)];
+        panels.extend(
+            (gate == "vgs")
+                .then(|| Panel { open: false, ..family(table, "vds", "vgs", &ELEMENTS) }),
+        );
         let k_frequency = rf::units::format(result.metrics["k_frequency"], "Hz");
         sections.push(Section {
             title: "Elements against bias".into(),
             note: format!("Undetermined values are left out. fT and fmax are the model's, and K is at {k_frequency}."),
-            panels: vec![family(table, "vgs", "vds", &ELEMENTS), Panel { open: false, ..family(table, "vds", "vgs", &ELEMENTS) }],
+            panels,
         });
     }
     for (title, biases) in [("Cold states", cold), ("Hot biases", hot)]
@@ -83,11 +90,11 @@ pub(super) fn comparison(
         ];
         Plot { title: title.into(), axes, series }
     };
-    let mut name = format!(
-        "vgs = {} V, vds = {} V",
-        rf::units::significant(point.vgs, 4),
-        rf::units::significant(point.vds, 4)
-    );
+    let gate = match point.id.filter(|_| point.vgs.is_nan()) {
+        Some(id) => format!("id = {}", rf::units::format(id, "A")),
+        None => format!("vgs = {} V", rf::units::significant(point.vgs, 4)),
+    };
+    let mut name = format!("{gate}, vds = {} V", rf::units::significant(point.vds, 4));
     if !point.label.starts_with("vgs = ") {
         name = format!("{name} ({})", point.label);
     }

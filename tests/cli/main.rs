@@ -18,6 +18,7 @@ mod makers;
 mod manual;
 mod measuring;
 mod models;
+mod neural;
 mod noise;
 mod pulsed;
 mod pulsed_safety;

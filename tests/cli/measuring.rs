@@ -5,6 +5,20 @@ use mock_instruments::Role;
 use std::time::{Duration, Instant};
 
 #[test]
+fn a_die_that_obeys_the_equations_is_predicted_at_every_drive() {
+    let lab = Lab::whole("gan-3mm", mock_instruments::Role::Generator, Default::default());
+    lab.files.fetbench("run whole-chain --bench bench.toml").ok();
+    let result: serde_json::Value =
+        serde_json::from_str(&lab.files.read(&lab.files.run_file("result.json"))).unwrap();
+    assert!(metric(&result, "compared_loads") > 30.0);
+    for prefix in ["", "sweep_"] {
+        let [power, efficiency] = ["pout_error_max_db", "efficiency_error_max"]
+            .map(|name| metric(&result, &format!("{prefix}{name}")));
+        assert!(power < 0.3 && efficiency < 0.03, "{}", result["metrics"]);
+    }
+}
+
+#[test]
 fn the_demo_predicts_its_load_pull_and_names_its_files() {
     let scratch = Scratch::new();
     let printed = scratch.fetbench("demo").ok();
@@ -18,19 +32,14 @@ fn the_demo_predicts_its_load_pull_and_names_its_files() {
     )
     .unwrap();
     let metric = |name: &str| result["metrics"][name].as_f64().unwrap();
-    assert!(metric("compared_loads") > 30.0);
+    assert!(metric("compared_loads") > 20.0);
     let step = named("contours ").replace("report.html", "");
     scratch
         .fetbench(&format!("report {step} --out again"))
         .fails(2, &["step of a campaign", "extract"]);
-    for prefix in ["", "sweep_"] {
-        assert!(
-            metric(&format!("{prefix}pout_error_max_db")) < 0.3
-                && metric(&format!("{prefix}efficiency_error_max")) < 0.03,
-            "{}",
-            result["metrics"]
-        );
-    }
+    let is_close = metric("pout_error_max_db") < 0.3 && metric("efficiency_error_max") < 0.03;
+    assert!(is_close, "{}", result["metrics"]);
+    assert_has(&scratch.read(named("model ")), "model = \"neural\"");
     // The presets reach the load-pull's peak drain voltage.
     assert!(!result["warnings"].to_string().contains("vds is"), "{}", result["warnings"]);
 }

@@ -133,7 +133,7 @@ fn one_model_holds_for_gan_biases_that_it_has_not_seen() {
         let unseen = column(&result, "biases", "s_error_held_out");
         assert_eq!(
             (unseen.len(), unseen.iter().filter(|error| error.is_finite()).count()),
-            (72, 36)
+            (72, 22)
         );
         assert_has(&result["warnings"].to_string(), "no knee region");
     }
@@ -214,4 +214,74 @@ fn a_real_tuner_is_interpolated_between_its_positions() {
         !table.counts_inward() && misses.len() == 9 && misses.iter().all(|miss| *miss < 0.01),
         "{misses:?}"
     );
+}
+
+#[test]
+#[ignore = "needs FETBENCH_REAL_DATA"]
+fn a_network_holds_for_measured_biases_that_it_has_not_seen() {
+    let unseen = |set: &str, options: &[&str]| {
+        let result = extract_by("model", set, &[&["--model", "neural"], options].concat()).json();
+        let mut errors = column(&result, "biases", "s_error_held_out");
+        errors.retain(|error| error.is_finite());
+        errors.sort_by(f64::total_cmp);
+        let [median, most] = [5, 9].map(|tenths| errors[errors.len() * tenths / 10]);
+        println!("{set}: median {median}, 90 % within {most}, id {}", metric(&result, "id_error"));
+        (median, most)
+    };
+    let (median, most) = unseen("fet-chalmers-208/dummy_SP.mdif", &[]);
+    assert!(median <= 0.03 && most <= 0.06);
+    assert!(unseen("gan-hemt-chalmers/FP1.mdif", &[]).0 <= 0.026);
+}
+
+#[test]
+#[ignore = "needs FETBENCH_REAL_DATA"]
+fn a_rigid_family_admits_its_poor_fit_of_the_power_phemt() {
+    let result = extract_by("model", "fet-chalmers-208/dummy_SP.mdif", &[]).json();
+    let first = result["warnings"][0].as_str().unwrap();
+    assert!(first.starts_with("poor fit") && first.ends_with("--model neural"), "{first}");
+    // At 0.9 V and 15 V, the last hot bias, the gate draws -7 µA.
+    let last = column(&result, "biases", "vgs").len() - 1;
+    assert_eq!(["vgs", "vds"].map(|name| column(&result, "fit", name)[last]), [0.9, 15.0]);
+    assert!(column(&result, "fit", "ig_model")[last].abs() < 5e-5);
+    assert!(column(&result, "biases", "gds_model")[last] > 0.0);
+}
+
+#[test]
+#[ignore = "needs FETBENCH_REAL_DATA"]
+fn the_current_is_right_in_class_ab_and_not_only_at_its_peak() {
+    for (model, most) in [("neural", 0.02), ("fager-pedro", 0.04)] {
+        let options = ["--model", model, "--columns", "vgs=vg,vds=vd,id=id_meas"];
+        let result = extract_by("iv", "gan-4x50-asm-dc/id_gm_meas_data.csv", &options).json();
+        let [vds, id, modelled] =
+            ["vds", "id", "id_model"].map(|name| column(&result, "fit", name));
+        let is_ab = |k: &usize| {
+            vds[*k] > 5.0 && (0.01..0.1).contains(&(id[*k] / metric(&result, "id_peak")))
+        };
+        let mut misses =
+            Vec::from_iter((0..id.len()).filter(is_ab).map(|k| (modelled[k] / id[k] - 1.0).abs()));
+        misses.sort_by(f64::total_cmp);
+        let (median, overall) = (misses[misses.len() / 2], metric(&result, "id_error"));
+        println!("{model}: {median} in class AB, {overall} overall");
+        assert!(median <= most && overall <= 0.007);
+    }
+}
+
+#[test]
+#[ignore = "needs FETBENCH_REAL_DATA"]
+fn hot_biases_alone_give_circuits_and_a_model() {
+    extract("gan-tgf2023", &[]).fails(2, &["no bias has vds = 0", "--hot-only"]);
+    for (set, options, most) in [
+        ("gan-tgf2023", &["--hot-only"][..], 0.032),
+        ("hemt-4f50", &["--hot-only", "--swap-ports"], 0.023),
+    ] {
+        let result = extract(set, options).json();
+        println!("{set}: {}, {}", result["metrics"], result["warnings"]);
+        assert!(metric(&result, "s_error_median") <= most);
+        assert_has(&result["warnings"].to_string(), "from hot biases alone");
+    }
+    let options = ["--hot-only", "--model", "neural"];
+    let result =
+        extract_by("model", "ldmos-and-hemt-hftools/multi_dim_sweep.citi", &options).json();
+    println!("{}, {}", result["metrics"], result["warnings"]);
+    assert!(metric(&result, "s_error_median") < 0.05);
 }

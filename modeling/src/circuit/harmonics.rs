@@ -5,7 +5,9 @@
 
 use super::corrections::Corrections;
 use super::reduced::SHUNT_SIEMENS;
-use crate::large_signal::equations::{Controls, apply_memory, branches, slow_places};
+use crate::large_signal::equations::{
+    Controls, apply_heat, apply_memory, apply_traps, branches, branches_with, current,
+};
 use crate::large_signal::{Kind, Model, Part, drive_factors, seeded};
 use crate::newton::Jacobian;
 use crate::numbers::{Dual, Lanes, WIDTH, operator};
@@ -13,6 +15,10 @@ use multiversion::multiversion;
 use rf::Complex;
 use std::f64::consts::TAU;
 use std::ops::Add;
+
+/// In kelvin. A step of the temperature that is this small is taken along the tangent.
+const LINEAR_STEP: f64 = 0.01;
+const MOST_HEAT_STEPS: usize = 12;
 
 /// The instants of one period, and the tables that go between them and spectra.
 pub(super) struct Sampling {
@@ -106,10 +112,12 @@ impl Sampling {
 /// A FET, with room for its waveforms.
 pub(super) struct PeriodicFet {
     kind: Kind,
-    /// The whole model, if it has traps or heat. They move three of `parameters`.
+    /// The whole model, if it has traps or heat. They move some parameters of the current.
     with_memory: Option<Model>,
     /// Whether the traps and the heat are set from outside, instead of by the waveform.
     is_held: bool,
+    /// The latest rise in temperature, from which the search for the next starts.
+    rise: f64,
     pub(super) corrections: Option<Corrections>,
     omega: f64,
     parameters: Vec<Lanes>,
@@ -117,12 +125,13 @@ pub(super) struct PeriodicFet {
     /// At each harmonic, from vgs and from vds to `drive`.
     factors: Vec<[Complex; 2]>,
     drive: Vec<f64>,
+    controls: Vec<Controls<Lanes>>,
     /// The three currents, then the three charges.
     values: Vec<[Lanes; 6]>,
     value_spectra: [Vec<f64>; 6],
-    /// ggs, ggd, gm, gds; Cgs, Cgd, Cds; Cgs and Cgd by vds.
-    slopes: Vec<[Lanes; 9]>,
-    slope_spectra: [Vec<f64>; 9],
+    /// ggs, ggd, gm, gds; Cgs, Cgd, Cds; Cgs, Cgd and ggs by vds.
+    slopes: Vec<[Lanes; 10]>,
+    slope_spectra: [Vec<f64>; 10],
 }
 
 impl PeriodicFet {
@@ -135,6 +144,7 @@ impl PeriodicFet {
             kind: model.kind(),
             with_memory: model.has_memory().then(|| model.clone()),
             is_held: false,
+            rise: 0.0,
             corrections: Corrections::of(model, omega, sampling),
             omega,
             dual_parameters: parameters.iter().map(|value| Dual::fixed(*value)).collect(),
@@ -143,9 +153,10 @@ impl PeriodicFet {
                 .map(|k| drive_factors(k as f64 * omega, tau, model.array(Part::Dispersion)))
                 .collect(),
             drive: vec![0.0; sampling.length()],
+            controls: Vec::new(),
             values: vec![[Lanes::ZERO; 6]; sampling.blocks],
             value_spectra: std::array::from_fn(|_| room.clone()),
-            slopes: vec![[Lanes::ZERO; 9]; sampling.blocks],
+            slopes: vec![[Lanes::ZERO; 10]; sampling.blocks],
             slope_spectra: std::array::from_fn(|_| room.clone()),
         }
     }
@@ -174,33 +185,43 @@ impl PeriodicFet {
         let Some(model) = &self.with_memory else { return };
         let mut values = model.values().to_vec();
         apply_memory(self.kind, &mut values, trap_state, rise);
-        for place in slow_places(self.kind) {
+        for place in self.kind.range_of(Part::Current) {
             self.parameters[place] = Lanes::splat(values[place]);
             self.dual_parameters[place] = Dual::fixed(self.parameters[place]);
         }
     }
 
-    /// Fills the traps as the waveform of vds does, in a cold channel. Returns their state.
-    fn fill_traps(&mut self, vds: &[Lanes]) -> f64 {
-        let state = self
-            .with_memory
-            .as_ref()
-            .map_or(0.0, |model| model.periodic_trap_state(vds.iter().flat_map(|block| block.0)));
-        self.remember(state, 0.0);
-        state
-    }
-
-    /// Scales the cold channel's current, in `values`, by the heat that it then makes.
-    fn heat_up(&mut self, vds: &[Lanes], trap_state: f64) {
+    /// Fills the traps as the waveform does, and finds the temperature at which the channel makes
+    /// the heat that keeps it there. Leaves the channel's current in `values`.
+    #[inline(always)]
+    fn settle(&mut self) {
         let Some(model) = &self.with_memory else { return };
-        let ([rth, _, by_kelvin], scale) =
-            (model.array(Part::Heat), model.values()[slow_places(self.kind)[2]]);
-        let energy: f64 =
-            vds.iter().zip(&self.values).map(|(volts, values)| (*volts * values[2]).sum()).sum();
-        let cold_rise = rth * energy / (vds.len() * WIDTH) as f64;
-        let factor = (1.0 - cold_rise * by_kelvin / scale).recip();
-        self.values.iter_mut().for_each(|values| values[2] = values[2] * factor);
-        self.remember(trap_state, cold_rise * factor);
+        let drain_volts = self.controls.iter().flat_map(|at| at.vds.0);
+        let trap_state = model.periodic_trap_state(drain_volts);
+        let mut trapped = model.values().to_vec();
+        apply_traps(self.kind, &mut trapped, trap_state);
+        let rth = model.part(Part::Heat)[0] / (self.controls.len() * WIDTH) as f64;
+        let mut rise = if self.rise.is_finite() { self.rise } else { 0.0 };
+        let mut currents = vec![Dual::<Lanes, 1>::fixed(Lanes::ZERO); self.controls.len()];
+        let mut step = 0.0;
+        for _ in 0..MOST_HEAT_STEPS {
+            let parameters = seeded_by_rise(self.kind, &trapped, rise);
+            let mut energy = Dual::fixed(Lanes::ZERO);
+            for (ids, at) in currents.iter_mut().zip(&self.controls) {
+                *ids = current(self.kind, &parameters, Dual::fixed(at.drive), Dual::fixed(at.vds));
+                energy = energy + *ids * Dual::fixed(at.vds);
+            }
+            step = (rth * energy.value.sum() - rise) / (1.0 - rth * energy.slopes[0].sum());
+            rise += step;
+            if step.abs() < LINEAR_STEP || step.is_nan() {
+                break;
+            }
+        }
+        for (values, ids) in self.values.iter_mut().zip(currents) {
+            values[2] = ids.value + ids.slopes[0] * step;
+        }
+        self.rise = rise;
+        self.remember(trap_state, rise);
     }
 
     /// The parameters of the current, as the last call of [`currents`] has left them.
@@ -220,6 +241,17 @@ impl PeriodicFet {
     }
 }
 
+/// The current's parameters at this rise in temperature, with their derivatives by it.
+fn seeded_by_rise(kind: Kind, values: &[f64], rise: f64) -> Vec<Dual<Lanes, 1>> {
+    let mut all: Vec<Dual<f64, 1>> = values.iter().map(|value| Dual::fixed(*value)).collect();
+    apply_heat(kind, &mut all, Dual::variable(rise, 0));
+    let widened = |one: &Dual<f64, 1>| Dual {
+        value: Lanes::splat(one.value),
+        slopes: one.slopes.map(Lanes::splat),
+    };
+    all[kind.range_of(Part::Current)].iter().map(widened).collect()
+}
+
 /// From the spectra of the three branches' voltages to those of their currents, less the shunts'.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub(super) fn currents(
@@ -229,17 +261,20 @@ pub(super) fn currents(
     currents: &mut [f64],
 ) {
     fet.find_drive(voltages);
-    let settles = fet.with_memory.is_some() && !fet.is_held;
-    let drain = |block| sampling.synthesize(&voltages[2 * sampling.length()..], block);
-    let vds: Vec<Lanes> = (0..if settles { sampling.blocks } else { 0 }).map(drain).collect();
-    let trap_state = settles.then(|| fet.fill_traps(&vds));
+    fet.controls.clear();
     for block in 0..sampling.blocks {
-        let [gs, gd, ds] =
-            branches(fet.kind, &fet.parameters, fet.voltages(sampling, voltages, block));
-        fet.values[block] = [gs.current, gd.current, ds.current, gs.charge, gd.charge, ds.charge];
+        let at = fet.voltages(sampling, voltages, block);
+        fet.controls.push(at);
     }
-    if let Some(trap_state) = trap_state {
-        fet.heat_up(&vds, trap_state);
+    let settles = fet.with_memory.is_some() && !fet.is_held;
+    if settles {
+        fet.settle();
+    }
+    let of_current = &fet.parameters[fet.kind.range_of(Part::Current)];
+    for (values, at) in fet.values.iter_mut().zip(&fet.controls) {
+        let ids = if settles { values[2] } else { current(fet.kind, of_current, at.drive, at.vds) };
+        let [gs, gd, ds] = branches_with(ids, fet.kind, &fet.parameters, *at);
+        *values = [gs.current, gd.current, ds.current, gs.charge, gd.charge, ds.charge];
     }
     if let Some(corrections) = &mut fet.corrections {
         let corrected = corrections.currents(sampling, voltages, &fet.drive);
@@ -280,13 +315,13 @@ pub(super) fn derivatives(
         let Controls { vgs, vgd, vds, drive } = fet.voltages(sampling, voltages, block);
         let [gs, gd, ds] = branches(fet.kind, &fet.dual_parameters, seeded([vgs, vgd, vds], drive));
         let ([cgs, cgs_by_vds], [cgd, cgd_by_vds]) = (gs.charge.slopes, gd.charge.slopes);
-        let (ggs, ggd, [gm, gds]) = (gs.current.slopes[0], gd.current.slopes[0], ds.current.slopes);
-        fet.slopes[block] =
-            [ggs, ggd, gm, gds, cgs, cgd, ds.charge.slopes[1], cgs_by_vds, cgd_by_vds];
+        let ([ggs, ggs_by_vds], [gm, gds]) = (gs.current.slopes, ds.current.slopes);
+        let (ggd, cds) = (gd.current.slopes[0], ds.charge.slopes[1]);
+        fet.slopes[block] = [ggs, ggd, gm, gds, cgs, cgd, cds, cgs_by_vds, cgd_by_vds, ggs_by_vds];
     }
     let length = sampling.length();
     sampling.analyze(&fet.slopes, 2 * length - 1, &mut fet.slope_spectra);
-    let [ggs, ggd, gm, gds, cgs, cgd, cds, cgs_by_vds, cgd_by_vds] = &fet.slope_spectra;
+    let [ggs, ggd, gm, gds, cgs, cgd, cds, cgs_by_vds, cgd_by_vds, ggs_by_vds] = &fet.slope_spectra;
     for k in 0..=sampling.harmonics {
         let jw = Complex::new(0.0, k as f64 * fet.omega);
         let mut rows = Rows { matrix: &mut *matrix, first, length, k };
@@ -295,7 +330,7 @@ pub(super) fn derivatives(
                 [mixing(ggs, k, l), mixing(ggd, k, l), mixing(gm, k, l), mixing(gds, k, l)];
             let [by_gate, by_drain] = fet.factors[l];
             rows.put(0, 0, l, ggs + mixing(cgs, k, l).then(jw));
-            rows.put(0, 2, l, mixing(cgs_by_vds, k, l).then(jw));
+            rows.put(0, 2, l, mixing(ggs_by_vds, k, l) + mixing(cgs_by_vds, k, l).then(jw));
             rows.put(1, 1, l, ggd + mixing(cgd, k, l).then(jw));
             rows.put(1, 2, l, mixing(cgd_by_vds, k, l).then(jw));
             rows.put(2, 0, l, gm.after(by_gate));

@@ -21,6 +21,8 @@ pub(super) struct Definition {
     pub(super) text: String,
     /// Whether it depends on each of [`VOLTAGES`].
     uses: [bool; 10],
+    /// Whether it is costly, and used by many others.
+    pub(super) is_shared: bool,
 }
 
 impl Definition {
@@ -153,6 +155,15 @@ impl Formula<'_> {
         )
     }
 
+    fn define(self, name: &str, is_shared: bool) -> Self {
+        let Term { text, uses, .. } = self.term();
+        let name = format!("{}{name}", self.0.prefix.get());
+        let definition = Definition { name, text, uses, is_shared };
+        let mention = (self.0.mention)(&definition);
+        self.0.definitions.borrow_mut().push(definition);
+        self.0.atom(mention, uses)
+    }
+
     fn call(self, function: &str) -> Self {
         let Term { text, uses, .. } = self.term();
         self.0.atom(format!("{function}({text})"), uses)
@@ -226,10 +237,14 @@ impl Real for Formula<'_> {
     }
 
     fn named(self, name: &'static str) -> Self {
-        let Term { text, uses, .. } = self.term();
-        let definition = Definition { name: format!("{}{name}", self.0.prefix.get()), text, uses };
-        let mention = (self.0.mention)(&definition);
-        self.0.definitions.borrow_mut().push(definition);
-        self.0.atom(mention, uses)
+        self.define(name, false)
+    }
+
+    fn shared(self, name: &'static str) -> Self {
+        self.define(name, true)
+    }
+
+    fn prefix_names(self, prefix: &'static str) {
+        self.0.prefix.set(prefix);
     }
 }

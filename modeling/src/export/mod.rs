@@ -43,14 +43,19 @@ fn heading(model: &Model, notes: &[String], marker: &str) -> String {
             format!("Fitted for {name} from {} to {}.", format(least, unit), format(most, unit))
         })
     });
+    let ambient = match coverage.celsius {
+        Some((least, most)) => {
+            format!("is at the ambient Tamb, which was fitted from {least:.0} to {most:.0} deg C")
+        }
+        None => "does not follow the ambient temperature".into(),
+    };
     let lines = [
         format!(
             "A FET, by the {} equations. Written by fetbench {}.",
             model.kind().name(),
             env!("CARGO_PKG_VERSION")
         ),
-        "Terminals: drain, gate, source. It has no noise, and does not follow the ambient temperature."
-            .into(),
+        format!("Terminals: drain, gate, source. It has no noise, and {ambient}."),
     ];
     comments(lines.into_iter().chain(fitted), notes, marker)
 }
@@ -66,7 +71,7 @@ fn resistor_heading(notes: &[String], marker: &str) -> String {
 /// The parts whose parameters an export has.
 fn parts(model: &Model) -> impl Iterator<Item = Part> {
     Part::ALL.iter().copied().filter(|part| match part {
-        Part::Traps | Part::Heat => model.has_memory(),
+        Part::Traps | Part::Heat | Part::Temperature => model.has_memory(),
         Part::Corrections => model.has(*part),
         _ => true,
     })

@@ -37,7 +37,11 @@ pub fn spice(model: &Model, name: &str, notes: &[String]) -> Result<String, Mode
         lines.push(format!("\n* {}", part.name()));
         lines.extend(model.entries(part).map(declaration));
     }
-    let definitions = definitions(model, |definition| definition.call(VOLTAGES));
+    // SPICE copies a function into every place that calls it, so a costly one gets a node.
+    let definitions = definitions(model, |definition| match definition.is_shared {
+        true => format!("v(n_{})", definition.name),
+        false => definition.call(VOLTAGES),
+    });
     lines.extend(equations(&definitions));
     lines.extend(access(model));
     lines.extend(intrinsic(model, &definitions));
@@ -132,6 +136,10 @@ fn intrinsic(model: &Model, definitions: &[Definition]) -> Vec<String> {
     lines.extend(
         branches
             .map(|(name, nodes)| format!("Bi{name} {nodes} I={{{}}}", call(&format!("i{name}")))),
+    );
+    let shared = definitions.iter().filter(|definition| definition.is_shared);
+    lines.extend(
+        shared.map(|Definition { name, .. }| format!("Bn_{name} n_{name} 0 V={{{}}}", call(name))),
     );
     if model.has_memory() {
         lines.push(

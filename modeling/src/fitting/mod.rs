@@ -1,5 +1,6 @@
 //! What all fits of model parameters share.
 
+pub(crate) mod field;
 pub(crate) mod search;
 mod sum;
 pub(crate) mod uncertainty;

@@ -2,20 +2,15 @@
 
 pub(crate) use super::sum::Sum;
 use crate::large_signal::{Allowed, Kind, Parameter, Part};
-use crate::least_squares::{Bounds, minimize_within};
+use crate::least_squares::{Bounds, Pace, minimize_within};
 use crate::model_fit::Limit;
-use crate::numbers::{Dual, Gradient};
+use crate::numbers::Gradient;
 use nalgebra::DVector;
 use rayon::prelude::*;
 
 /// Parameters that carry derivatives by themselves.
 pub(crate) fn variables(values: &[f64]) -> Vec<Gradient> {
     values.iter().enumerate().map(|(k, value)| Gradient::variable(*value, k)).collect()
-}
-
-/// The same, for an equation that is also differentiated by its two voltages.
-pub(crate) fn nested_variables(values: &[f64]) -> Vec<Dual<Gradient, 2>> {
-    variables(values).into_iter().map(Dual::fixed).collect()
 }
 
 /// What the data suggests of a parameter before any fit.
@@ -30,6 +25,14 @@ pub(crate) struct Guess {
 impl Guess {
     pub(crate) fn linear(value: f64, scale: f64, lower: f64, upper: f64) -> Self {
         Self { value, bounds: Bounds { lower, upper }, scale: Some(scale) }
+    }
+
+    pub(crate) fn free(value: f64, scale: f64) -> Self {
+        Self::linear(value, scale, f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    pub(crate) fn held(value: f64) -> Self {
+        Self::linear(value, if value == 0.0 { 1.0 } else { value.abs() }, value, value)
     }
 
     pub(crate) fn positive(value: f64, lower: f64, upper: f64) -> Self {
@@ -123,6 +126,15 @@ impl Search {
         Self(pairs.map(|(parameter, guess)| Unknown::new(parameter, *guess, limits)).collect())
     }
 
+    pub(crate) fn joined<'a>(parts: impl IntoIterator<Item = &'a Self>) -> Self {
+        Self(parts.into_iter().flat_map(|part| part.0.iter().cloned()).collect())
+    }
+
+    /// Whether it trains a network, whose last digits take long and gain nothing.
+    pub(crate) fn has_weights(&self) -> bool {
+        self.0.iter().any(|unknown| unknown.parameter.is_weight())
+    }
+
     pub(crate) fn guesses(&self) -> Vec<f64> {
         self.0.iter().map(|unknown| unknown.guess.value).collect()
     }
@@ -166,16 +178,14 @@ impl Search {
         let centre = coordinates(&self.guesses());
         let linearize = |at: &[f64]| {
             let values = values(at);
-            let Sum { mut total, groups, rows, .. } = self.sum(&values, residuals, false);
+            let sum = self.sum(&values, residuals, false);
+            let (weight, mut total) = (sum.pull(), sum.total);
             let strides = self.0.iter().zip(&values).map(|(unknown, x)| unknown.stride(*x));
             let strides = DVector::from_iterator(at.len(), strides);
             total.gradient.component_mul_assign(&strides);
             total.curvature.component_mul_assign(&(&strides * strides.transpose()));
             let away = |k: usize| if self.0[k].is_drawn { at[k] - centre[k] } else { 0.0 };
-            let (away, weight) = (
-                DVector::from_fn(at.len(), |k, _| away(k)),
-                1.0 / (9.0 * ((groups * rows).max(1) as f64).sqrt()),
-            );
+            let away = DVector::from_fn(at.len(), |k, _| away(k));
             // The misfit is multiplied, not added to, so that no noise level need be known.
             let (factor, pull) = (1.0 + weight * away.norm_squared(), weight * total.cost);
             total.cost *= factor;
@@ -185,8 +195,11 @@ impl Search {
             total
         };
         let bounds: Vec<_> = bounds.collect();
-        let solution =
-            minimize_within(most, &coordinates(&self.admit(start)), &bounds, 1e-6, linearize);
+        let pace = match self.has_weights() {
+            true => Pace { evaluations: most, tolerance: 1e-4, even_damping: 1.0 },
+            false => Pace { evaluations: most, tolerance: 1e-6, even_damping: 0.0 },
+        };
+        let solution = minimize_within(pace, &coordinates(&self.admit(start)), &bounds, linearize);
         let cost = linearize(&solution.values).cost.min(f64::MAX);
         Found { values: values(&solution.values), cost, converged: solution.converged }
     }

@@ -37,6 +37,11 @@ impl Sum {
         }
     }
 
+    /// The share by which the cost grows when an unknown is one scale from its guess.
+    pub(super) fn pull(&self) -> f64 {
+        1.0 / (9.0 * ((self.groups * self.rows).max(1) as f64).sqrt())
+    }
+
     pub(super) fn flush(&mut self) {
         if self.waiting.is_empty() {
             return;

@@ -2,6 +2,7 @@
 
 use super::search::{Residuals, Search, Unknown};
 use crate::Extraction;
+use crate::large_signal::Parameter;
 use crate::least_squares::{inverse_curvature, sandwich};
 use crate::wording::all_of;
 use nalgebra::DMatrix;
@@ -29,14 +30,22 @@ impl Estimates {
     /// scatter among their groups shows. A model's misfit within one group is not independent.
     /// The distance that the pull toward the guesses has kept from the optimum is added.
     pub(crate) fn new(search: &Search, values: &[f64], residuals: &impl Residuals) -> Self {
-        let sum = search.sum(values, residuals, true);
+        let mut sum = search.sum(values, residuals, true);
         let is_inside = |k: &usize| !rests(&search.0[*k], values[*k]);
         let free: Vec<usize> = (0..values.len()).filter(is_inside).collect();
         let of_free = |all: &DMatrix<f64>| all.select_rows(&free).select_columns(&free);
-        let inverse = inverse_curvature(&of_free(&sum.total.curvature));
-        let scatter = sum.scatter.as_ref().map(|(scatter, _)| sandwich(&inverse, of_free(scatter)));
         let variance = sum.total.cost / sum.rows.saturating_sub(free.len()).max(1) as f64;
         let variance = variance.max(LEAST_NOISE.powi(2));
+        if search.has_weights() {
+            // The pull on a network's weights is part of the model, and no error of the fit.
+            let pull = sum.total.cost.max(variance) * sum.pull();
+            for (k, unknown) in search.0.iter().enumerate() {
+                sum.total.curvature[(k, k)] += pull / unknown.stride(values[k]).powi(2);
+            }
+            sum.total.gradient.fill(0.0);
+        }
+        let inverse = inverse_curvature(&of_free(&sum.total.curvature));
+        let scatter = sum.scatter.as_ref().map(|(scatter, _)| sandwich(&inverse, of_free(scatter)));
         let withheld = &inverse * sum.total.gradient.select_rows(&free);
         let mut stderr = vec![f64::NAN; values.len()];
         let mut correlation = DMatrix::zeros(values.len(), values.len());
@@ -57,11 +66,16 @@ impl Estimates {
         self.stderr[k]
     }
 
-    /// Keeps the first parameters only, for the report.
-    pub(crate) fn first(mut self, count: usize) -> Self {
-        self.unknowns.truncate(count);
-        self.values.truncate(count);
-        self
+    /// Keeps some of the parameters only, for the report.
+    pub(crate) fn only(self, is_kept: impl Fn(&Parameter) -> bool) -> Self {
+        let kept: Vec<usize> =
+            (0..self.values.len()).filter(|k| is_kept(self.unknowns[*k].parameter)).collect();
+        Self {
+            unknowns: kept.iter().map(|k| self.unknowns[*k].clone()).collect(),
+            values: kept.iter().map(|k| self.values[*k]).collect(),
+            stderr: kept.iter().map(|k| self.stderr[*k]).collect(),
+            correlation: self.correlation.select_rows(&kept).select_columns(&kept),
+        }
     }
 
     /// For a parameter whose error is small only because the fit rests on the edge of the data.

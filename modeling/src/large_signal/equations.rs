@@ -2,7 +2,7 @@
 //!
 //! Each function takes its part's parameters in the order of `parameters.rs`.
 
-use super::{Kind, Part};
+use super::{Kind, Part, neural, simulated_hemt};
 use crate::numbers::Real;
 
 /// Above this current a diode goes on as a straight line, which cannot overflow.
@@ -43,8 +43,8 @@ pub(crate) fn branches_with<T: Real>(
     parameters: &[T],
     at: Controls<T>,
 ) -> [Branch<T>; 3] {
-    let [qgs, qgd, qds] = charges(kind, &parameters[kind.range_of(Part::Charges)], at);
-    let [igs, igd] = diodes(&parameters[kind.range_of(Part::Diodes)], at);
+    let [qgs, qgd, qds] = charges(kind, parameters, at);
+    let [igs, igd] = gate_currents(kind, parameters, at);
     [
         Branch { current: igs.named("igs"), charge: qgs.named("qgs") },
         Branch { current: igd.named("igd"), charge: qgd.named("qgd") },
@@ -62,14 +62,21 @@ pub(crate) fn current<T: Real>(kind: Kind, parameters: &[T], vgs: T, vds: T) -> 
     match kind {
         Kind::FagerPedro => fager_pedro_current(exactly(parameters), vgs, vds),
         Kind::Angelov => angelov_current(exactly(parameters), vgs, vds),
+        Kind::Neural => neural::current(parameters, vgs, vds),
+        Kind::SimulatedHemt => simulated_hemt::current(parameters, vgs, vds),
     }
 }
 
+/// From all of a model's parameters.
 #[inline(always)]
 pub(crate) fn charges<T: Real>(kind: Kind, parameters: &[T], at: Controls<T>) -> [T; 3] {
+    let own = &parameters[kind.range_of(Part::Charges)];
+    let of_current = &parameters[kind.range_of(Part::Current)];
     match kind {
-        Kind::FagerPedro => fager_pedro_charges(exactly(parameters), at),
-        Kind::Angelov => angelov_charges(exactly(parameters), at),
+        Kind::FagerPedro => fager_pedro_charges(exactly(own), at),
+        Kind::Angelov => angelov_charges(exactly(own), at),
+        Kind::Neural => neural::charges(of_current, own, at),
+        Kind::SimulatedHemt => simulated_hemt::charges(of_current, own, at),
     }
 }
 
@@ -136,16 +143,22 @@ fn integral_from_zero<T: Real>(offset: T, slope: T, voltage: T) -> T {
     (((offset + slope * voltage) * 2.0).softplus() - (offset * 2.0).softplus()) / slope
 }
 
+/// The currents of the gate-source and the gate-drain diode, from all of a model's parameters.
 #[inline(always)]
-fn diodes<T: Real>(parameters: &[T], at: Controls<T>) -> [T; 2] {
-    let &[saturation, slope] = exactly(parameters);
+pub(crate) fn gate_currents<T: Real>(kind: Kind, parameters: &[T], at: Controls<T>) -> [T; 2] {
+    let &[saturation, slope] = exactly(&parameters[kind.range_of(Part::Diodes)]);
+    let &[access, onset, linear, cubic] = exactly(&parameters[kind.range_of(Part::Gate)]);
+    let Controls { vgs, vgd, vds, .. } = at;
+    let junction = vgs - access * (onset * vds).tanh();
     // The addition lets `Isat` be zero, for an insulated gate.
     let share = (saturation * DIODE_AMPERES.recip() + 1e-90).named("diode_share");
     let (offset, scale) =
         (share.ln().named("diode_offset"), (saturation / share).named("diode_scale"));
     [
-        (at.vgs / slope + offset).exp_then_line() * scale - saturation,
-        (at.vgd / slope + offset).exp_then_line() * scale - saturation,
+        (junction / slope + offset).exp_then_line() * scale - saturation
+            + vgs * (linear + cubic * vgs * vgs),
+        (vgd / slope + offset).exp_then_line() * scale - saturation
+            + vgd * (linear + cubic * vgd * vgd),
     ]
 }
 
@@ -179,6 +192,7 @@ pub(crate) fn slow_places(kind: Kind) -> [usize; 3] {
     match kind {
         Kind::FagerPedro => [1, 9, 0],
         Kind::Angelov => [1, 6, 0],
+        Kind::Neural | Kind::SimulatedHemt => [1, 2, 0],
     }
 }
 
@@ -191,12 +205,44 @@ pub(crate) fn step<T: Real>(height: T, slope: T, middle: T, voltage: T) -> T {
 /// Moves the current's parameters to a trap state and a rise in temperature (Nunes, 2.36 to 2.38).
 #[inline(always)]
 pub(crate) fn apply_memory<T: Real>(kind: Kind, parameters: &mut [T], trap_state: T, rise: T) {
+    apply_traps(kind, parameters, trap_state);
+    apply_heat(kind, parameters, rise);
+}
+
+#[inline(always)]
+pub(crate) fn apply_traps<T: Real>(kind: Kind, parameters: &mut [T], trap_state: T) {
     let &[avt, kvt, vvt, aa, ka, va, ..] =
         exactly::<T, 15>(&parameters[kind.range_of(Part::Traps)]);
-    let &[_, _, by_kelvin] = exactly(&parameters[kind.range_of(Part::Heat)]);
+    let [threshold, knee, _] = slow_places(kind);
+    parameters[threshold] = parameters[threshold] + step(avt, kvt, vvt, trap_state);
+    parameters[knee] = parameters[knee] + step(aa, ka, va, trap_state);
+    pass_trap_state(kind, parameters, trap_state);
+}
+
+/// A network has the trap state as an input too.
+#[inline(always)]
+pub(crate) fn pass_trap_state<T: Real>(kind: Kind, parameters: &mut [T], trap_state: T) {
+    if kind == Kind::Neural {
+        let own = &mut parameters[neural::CURRENT_HEAD - 1];
+        *own = *own + trap_state;
+    }
+}
+
+/// `rise` is the channel's temperature above the ambient.
+#[inline(always)]
+pub(crate) fn apply_heat<T: Real>(kind: Kind, parameters: &mut [T], rise: T) {
+    let &[_, _, linear] = exactly(&parameters[kind.range_of(Part::Heat)]);
+    let &[of_scale, of_threshold, of_knee, nominal, ambient] =
+        exactly(&parameters[kind.range_of(Part::Temperature)]);
+    let warmth = (rise + (ambient - nominal)).named("warmth");
+    let knee_factor = (of_knee * warmth).exp().named("knee_factor");
     let [threshold, knee, scale] = slow_places(kind);
-    parameters[threshold] =
-        (parameters[threshold] + step(avt, kvt, vvt, trap_state)).named("threshold");
-    parameters[knee] = (parameters[knee] + step(aa, ka, va, trap_state)).named("knee");
-    parameters[scale] = (parameters[scale] + by_kelvin * rise).named("scale");
+    parameters[threshold] = (parameters[threshold] + of_threshold * warmth).named("threshold");
+    parameters[knee] = (parameters[knee] * knee_factor).named("knee");
+    if kind == Kind::Angelov {
+        // Its knee has a second term, which grows as the channel opens.
+        parameters[knee + 1] = (parameters[knee + 1] * knee_factor).named("open_knee");
+    }
+    parameters[scale] =
+        ((parameters[scale] + linear * warmth) * (of_scale * warmth).exp()).named("scale");
 }

@@ -1,6 +1,6 @@
 //! Traps and heat: what a device remembers of the last microseconds to seconds.
 
-use super::equations::{apply_memory, cell_times, trap_state};
+use super::equations::{apply_heat, apply_traps, cell_times, trap_state};
 use super::{Model, Part};
 use crate::statistics::extent;
 
@@ -17,7 +17,7 @@ pub struct Memory {
 impl Model {
     /// Whether it has traps or self-heating.
     pub fn has_memory(&self) -> bool {
-        self.has(Part::Traps) || self.has(Part::Heat)
+        [Part::Traps, Part::Heat, Part::Temperature].into_iter().any(|part| self.has(part))
     }
 
     /// The state after a long time at this intrinsic voltage and dissipation.
@@ -62,24 +62,18 @@ impl Model {
 
     /// The device as signals see it that are too fast to change `memory`. It has none itself.
     pub fn frozen(&self, memory: &Memory) -> Self {
-        self.without(&[Part::Traps, Part::Heat], memory)
+        let mut model = self.with_still_traps(memory);
+        apply_heat(self.kind, &mut model.values, memory.rise);
+        model.remove(Part::Heat);
+        model.remove(Part::Temperature);
+        model
     }
 
     /// With its traps held in this state. It still heats itself.
     pub fn with_still_traps(&self, memory: &Memory) -> Self {
-        self.without(&[Part::Traps], &Memory { rise: 0.0, ..*memory })
-    }
-
-    fn without(&self, parts: &[Part], memory: &Memory) -> Self {
         let mut model = self.clone();
-        apply_memory(self.kind, &mut model.values, self.trap_state(memory), memory.rise);
-        for &part in parts {
-            let values = &mut model.values[self.kind.range_of(part)];
-            values
-                .iter_mut()
-                .zip(self.kind.parameters_of(part))
-                .for_each(|(value, parameter)| *value = parameter.neutral);
-        }
+        apply_traps(self.kind, &mut model.values, self.trap_state(memory));
+        model.remove(Part::Traps);
         model
     }
 

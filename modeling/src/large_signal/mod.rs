@@ -7,15 +7,18 @@
 
 pub(crate) mod equations;
 mod memory;
+pub(crate) mod neural;
 mod operating_point;
 mod parameters;
+mod simulated_hemt;
 
 use crate::small_signal::Extrinsic;
 pub use memory::Memory;
 pub use operating_point::{Linearized, OperatingPoint};
 pub(crate) use operating_point::{drive_factors, high_pass, seeded};
-pub(crate) use parameters::{Allowed, parameters};
+pub(crate) use parameters::{Allowed, ROOM_TEMPERATURE, parameters};
 pub use parameters::{Parameter, Part};
+use std::borrow::Cow;
 
 /// A family of equations.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -26,17 +29,23 @@ pub enum Kind {
     FagerPedro,
     /// Angelov's current, with gate charges of two voltages each.
     Angelov,
+    /// Small neural networks for the current and the charges, each of two voltages.
+    Neural,
+    /// The physics-style GaN HEMT of the simulated bench. It is never fitted, and not in [`Self::ALL`].
+    SimulatedHemt,
 }
 
 impl Kind {
-    /// Every kind.
-    pub const ALL: &[Self] = &[Self::FagerPedro, Self::Angelov];
+    /// Every kind that can be fitted and stored.
+    pub const ALL: &[Self] = &[Self::FagerPedro, Self::Angelov, Self::Neural];
 
     /// The name on the command line and in model files.
     pub fn name(self) -> &'static str {
         match self {
             Self::FagerPedro => "fager-pedro",
             Self::Angelov => "angelov",
+            Self::Neural => "neural",
+            Self::SimulatedHemt => "simulated-hemt",
         }
     }
 
@@ -62,6 +71,8 @@ pub struct Coverage {
     pub vds: Option<(f64, f64)>,
     /// Frequencies.
     pub frequency: Option<(f64, f64)>,
+    /// Ambient temperatures in degrees Celsius, if there were several.
+    pub celsius: Option<(f64, f64)>,
 }
 
 /// A kind of model, with a valid value for each of its parameters.
@@ -74,8 +85,8 @@ pub struct Model {
 }
 
 impl Model {
-    /// Takes the current's parameters, and all or none of each other part's. Resistors,
-    /// inductors, pads and the delay may also be left out singly, and are then zero.
+    /// Takes the current's parameters, and all or none of each other part's. Those of
+    /// the delays, the parasitics, the gate and the temperature may also be left out singly.
     pub fn new(kind: Kind, values: &[(&str, f64)]) -> Result<Self, ModelError> {
         let mut model = Self::neutral(kind);
         values.iter().try_for_each(|(name, value)| model.set(name, *value))?;
@@ -105,10 +116,11 @@ impl Model {
                 return Err(ModelError(format!("the {part} cannot do without {missing}")));
             }
         }
-        match model.has(Part::Corrections) && (model.has_memory() || !model.has(Part::Dispersion)) {
-  true => Err(ModelError("the corrections need the dispersion, and stand for traps and heat, which a model cannot have too".into())),
-  false => Ok(model),
-}
+        if model.has(Part::Corrections) && (model.has_memory() || !model.has(Part::Dispersion)) {
+            let why = "the corrections need the dispersion, and stand for traps and heat, which a model cannot have too";
+            return Err(ModelError(why.into()));
+        }
+        Ok(model)
     }
 
     pub(crate) fn neutral(kind: Kind) -> Self {
@@ -145,6 +157,20 @@ impl Model {
         self.kind.parameters_of(part).iter().zip(self.part(part).iter().copied())
     }
 
+    /// The ambient temperature, in degrees Celsius.
+    pub fn ambient(&self) -> f64 {
+        self.values[self.kind.place_of_ambient()]
+    }
+
+    /// The model at that ambient temperature, if there is one.
+    pub(crate) fn at_ambient(&self, celsius: Option<f64>) -> Cow<'_, Self> {
+        let mut model = Cow::Borrowed(self);
+        if let Some(celsius) = celsius.filter(|_| self.coverage.celsius.is_some()) {
+            model.to_mut().values[self.kind.place_of_ambient()] = celsius;
+        }
+        model
+    }
+
     /// The access elements and the pads.
     pub fn extrinsic(&self) -> Extrinsic {
         Extrinsic::from_values(self.array(Part::Parasitics))
@@ -164,6 +190,11 @@ impl Model {
 
     pub(crate) fn set_part(&mut self, part: Part, values: &[f64]) {
         self.values[self.kind.range_of(part)].copy_from_slice(values);
+    }
+
+    pub(crate) fn remove(&mut self, part: Part) {
+        let neutral = self.kind.parameters_of(part).iter().map(|parameter| parameter.neutral);
+        self.set_part(part, &Vec::from_iter(neutral));
     }
 
     /// A part that is the same in every kind.

@@ -1,6 +1,6 @@
 //! A model between two voltage sources: its DC state, and its response to small signals there.
 
-use super::equations::{Branch, Controls, apply_memory, branches};
+use super::equations::{Branch, Controls, apply_memory, branches, current, gate_currents};
 use super::{Memory, Model, Part};
 use crate::newton::{Jacobian, Newton, System, continuation};
 use crate::numbers::{Dual, Numeric};
@@ -55,6 +55,8 @@ pub struct Linearized {
     pub ggs: f64,
     /// The conductance of the gate-drain diode.
     pub ggd: f64,
+    /// The current of the gate-source diode, by vds.
+    pub ggs_by_vds: f64,
 }
 
 /// The gate voltage that the channel feels, by vgs and by vds.
@@ -83,6 +85,11 @@ pub(crate) fn seeded<T: Numeric>([vgs, vgd, vds]: [T; 3], drive: T) -> Controls<
     }
 }
 
+fn seeded_controls([vgs, vgd, vds]: [f64; 3], drive: f64) -> Controls<Dual<f64, 4>> {
+    let [vgs, vgd, drive] = [vgs, vgd, drive].map(|volts| Dual::variable(volts, 0));
+    Controls { vgs, vgd, vds: Dual::variable(vds, 1), drive }
+}
+
 impl Linearized {
     /// The intrinsic admittance matrix, with the source as the common terminal.
     pub fn admittance(&self, frequency: f64) -> Matrix2 {
@@ -90,7 +97,7 @@ impl Linearized {
         let (ygs, ygd) = (self.ggs + jw * self.cgs, self.ggd + jw * self.cgd);
         let (gs_share, gd_share) = ((1.0 + ygs * self.rgs).inv(), (1.0 + ygd * self.rgd).inv());
         // The current of each gate branch, by the gate's and by the drain's voltage.
-        let gs = (ygs * gs_share, jw * self.cgs_by_vds * gs_share);
+        let gs = (ygs * gs_share, (self.ggs_by_vds + jw * self.cgs_by_vds) * gs_share);
         let gd = (ygd * gd_share, (jw * self.cgd_by_vds - ygd) * gd_share);
         let (factors, fast) =
             (drive_factors(jw.im, self.tau, self.dispersion), high_pass(jw.im, self.dispersion[2]));
@@ -105,19 +112,30 @@ impl Model {
     /// by the rise in temperature, which are the two of `slow`.
     pub(crate) fn slopes(
         &self,
-        [vgs, vgd, vds]: [f64; 3],
+        inner: [f64; 3],
         drive: f64,
         slow: [f64; 2],
     ) -> [Branch<Dual<f64, 4>>; 3] {
+        branches(self.kind, &self.seeded_parameters(slow), seeded_controls(inner, drive))
+    }
+
+    /// The currents of [`Self::slopes`] at DC, without the cost of the charges.
+    fn dc_slopes(&self, inner: [f64; 3], rise: f64) -> [Dual<f64, 4>; 3] {
+        let parameters = self.seeded_parameters([inner[2], rise]);
+        let at = seeded_controls(inner, inner[0]);
+        let [igs, igd] = gate_currents(self.kind, &parameters, at);
+        [
+            igs,
+            igd,
+            current(self.kind, &parameters[self.kind.range_of(Part::Current)], at.vgs, at.vds),
+        ]
+    }
+
+    fn seeded_parameters(&self, [trap_state, rise]: [f64; 2]) -> Vec<Dual<f64, 4>> {
         let mut parameters: Vec<_> = self.values.iter().map(|value| Dual::fixed(*value)).collect();
-        apply_memory(
-            self.kind,
-            &mut parameters,
-            Dual::variable(slow[0], 2),
-            Dual::variable(slow[1], 3),
-        );
-        let [vgs, vgd, drive] = [vgs, vgd, drive].map(|volts| Dual::variable(volts, 0));
-        branches(self.kind, &parameters, Controls { vgs, vgd, vds: Dual::variable(vds, 1), drive })
+        let [trap_state, rise] = [Dual::variable(trap_state, 2), Dual::variable(rise, 3)];
+        apply_memory(self.kind, &mut parameters, trap_state, rise);
+        parameters
     }
 
     /// The slopes at a point, for signals that are too fast for traps and heat.
@@ -127,7 +145,7 @@ impl Model {
         let [rgs, rgd, tau] = self.array(Part::Delays);
         let ([cgs, cgs_by_vds, ..], [cgd, cgd_by_vds, ..]) = (gs.charge.slopes, gd.charge.slopes);
         let ([gm, gds, ..], cds) = (ds.current.slopes, ds.charge.slopes[1]);
-        let (ggs, ggd) = (gs.current.slopes[0], gd.current.slopes[0]);
+        let ([ggs, ggs_by_vds, ..], ggd) = (gs.current.slopes, gd.current.slopes[0]);
         let (dispersion, [by_gate, by_drain, by_watt]) =
             (self.array(Part::Dispersion), self.array(Part::Corrections));
         let (ids, vds) = (ds.current.value, at.inner[2]);
@@ -150,6 +168,7 @@ impl Model {
             correction,
             ggs,
             ggd,
+            ggs_by_vds,
         }
     }
 
@@ -165,8 +184,7 @@ impl Model {
             continuation(&mut x, solve).then_some(())?;
         }
         let [inner @ .., rise] = x;
-        let [igs, igd, ids] =
-            self.slopes(inner, inner[0], [inner[2], rise]).map(|branch| branch.current.value);
+        let [igs, igd, ids] = self.dc_slopes(inner, rise).map(|current| current.value);
         Some(OperatingPoint {
             ig: igs + igd,
             id: ids - igd,
@@ -205,14 +223,14 @@ impl System for Loops<'_> {
     fn evaluate(&mut self, x: &[f64], residual: &mut [f64], jacobian: Option<&mut Jacobian>) {
         let (inner, rise, rth) =
             (Vector3::new(x[0], x[1], x[2]), x[3], self.model.part(Part::Heat)[0]);
-        let [gs, gd, ds] =
-            self.model.slopes(inner.into(), x[0], [x[2], rise]).map(|branch| branch.current);
+        let [gs, gd, ds] = self.model.dc_slopes(inner.into(), rise);
         let drops = self.by_current * Vector3::new(gs.value, gd.value, ds.value);
         residual[..3].copy_from_slice((Self::BY_VOLTAGE * inner + drops - self.sources).as_slice());
         residual[3] = rise - rth * x[2] * ds.value;
         if let Some(jacobian) = jacobian {
             let (mut conductances, [gm, gds, by_traps, by_rise]) = (Matrix3x4::zeros(), ds.slopes);
             (conductances[(0, 0)], conductances[(1, 1)]) = (gs.slopes[0], gd.slopes[0]);
+            conductances[(0, 2)] = gs.slopes[1];
             conductances.row_mut(2).copy_from_slice(&[gm, 0.0, gds + by_traps, by_rise]);
             let mut matrix = Matrix4::identity();
             matrix.fixed_rows_mut::<3>(0).copy_from(

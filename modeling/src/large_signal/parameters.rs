@@ -1,6 +1,6 @@
 //! The names, units and meanings of every model's parameters.
 
-use super::Kind;
+use super::{Kind, neural, simulated_hemt};
 
 /// A parameter of a model.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -33,6 +33,11 @@ impl Allowed {
 }
 
 impl Parameter {
+    /// Whether it is one of a network's many weights, which mean nothing by themselves.
+    pub fn is_weight(&self) -> bool {
+        self.name.starts_with("w_")
+    }
+
     /// Why the equations do not hold for `value`, if they do not.
     pub fn objection(&self, value: f64) -> Option<String> {
         let demand = match self.allowed {
@@ -68,6 +73,10 @@ pub enum Part {
     Heat,
     /// What fast signals do to the drain drive and the scale of the current, besides [`Self::Dispersion`].
     Corrections,
+    /// The gate's reverse leakage, and how a drain bias holds its forward current back.
+    Gate,
+    /// The ambient temperature, and what each kelvin does to the current.
+    Temperature,
 }
 
 impl Part {
@@ -82,6 +91,8 @@ impl Part {
         Self::Traps,
         Self::Heat,
         Self::Corrections,
+        Self::Gate,
+        Self::Temperature,
     ];
 
     /// The part's heading in a model file.
@@ -96,12 +107,14 @@ impl Part {
             Self::Traps => "traps",
             Self::Heat => "heat",
             Self::Corrections => "corrections",
+            Self::Gate => "gate",
+            Self::Temperature => "temperature",
         }
     }
 }
 
 macro_rules! parameters {
-    ($($name:literal, $unit:literal, $allowed:ident, $meaning:literal;)*) => {
+    ($($name:expr, $unit:literal, $allowed:ident, $meaning:literal;)*) => {
         &[$($crate::large_signal::Parameter {
             name: $name,
             unit: $unit,
@@ -233,6 +246,33 @@ const CORRECTIONS: &[Parameter] = parameters! {
     "disp_power", "1/W", Any, "gain of the current for each watt above the mean dissipation";
 };
 
+const GATE: &[Parameter] = parameters! {
+    "Vaccess", "V", Any, "drop along the channel's source end that the source diode does not see";
+    "Kaccess", "1/V", NotNegative, "how fast that drop sets in with vds";
+    "Gleak", "S", NotNegative, "linear part of each diode's leakage";
+    "Gleak3", "A/V^3", NotNegative, "its cubic part";
+};
+
+/// In degrees Celsius.
+pub(crate) const ROOM_TEMPERATURE: f64 = 25.0;
+
+const TEMPERATURE: &[Parameter] = &{
+    let [scale, threshold, knee, nominal, ambient] = *parameters! {
+        "scaleTh", "1/K", Any, "relative change of the current's scale for each kelvin";
+        "VTth", "V/K", Any, "shift of the threshold for each kelvin";
+        "kneeTh", "1/K", Any, "relative change of the knee's sharpness for each kelvin";
+        "Tnom", "degC", Any, "temperature from which those count";
+        "Tamb", "degC", Any, "ambient temperature";
+    };
+    [
+        scale,
+        threshold,
+        knee,
+        Parameter { neutral: ROOM_TEMPERATURE, ..nominal },
+        Parameter { neutral: ROOM_TEMPERATURE, ..ambient },
+    ]
+};
+
 impl Kind {
     /// The parameters of one part.
     #[inline(always)]
@@ -242,6 +282,10 @@ impl Kind {
             (Self::FagerPedro, Part::Charges) => FAGER_PEDRO_CHARGES,
             (Self::Angelov, Part::Current) => ANGELOV_CURRENT,
             (Self::Angelov, Part::Charges) => ANGELOV_CHARGES,
+            (Self::Neural, Part::Current) => neural::CURRENT,
+            (Self::Neural, Part::Charges) => neural::CHARGES,
+            (Self::SimulatedHemt, Part::Current) => simulated_hemt::CURRENT,
+            (Self::SimulatedHemt, Part::Charges) => simulated_hemt::CHARGES,
             (_, Part::Delays) => DELAYS,
             (_, Part::Dispersion) => DISPERSION,
             (_, Part::Diodes) => DIODES,
@@ -249,12 +293,26 @@ impl Kind {
             (_, Part::Traps) => TRAPS,
             (_, Part::Heat) => HEAT,
             (_, Part::Corrections) => CORRECTIONS,
+            (_, Part::Gate) => GATE,
+            (_, Part::Temperature) => TEMPERATURE,
         }
     }
 
     /// All parameters, part after part.
     pub fn parameters(self) -> impl Iterator<Item = &'static Parameter> {
         Part::ALL.iter().flat_map(move |part| self.parameters_of(*part))
+    }
+
+    /// Whether the parameter has a meaning only together with a network's weights.
+    pub(crate) fn is_of_network(self, parameter: &Parameter) -> bool {
+        let own = [Part::Current, Part::Charges].map(|part| self.parameters_of(part));
+        self == Self::Neural
+            && own.iter().any(|part| part.iter().any(|own| own.name == parameter.name))
+    }
+
+    /// Where `Tamb` stands among all parameters.
+    pub(crate) fn place_of_ambient(self) -> usize {
+        self.range_of(Part::Temperature).end - 1
     }
 
     /// Where a part stands among all parameters.

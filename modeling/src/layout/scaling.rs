@@ -14,7 +14,7 @@ pub fn scaled(model: &Model, width: f64, count: f64) -> Result<Model, CircuitErr
             ("Rg", _) | (_, "H") => width / count,
             // Without heat, its capacity only holds a place.
             ("Cth", _) if !model.has(Part::Heat) => 1.0,
-            ("betaTh", _) | (_, "F" | "A" | "A/V^2" | "J/K") => area,
+            ("betaTh", _) | (_, "F" | "A" | "S" | "A/V^2" | "A/V^3" | "J/K") => area,
             (_, "ohm" | "K/W" | "1/W") => area.recip(),
             _ => 1.0,
         };

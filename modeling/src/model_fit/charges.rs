@@ -1,47 +1,49 @@
 //! The charges, fitted to the capacitances of the equivalent circuit at each bias.
 
-use super::Options;
 use super::shape::Shape;
-use crate::fitting::search::{Found, Guess, Search, Sum, nested_variables};
-use crate::large_signal::equations::charges;
-use crate::large_signal::{Kind, Part, seeded};
-use crate::numbers::{Gradient, Numeric};
+use super::surface::{Sites, Surface, Unknowns};
+use super::{IvPoint, Options, networks};
+use crate::fitting::field::Wanted;
+use crate::fitting::search::{Guess, Search, Sum};
+use crate::large_signal::{Kind, Model, Part};
 use crate::statistics::{extent, largest, median};
-use std::ops::{Add, Sub};
 
-/// The inner voltages of a bias, and its Cgs, Cgd and Cds.
-pub(super) type Target = ([f64; 3], [f64; 3]);
+/// A capacitance that is off by more than this share of its usual size counts for less.
+const CORNER: f64 = 0.3;
 
-/// Cgs, by vds; Cgd, by vds; and Cds: the slopes of the three charges.
-pub(super) fn slopes(kind: Kind, values: &[f64], inner: [f64; 3]) -> [Gradient; 5] {
-    let inner = inner.map(Gradient::constant);
-    let [gs, gd, ds] = charges(kind, &nested_variables(values), seeded(inner, inner[0]));
-    [gs.slopes[0], gs.slopes[1], gd.slopes[0], gd.slopes[1], ds.slopes[1]]
-}
+/// A bias, and its Cgs, Cgd and Cds.
+pub(super) type Target = (IvPoint, [f64; 3]);
 
-/// The Cgs, Cgd and Cds that an equivalent circuit without transcapacitances would find.
-pub(super) fn apparent<T: Copy + Add<Output = T> + Sub<Output = T>>(slopes: [T; 5]) -> [T; 3] {
-    let [cgs, cgs_by_vds, cgd, cgd_by_vds, cds] = slopes;
-    [cgs + cgs_by_vds + cgd_by_vds, cgd - cgs_by_vds - cgd_by_vds, cds + cgs_by_vds]
-}
-
-pub(super) fn fit(options: &Options, shape: &Shape, targets: &[Target]) -> (Search, Found) {
+/// Gives `model` charges from which to fit the S-parameters, and returns their unknowns.
+pub(super) fn start(
+    model: &mut Model,
+    targets: &[Target],
+    shape: &Shape,
+    options: &Options,
+) -> Search {
     let kind = options.kind;
     let search =
         Search::new(kind, Part::Charges, &guesses(kind, shape, targets, 0), &options.limits);
+    model.set_part(Part::Charges, &search.guesses());
+    if kind == Kind::Neural {
+        return search;
+    }
     let start =
         |variant| guesses(kind, shape, targets, variant).iter().map(|guess| guess.value).collect();
-    let sizes = sizes(targets);
+    let (sizes, unknowns) = (sizes(targets), Unknowns::new(kind, search));
+    let sites = Sites::new(&Vec::from_iter(targets.iter().map(|(point, _)| *point)), model);
+    let surfaces = Surface::apparent_charges(kind);
     let residuals = |values: &[f64], sum: &mut Sum| {
-        for (inner, measured) in targets {
-            for (k, model) in apparent(slopes(kind, values, *inner)).into_iter().enumerate() {
-                sum.add_gradient((model + -measured[k]) * sizes[k].recip());
-            }
-            sum.end_group();
+        let trial = unknowns.trial(model, values);
+        for (k, surface) in surfaces.iter().enumerate() {
+            sum.add_field(&surface.slopes(&trial, &sites)[1], CORNER, |point, _| {
+                Some(Wanted { value: targets[point].1[k], size: sizes[k] })
+            });
         }
     };
-    let found = search.best_of(&(0..8).map(start).collect::<Vec<_>>(), &residuals);
-    (search, found)
+    let found = unknowns.search.best_of(&(0..8).map(start).collect::<Vec<_>>(), &residuals);
+    model.set_part(Part::Charges, &found.values);
+    unknowns.search
 }
 
 /// The usual size of each capacitance. The floors stand in for one that was fitted as zero.
@@ -107,5 +109,7 @@ fn guesses(kind: Kind, shape: &Shape, targets: &[Target], variant: usize) -> Vec
                 farads(2, sizes[2]),
             ]
         }
+        Kind::Neural => networks::charge_guesses(shape, sizes),
+        Kind::SimulatedHemt => unreachable!("`Options::check` refuses it"),
     }
 }

@@ -1,32 +1,46 @@
-//! The gate diodes, fitted to the logarithm of forward gate current.
+//! The gate's current: its diodes, and for a network also its reverse leakage.
 
-use super::shape::levels;
-use super::{FitError, Limit};
-use crate::dc_iv::DcPoint;
+use super::shape::{SAME_VOLTAGE, Shape};
+use super::surface::{Trial, Unknowns};
+use super::{FitError, IvPoint, Limit};
 use crate::fitting::search::{Guess, Search, Sum};
 use crate::fitting::uncertainty::Estimates;
-use crate::large_signal::{Model, Part};
-use crate::statistics::{largest, spread, straight_line};
+use crate::large_signal::{Kind, Model, Part};
+use crate::small_signal::{BiasPoint, Intrinsic};
+use crate::statistics::{largest, median, scattered, straight_line};
+use std::f64::consts::TAU;
 
 /// Less than this is taken for noise or leakage.
 const LEAST_AMPERES: f64 = 1e-6;
-const MOST_POINTS: usize = 40;
+const MOST_POINTS: usize = 24;
+/// About the `nVt` of a Schottky gate.
+const USUAL_VOLTS: f64 = 0.05;
 
-/// Sets the diodes of a model that has its resistors and its channel. `None` if the data shows
-/// no diode and the user has not given one.
-pub(super) fn fit(model: &mut Model, points: &[DcPoint], limits: &[Limit]) -> Option<Estimates> {
+/// Whether the gate conducts enough to matter beside its capacitance.
+pub(super) fn hides_the_gate(bias: &BiasPoint, elements: &Intrinsic) -> bool {
+    let susceptance = TAU * bias.band().1 * (elements.cgs + elements.cgd);
+    bias.ig
+        .is_some_and(|ig| ig > LEAST_AMPERES && ig / USUAL_VOLTS > (0.01 * susceptance).min(1e-3))
+}
+
+/// Sets the gate current of a model that has its resistors and its channel. `None` if the data
+/// shows no diode and the user has not given one.
+pub(super) fn fit(
+    model: &mut Model,
+    points: &[IvPoint],
+    shape: &Shape,
+    limits: &[Limit],
+) -> Option<Estimates> {
+    let known = points.iter().filter(|point| point.ig.is_finite() && point.vds > -0.01);
+    let points: Vec<&IvPoint> = known.collect();
+    fit_leakage(model, &points, limits);
     // Leakage dominates at the foot of the curve, and the top is what limits a driven gate.
     let least = LEAST_AMPERES.max(0.01 * largest(points.iter().map(|point| point.ig)));
-    let forward: Vec<&DcPoint> = points
-        .iter()
-        .filter(|point| point.vgs > 0.1 && point.vds > -0.01 && point.ig > least)
-        .collect();
-    let forward: Vec<&DcPoint> = spread(forward.len(), MOST_POINTS).map(|k| forward[k]).collect();
-    let (intercept, slope) =
-        straight_line(&forward.iter().map(|point| (point.vgs, point.ig.ln())).collect::<Vec<_>>());
-    let shows_diode = levels(forward.iter().map(|point| point.vgs)) >= 2 && slope > 1.0;
+    let curve = forward_curve(&points, least);
+    let (intercept, slope) = straight_line(&curve);
+    let shows_diode = curve.len() >= 2 && slope > 1.0;
     let (saturation, volts) =
-        if shows_diode { (intercept.exp() / 2.0, slope.recip()) } else { (1e-12, 0.05) };
+        if shows_diode { (intercept.exp() / 2.0, slope.recip()) } else { (1e-12, USUAL_VOLTS) };
     let guesses = [Guess::positive(saturation, 1e-25, 1e-3), Guess::positive(volts, 0.003, 1.0)];
     let mut search = Search::new(model.kind(), Part::Diodes, &guesses, limits);
     if !shows_diode && !search.0.iter().all(|unknown| unknown.is_fixed()) {
@@ -35,21 +49,100 @@ pub(super) fn fit(model: &mut Model, points: &[DcPoint], limits: &[Limit]) -> Op
     // Decades of saturation current are ordinary, so it is not drawn to its guess.
     search.0[0].is_drawn = false;
 
-    let misses = |values: &[f64]| -> Vec<f64> {
-        let mut trial = model.clone();
-        trial.set_part(Part::Diodes, values);
-        let miss = |point: &&DcPoint| {
-            Some((trial.operating_point(point.vgs, point.vds)?.ig / point.ig).max(1e-9).ln())
+    // Under a drain bias the current is less. That it is next to nothing is information too.
+    let onset = curve.first().map_or(f64::INFINITY, |(vgs, _)| vgs - SAME_VOLTAGE);
+    let (cold, hot): (Vec<&IvPoint>, Vec<_>) = points
+        .iter()
+        .filter(|point| point.vgs >= onset)
+        .partition(|point| point.vds < SAME_VOLTAGE);
+    let (flowing, held_back): (Vec<&IvPoint>, Vec<_>) =
+        hot.iter().partition(|point| point.ig > 0.3 * least);
+    let mut access = Search(Vec::new());
+    if !hot.is_empty() || limits.iter().any(|limit| limit.name.ends_with("access")) {
+        let onset = shape.knee_or_guess().recip();
+        let guesses = [
+            Guess::linear(0.0, 0.3, -1.0, 20.0),
+            Guess::positive(onset, onset / 10.0, onset * 10.0),
+        ];
+        access = Search::new(model.kind(), Part::Gate, &guesses, limits);
+    }
+    let taken: Vec<&IvPoint> = [cold, flowing, held_back]
+        .iter()
+        .flat_map(|group| scattered(group.len(), MOST_POINTS).map(|k| group[k]))
+        .collect();
+
+    let is_first = !model.has(Part::Diodes);
+    let unknowns = Unknowns::new(model.kind(), Search::joined([&search, &access]));
+    if is_first {
+        *model = unknowns.trial(model, &unknowns.search.guesses()).model;
+    }
+    // The resistors make the current implicit, and three parameters are cheap to difference.
+    let add = |trial: &Trial, sum: &mut Sum| {
+        let misses = |values: &[f64]| -> Vec<f64> {
+            let model = unknowns.trial(&trial.model, values).model;
+            let miss = |point: &&IvPoint| {
+                let at = model.at_ambient(point.celsius).operating_point(point.vgs, point.vds)?;
+                Some((at.ig / least).asinh() - (point.ig / least).asinh())
+            };
+            taken.iter().map(|point| miss(point).unwrap_or(f64::NAN)).collect()
         };
-        forward.iter().map(|point| miss(point).unwrap_or(f64::NAN)).collect()
+        let values = unknowns.values_in(&trial.model);
+        sum.add_differenced(&values, &unknowns.search.steps(&values), misses);
     };
-    // The resistors make the current implicit, and two parameters are cheap to difference.
-    let residuals =
-        |values: &[f64], sum: &mut Sum| sum.add_differenced(values, &search.steps(values), misses);
-    let found = search.descend(&search.guesses(), 100, &residuals);
-    let estimates = Estimates::new(&search, &found.values, &residuals);
-    model.set_part(Part::Diodes, &found.values);
-    Some(estimates)
+    unknowns.descend(model, 100, &add);
+    // `Vaccess` and `Kaccess` only draw one curve together, and say little by themselves.
+    Some(unknowns.estimates(model, &add).only(|parameter| !parameter.name.ends_with("access")))
+}
+
+/// The logarithm of the largest current at each gate voltage where it is above `least`. The
+/// largest is that at the lowest vds, which holds it back least.
+fn forward_curve(points: &[&IvPoint], least: f64) -> Vec<(f64, f64)> {
+    let mut forward: Vec<&IvPoint> =
+        points.iter().copied().filter(|point| point.vgs > 0.1 && point.ig > least).collect();
+    forward.sort_by(|a, b| a.vgs.total_cmp(&b.vgs));
+    let mut curve: Vec<(f64, f64)> = Vec::new();
+    for level in forward.chunk_by(|a, b| b.vgs - a.vgs <= SAME_VOLTAGE) {
+        let most = largest(level.iter().map(|point| point.ig)).ln();
+        // A lab leaves out the points that would pass its limit, which are those at low vds.
+        if curve.last().is_none_or(|(_, before)| most > *before) {
+            curve.push((level[0].vgs, most));
+        }
+    }
+    curve
+}
+
+/// Sets the two terms of a network's leakage, from the points at which both diodes are reversed.
+/// The other families have them only if the user fixes them.
+fn fit_leakage(model: &mut Model, points: &[&IvPoint], limits: &[Limit]) {
+    let rows: Vec<[f64; 3]> = points
+        .iter()
+        .filter(|point| point.vgs < 0.0 && point.ig < LEAST_AMPERES)
+        .map(|point| {
+            let (vgs, vgd) = (point.vgs, point.vgs - point.vds);
+            [vgs + vgd, vgs.powi(3) + vgd.powi(3), point.ig]
+        })
+        .collect();
+    let usual = -median(rows.iter().map(|[.., ig]| *ig));
+    let flows = rows.iter().filter(|[.., ig]| *ig < 0.0).count() * 5 > rows.len() * 4;
+    let is_fitted = model.kind() == Kind::Neural && rows.len() >= 6 && flows;
+    let guesses = [0, 1].map(|term| match usual / -median(rows.iter().map(|row| row[term])) {
+        size if is_fitted => Guess::linear(size / 2.0, size, 0.0, 100.0 * size),
+        _ => Guess::held(0.0),
+    });
+    let parameters = &model.kind().parameters_of(Part::Gate)[2..];
+    let unknowns = Unknowns::new(model.kind(), Search::of(parameters, &guesses, limits));
+    let add = |trial: &Trial, sum: &mut Sum| {
+        let terms = &trial.model.part(Part::Gate)[2..];
+        for [linear, cubic, ig] in rows.iter().filter(|_| is_fitted) {
+            let size = usual + ig.abs();
+            sum.add(
+                (terms[0] * linear + terms[1] * cubic - ig) / size,
+                &[linear / size, cubic / size],
+            );
+            sum.end_group();
+        }
+    };
+    unknowns.descend(model, 30, &add);
 }
 
 /// A limit on a diode that was left out must not pass in silence.
@@ -57,7 +150,8 @@ pub(super) fn check_limits_were_used(
     found: &Option<Estimates>,
     limits: &[Limit],
 ) -> Result<(), FitError> {
-    match found.is_none() && limits.iter().any(|limit| ["Isat", "nVt"].contains(&&limit.name[..])) {
+    let names = ["Isat", "nVt", "Vaccess", "Kaccess"];
+    match found.is_none() && limits.iter().any(|limit| names.contains(&&limit.name[..])) {
         true => Err(FitError::Invalid(
             "the data has no forward gate current: fix both Isat and nVt, or neither".into(),
         )),

@@ -1,19 +1,21 @@
-//! Current, charges and delays together, fitted to S-parameters and to DC currents.
+//! S-parameters at many biases, as the target of a whole model.
 //!
-//! A bias's S-parameters depend on the model through twelve slopes and elements only. Its normal
-//! equations are formed in those twelve, and then carried over to the parameters.
+//! A bias's S-parameters depend on the model through twenty slopes and elements only. Its normal
+//! equations are formed in those, and then carried over to the parameters.
 
-use super::{charges, current};
-use crate::fitting::search::{Sum, nested_variables};
-use crate::large_signal::{Linearized, Model, OperatingPoint, Part};
-use crate::numbers::Gradient;
-use crate::small_signal::{BiasPoint, Extrinsic};
-use nalgebra::{Const, Dyn, OMatrix, SMatrix, SVector};
-use rf::Matrix2;
+use super::IvPoint;
+use super::response::{Chunk, ELEMENTS, Held, INTRINSIC, normal_equations};
+use super::surface::{Sites, Surface, Trial};
+use crate::dc_iv::DcPoint;
+use crate::fitting::field::{Field, softened};
+use crate::fitting::search::Sum;
+use crate::large_signal::{Kind, Model, Part};
+use crate::numbers::{Lanes, WIDTH};
+use crate::small_signal::wide::WideMatrix;
+use crate::small_signal::{BiasPoint, Z0};
 use std::f64::consts::TAU;
 
-const FREQUENCIES: usize = 16;
-const ELEMENTS: usize = 12;
+const FREQUENCIES: usize = 2 * WIDTH;
 
 /// One over the RMS of each measured |Sij|: the weights that define `s_error`.
 fn relative_weights(point: &BiasPoint) -> [f64; 4] {
@@ -31,111 +33,105 @@ pub(super) fn s_error(model: &Model, measured: &BiasPoint) -> f64 {
     (squares.sum::<f64>() / (4 * modelled.len()) as f64).sqrt()
 }
 
-/// The S-parameters of one bias. Its squared residuals add up to (`weight` × `s_error`)².
-pub(super) struct Target {
-    inner: [f64; 3],
-    rows: Vec<(f64, Matrix2)>,
-    weights: [f64; 4],
-    /// For the diodes, which are fitted apart, and for `tau_disp`, which is given.
-    held: Linearized,
+/// The S-parameters of one bias. Without weights, its squared residuals add up to `s_error`².
+struct Sweep {
+    chunks: Vec<Chunk>,
+    frequencies: usize,
+    held: Held,
+    weight: f64,
 }
 
-impl Target {
-    pub(super) fn new(point: &BiasPoint, inner: [f64; 3], weight: f64, model: &Model) -> Self {
-        let rows = point.spread_rows(FREQUENCIES).into_iter();
-        let rows: Vec<_> = rows.map(|row| (point.frequencies[row], point.s[row])).collect();
-        let weights =
-            relative_weights(point).map(|own| own * weight / (4.0 * rows.len() as f64).sqrt());
-        Self {
-            inner,
-            rows,
-            weights,
-            held: model.linearized(&OperatingPoint { inner, ..Default::default() }),
-        }
-    }
-
-    /// `values` are the parameters of the current, the charges, the delays and the dispersion.
-    pub(super) fn add(&self, model: &Model, values: &[f64], sum: &mut Sum) {
-        let (elements, by_parameters) = self.elements(model, values);
-        let (cost, gradient, curvature) = self.normal_equations(&model.extrinsic(), elements);
-        sum.total.cost += cost;
-        sum.total.gradient += by_parameters.tr_mul(&gradient);
-        sum.total.curvature += by_parameters.tr_mul(&(curvature * &by_parameters));
-        sum.rows += 8 * self.rows.len();
-        sum.end_group();
-    }
-
-    fn elements(
-        &self,
+impl Sweep {
+    /// With the point at which the model is to be linearized. `None` if it has no DC solution.
+    fn new(
+        bias: &BiasPoint,
+        weight: f64,
+        reflections: f64,
         model: &Model,
-        values: &[f64],
-    ) -> ([f64; ELEMENTS], OMatrix<f64, Const<ELEMENTS>, Dyn>) {
-        let kind = model.kind();
-        let (of_current, of_charges) = (kind.range_of(Part::Current), kind.range_of(Part::Charges));
-        let of_delays = of_charges.end..values.len();
-        let parameters = nested_variables(&values[of_current.clone()]);
-        let conductances =
-            current::with_slopes(kind, &parameters, self.inner[0], self.inner[2]).slopes;
-        let capacitances = charges::slopes(kind, &values[of_charges.clone()], self.inner);
-        let delays = [0, 1, 2, 3, 4].map(|k| Gradient::variable(values[of_delays.start + k], k));
-        let all = (capacitances.iter().map(|element| (element, &of_charges)))
-            .chain(conductances.iter().map(|element| (element, &of_current)))
-            .chain(delays.iter().map(|element| (element, &of_delays)));
-        let mut found =
-            ([0.0; ELEMENTS], OMatrix::<f64, Const<ELEMENTS>, Dyn>::zeros(values.len()));
-        for (row, (element, columns)) in all.enumerate() {
-            found.0[row] = element.value;
-            columns.clone().zip(element.slopes).for_each(|(column, x)| found.1[(row, column)] = x);
+    ) -> Option<(Self, IvPoint)> {
+        let (rows, mut weights) = (bias.spread_rows(FREQUENCIES), relative_weights(bias));
+        [0, 3].into_iter().for_each(|k| weights[k] *= reflections);
+        let chunk = |taken: &[usize]| {
+            // The padding needs a frequency at which the circuit can be solved.
+            let omega = Lanes::splat(TAU * bias.frequencies[taken[0]]);
+            let mut chunk = Chunk { omega, s: WideMatrix::ZERO, weights: [Lanes::ZERO; 4] };
+            for (lane, &row) in taken.iter().enumerate() {
+                chunk.omega.0[lane] = TAU * bias.frequencies[row];
+                for (k, s) in bias.s[row].entries().into_iter().enumerate() {
+                    chunk.s.0[k].set_lane(lane, s);
+                    chunk.weights[k].0[lane] = weights[k].powi(2) / (4 * rows.len()) as f64;
+                }
+            }
+            chunk
+        };
+        let at = model.operating_point(bias.vgs, bias.vds)?;
+        let slopes = model.linearized(&at);
+        // The diodes are exponential, so the measured current gives their slope better than they do.
+        let forward = model.part(Part::Diodes)[1] * (slopes.ggs + slopes.ggd);
+        let share = match bias.ig.filter(|ig| ig.is_finite() && forward > 1e-6) {
+            Some(ig) => ig.max(0.0) / forward,
+            None => 1.0,
+        };
+        let [ggs, ggs_by_vds, ggd] = [slopes.ggs, slopes.ggs_by_vds, slopes.ggd].map(|g| share * g);
+        let held = Held { ggs, ggs_by_vds, ggd, tau_disp: slopes.dispersion[2] };
+        // Even so it is uncertain, and where it hides the capacitance, it must not bend the charges.
+        let conductance = (ggs + ggd).max(bias.ig.unwrap_or(0.0) / 0.1);
+        let weight = weight / 1f64.hypot(2.0 * Z0 * conductance);
+        let mut point = IvPoint::of(bias);
+        if bias.is_cold() {
+            point.dc = DcPoint { vgs: bias.vgs, vds: 0.0, ig: at.ig, id: at.id };
         }
-        found
+        let chunks = rows.chunks(WIDTH).map(chunk).collect();
+        Some((Self { chunks, frequencies: rows.len(), held, weight }, point))
+    }
+}
+
+pub(super) struct Sweeps {
+    sweeps: Vec<Sweep>,
+    sites: Sites,
+    current: Surface,
+    charges: [Surface; 3],
+}
+
+impl Sweeps {
+    /// Each bias comes with its weight, and S11 and S22 have the further weight `reflections`.
+    /// The diodes are held as `model` has them.
+    pub(super) fn new(biases: &[(&BiasPoint, f64)], reflections: f64, model: &Model) -> Self {
+        let each = biases
+            .iter()
+            .filter_map(|(bias, weight)| Sweep::new(bias, *weight, reflections, model));
+        let (sweeps, points): (Vec<_>, Vec<_>) = each.unzip();
+        let kind = model.kind();
+        let (current, charges) = (Surface::current(kind), Surface::charges(kind));
+        Self { sweeps, sites: Sites::new(&points, model), current, charges }
     }
 
-    fn normal_equations(
-        &self,
-        extrinsic: &Extrinsic,
-        elements: [f64; ELEMENTS],
-    ) -> (f64, SVector<f64, ELEMENTS>, SMatrix<f64, ELEMENTS, ELEMENTS>) {
-        // Each step moves an S-parameter by about 1e-7.
-        let omega = TAU * self.rows[self.rows.len() - 1].0;
-        let (farads, siemens) = (1e-9 / omega, 1e-9);
-        let steps = [
-            farads,
-            farads,
-            farads,
-            farads,
-            farads,
-            siemens,
-            siemens,
-            1e-5,
-            1e-5,
-            1e-7 / omega,
-            1e-7,
-            1e-7,
-        ];
-        let slopes = |[cgs, cgs_by_vds, cgd, cgd_by_vds, cds, gm, gds, rgs, rgd, tau, gg, gd]: [f64; ELEMENTS]| {
-let dispersion = [gg, gd, self.held.dispersion[2]];
-            Linearized { cgs, cgs_by_vds, cgd, cgd_by_vds, cds, gm, gds, rgs, rgd, tau, dispersion, ..self.held }
+    pub(super) fn add(&self, trial: &Trial, sum: &mut Sum) {
+        let (kind, count) = (trial.model.kind(), self.sweeps.len());
+        let [gs, gd, [_, cds]] = self.charges.each_ref().map(|own| own.slopes(trial, &self.sites));
+        let conductances = self.current.slopes(trial, &self.sites);
+        let places = (kind.range_of(Part::Delays))
+            .chain(kind.range_of(Part::Dispersion).take(2))
+            .chain(kind.range_of(Part::Parasitics));
+        let fields: Vec<Field> = (gs.into_iter().chain(gd).chain([cds]).chain(conductances))
+            .chain(places.map(|place| trial.uniform(place, count)))
+            .collect();
+        let is_outside_held = fields[INTRINSIC..].iter().all(|field| field.unknowns.is_empty());
+        let varied = if is_outside_held { INTRINSIC } else { ELEMENTS };
+        // A bias whose `s_error` is above this counts for less: a rigid family cannot follow all.
+        let corner = if kind == Kind::Neural { 0.1 } else { 0.025 };
+        let term = |(bias, sweep): (usize, &Sweep)| {
+            let elements = std::array::from_fn(|k| fields[k].values[bias]);
+            let mut term = normal_equations(&sweep.chunks, &elements, &sweep.held, varied);
+            let (cost, slope) = softened(term.cost, corner);
+            let weight = sweep.weight * sweep.weight;
+            term.cost = weight * cost;
+            term.gradient *= weight * slope;
+            term.curvature *= weight * slope;
+            term
         };
-        let (mut cost, mut gradient, mut curvature) = (0.0, SVector::zeros(), SMatrix::zeros());
-        for &(frequency, measured) in &self.rows {
-            let misses = |elements| {
-                let miss = (extrinsic.embed(slopes(elements).admittance(frequency), frequency)
-                    - measured)
-                    .entries();
-                SVector::<f64, 8>::from_fn(|k, _| {
-                    [miss[k / 2].re, miss[k / 2].im][k % 2] * self.weights[k / 2]
-                })
-            };
-            let (here, mut jacobian) = (misses(elements), SMatrix::<f64, ELEMENTS, 8>::zeros());
-            for (k, step) in steps.into_iter().enumerate() {
-                let mut moved = elements;
-                moved[k] += step;
-                jacobian.set_row(k, &((misses(moved) - here) / step).transpose());
-            }
-            cost += here.norm_squared();
-            gradient += jacobian * here;
-            curvature += jacobian * jacobian.transpose();
-        }
-        (cost, gradient, curvature)
+        let terms: Vec<_> = self.sweeps.iter().enumerate().map(term).collect();
+        sum.add_through(&fields[..varied], &terms);
+        sum.rows += self.sweeps.iter().map(|sweep| 8 * sweep.frequencies).sum::<usize>();
     }
 }

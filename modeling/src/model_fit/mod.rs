@@ -2,23 +2,73 @@
 
 mod charges;
 pub(crate) mod current;
+mod current_starts;
+mod dc_twin;
 mod diodes;
+mod fences;
+mod heat;
 mod iv;
 mod joint;
+mod networks;
+mod regions;
+mod response;
 pub(crate) mod shape;
 mod stages;
+pub(crate) mod surface;
 pub(crate) mod verdict;
 mod whole;
 
 use crate::Extraction;
+use crate::dc_iv::DcPoint;
 use crate::fitting::search::Sum;
 use crate::large_signal::{Allowed, Kind, Model, Parameter, Part};
 use crate::signal::NoSignal;
 use crate::small_signal::{BiasPoint, ExtractionError};
 use crate::two_tone::TaylorPoint;
-pub use iv::fit_iv;
+pub use iv::{fit_iv, fit_iv_with_ambient};
 use rf::Matrix2;
-pub use whole::{equivalent_circuits, fit_model};
+use surface::Trial;
+pub use whole::{equivalent_circuits, fit_model, fit_model_with_ambient};
+
+/// A DC point, with the ambient temperature at which it was measured.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct IvPoint {
+    /// The voltages and the currents.
+    pub dc: DcPoint,
+    /// In degrees Celsius, if known.
+    pub celsius: Option<f64>,
+}
+
+impl IvPoint {
+    /// From its two parts.
+    pub fn new(dc: DcPoint, celsius: Option<f64>) -> Self {
+        Self { dc, celsius }
+    }
+
+    /// That of a bias. An unknown current is NaN.
+    pub fn of(bias: &BiasPoint) -> Self {
+        let [ig, id] = [bias.ig, bias.id].map(|current| current.unwrap_or(f64::NAN));
+        Self::new(DcPoint { vgs: bias.vgs, vds: bias.vds, ig, id }, bias.celsius)
+    }
+
+    pub(crate) fn all_of(points: &[DcPoint]) -> Vec<Self> {
+        points.iter().copied().map(Self::from).collect()
+    }
+}
+
+impl From<DcPoint> for IvPoint {
+    fn from(dc: DcPoint) -> Self {
+        Self::new(dc, None)
+    }
+}
+
+impl std::ops::Deref for IvPoint {
+    type Target = DcPoint;
+    fn deref(&self) -> &DcPoint {
+        &self.dc
+    }
+}
 
 /// The interval that a user allows a parameter. Equal ends fix it.
 #[derive(Debug, Clone, PartialEq)]
@@ -84,45 +134,49 @@ pub struct Options {
 }
 
 impl Options {
-    /// Adds the misses of the Taylor coefficients. `values` are the first of `model`'s parameters, and
-    /// the misses together weigh as much as `count` other residuals.
-    fn add_taylor(
-        &self,
-        model: &Model,
-        values: &[f64],
-        mut steps: Vec<f64>,
-        count: usize,
-        sum: &mut Sum,
-    ) {
+    /// Adds the misses of the Taylor coefficients, which together weigh as much as `count` other
+    /// residuals.
+    fn add_taylor(&self, trial: &Trial, count: usize, sum: &mut Sum) {
         /// A miss of 10 % of a coefficient's peak counts as one of 2 % in the current.
         const WEIGHT: f64 = 0.2;
         if self.taylor.is_empty() {
             return;
         }
-        let (kind, weight) =
-            (model.kind(), WEIGHT * (count as f64 / (9 * self.taylor.len()) as f64).sqrt());
+        let Trial { model, unknowns } = trial;
+        let (kind, values) = (model.kind(), unknowns.values_in(model));
+        let weight = WEIGHT * (count as f64 / (9 * self.taylor.len()) as f64).sqrt();
+        let mut steps =
+            Vec::from_iter(unknowns.search.steps(&values).iter().map(|step| 10.0 * step));
         let unseen = kind.range_of(Part::Charges).start..kind.range_of(Part::Delays).end;
-        steps
-            .iter_mut()
-            .enumerate()
-            .for_each(|(k, step)| *step *= if unseen.contains(&k) { 0.0 } else { 10.0 });
-        sum.add_differenced(values, &steps, |values| {
-            let mut trial = model.clone();
-            trial.values_mut()[..values.len()].copy_from_slice(values);
-            TaylorPoint::misses(&self.taylor, &trial)
-                .into_iter()
-                .map(|miss| weight * miss)
-                .collect()
+        unseen.filter_map(|place| unknowns.at(place)).for_each(|unknown| steps[unknown] = 0.0);
+        sum.add_differenced(&values, &steps, |values| {
+            let misses = TaylorPoint::misses(&self.taylor, &unknowns.trial(model, values).model);
+            misses.into_iter().map(|miss| weight * miss).collect()
         });
     }
 
+    /// A user who holds the drain's dispersion does not want another in its place.
+    fn has_drain_lag(&self) -> bool {
+        self.limit("disp_gd").is_none_or(|limit| limit.fixed_value().is_none())
+    }
+
+    /// What to try about a poor fit.
+    fn remedy(&self) -> &'static str {
+        match self.kind {
+            Kind::Neural => "look for bad points there, or measure a finer grid",
+            _ => "try --model neural",
+        }
+    }
+
     pub(crate) fn check(&self) -> Result<(), FitError> {
+        if !Kind::ALL.contains(&self.kind) {
+            return Err(FitError::Invalid(format!("{} cannot be fitted", self.kind.name())));
+        }
         Limit::check_all(&self.limits, |name| {
             let (_, parameter) = self.kind.find(name).map_err(|cause| cause.0)?;
-            match [Part::Traps, Part::Heat, Part::Corrections]
-                .iter()
-                .any(|part| self.kind.parameters_of(*part).contains(parameter))
-            {
+            let is_of = |part: &Part| self.kind.parameters_of(*part).contains(parameter);
+            let is_apart = ["betaTh", "Tnom", "Tamb"].contains(&parameter.name);
+            match is_apart || [Part::Traps, Part::Corrections].iter().any(is_of) {
                 true => Err(format!(
                     "{name} belongs to the traps, the heat or the corrections, and cannot be set in this fit"
                 )),
@@ -172,6 +226,7 @@ pub struct ModelFit {
 /// The model's S-parameters at the terminal voltages and the frequencies of `bias`; none if it
 /// has no DC solution there.
 pub fn modelled(model: &Model, bias: &BiasPoint) -> Vec<Matrix2> {
+    let model = model.at_ambient(bias.celsius);
     let at = model.operating_point(bias.vgs, bias.vds);
     at.map(|at| model.s_parameters(&at, &bias.frequencies)).unwrap_or_default()
 }

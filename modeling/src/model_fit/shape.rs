@@ -1,8 +1,7 @@
 //! The outline of a family of I/V curves, read off scattered points. Every fit starts from it.
 
-use super::FitError;
-use crate::dc_iv::DcPoint;
-use crate::statistics::{extent, largest};
+use super::{FitError, IvPoint};
+use crate::statistics::{extent, largest, median};
 use rf::units::format;
 
 /// Voltages closer than this are the same. Measured ones, and measured zeros, are never exact.
@@ -12,6 +11,8 @@ pub(crate) struct Shape {
     /// The largest current at each of a few gate voltages, by rising voltage.
     envelope: Vec<(f64, f64)>,
     pub(crate) peak: f64,
+    /// The scatter of the current in pinch-off, RMS; zero if the data does not show it.
+    pub(crate) noise: f64,
     pub(crate) vgs: (f64, f64),
     pub(crate) vds_max: f64,
     /// Where the steep part of the envelope points to zero current.
@@ -31,9 +32,19 @@ pub(crate) fn levels(voltages: impl Iterator<Item = f64>) -> usize {
     sorted.len()
 }
 
+/// From the second differences along a curve, which a leak hardly has.
+fn scatter(curve: &[IvPoint]) -> f64 {
+    /// The median size of a second difference of normal noise, over its RMS.
+    const MEDIAN_BEND: f64 = 1.65;
+    let mut curve = curve.to_vec();
+    curve.sort_by(|a, b| a.vds.total_cmp(&b.vds));
+    let bends = curve.windows(3).map(|three| (three[0].id - 2.0 * three[1].id + three[2].id).abs());
+    (median(bends) / MEDIAN_BEND).max(0.0)
+}
+
 impl Shape {
     /// From points that have a current, and a drain voltage above zero.
-    pub(crate) fn of(points: &[DcPoint]) -> Result<Self, FitError> {
+    pub(crate) fn of(points: &[IvPoint]) -> Result<Self, FitError> {
         const BINS: f64 = 40.0;
         let gates = levels(points.iter().map(|point| point.vgs));
         let (Some(vgs), Some((vds_min, vds_max)), 3..) = (
@@ -58,20 +69,31 @@ impl Shape {
         }
         let mut sorted = points.to_vec();
         sorted.sort_by(|a, b| a.vgs.total_cmp(&b.vgs));
-        let bin = |point: &DcPoint| ((point.vgs - vgs.0) / (vgs.1 - vgs.0) * BINS).round();
-        let mut shape =
-            Self { envelope: Vec::new(), peak, vgs, vds_max, threshold: 0.0, knee: None, vds_min };
+        let bin = |point: &IvPoint| ((point.vgs - vgs.0) / (vgs.1 - vgs.0) * BINS).round();
+        let mut shape = Self {
+            envelope: Vec::new(),
+            peak,
+            noise: 0.0,
+            vgs,
+            vds_max,
+            threshold: 0.0,
+            knee: None,
+            vds_min,
+        };
         for curve in sorted.chunk_by(|a, b| bin(a) == bin(b)) {
             let mut ranked = curve.to_vec();
             ranked.sort_by(|a, b| b.id.total_cmp(&a.id));
             let is_spike = ranked.len() >= 5 && ranked[0].id - ranked[1].id > 0.3 * peak;
             let top = ranked[usize::from(is_spike)];
+            if shape.envelope.is_empty() && top.id < 0.01 * peak {
+                shape.noise = scatter(curve);
+            }
             shape.envelope.push((top.vgs, top.id));
             if top.id >= 0.5 * peak {
                 let is_below =
-                    |point: &&DcPoint| point.id < 0.75 * top.id && point.vds < 0.5 * top.vds;
+                    |point: &&IvPoint| point.id < 0.75 * top.id && point.vds < 0.5 * top.vds;
                 let last = curve.iter().filter(is_below).max_by(|a, b| a.vds.total_cmp(&b.vds));
-                let estimate = |point: &DcPoint| point.vds / (point.id / top.id).max(0.05).atanh();
+                let estimate = |point: &IvPoint| point.vds / (point.id / top.id).max(0.05).atanh();
                 shape.knee = last.map(estimate).or(shape.knee);
             }
         }
@@ -104,6 +126,13 @@ impl Shape {
         })
     }
 
+    /// The largest current at the gate voltage of the data that is nearest to `vgs`.
+    pub(super) fn current_at(&self, vgs: f64) -> f64 {
+        let distance = |point: &&(f64, f64)| (point.0 - vgs).abs();
+        let nearest = self.envelope.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        nearest.map_or(f64::NAN, |(_, id)| *id)
+    }
+
     /// The gate voltage from the threshold to the largest current.
     pub(crate) fn span(&self) -> f64 {
         self.vgs_at(0.98) - self.threshold
@@ -112,6 +141,13 @@ impl Shape {
     /// The knee, or for lack of one a voltage safely below the data.
     pub(crate) fn knee_or_guess(&self) -> f64 {
         self.knee.unwrap_or(self.vds_min / 2.5)
+    }
+
+    /// Whether the largest current is at the end of the data, and still rising there.
+    pub(super) fn ends_steeply(&self) -> bool {
+        let slope = |from: f64, to: f64| (to - from) / (self.vgs_at(to) - self.vgs_at(from));
+        let last = (1.0 - 0.85) / (self.vgs.1 - self.vgs_at(0.85));
+        last > 0.7 * slope(0.2, 0.6)
     }
 
     pub(crate) fn reaches_pinch_off(&self) -> bool {

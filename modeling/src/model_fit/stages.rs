@@ -1,29 +1,35 @@
 //! From the equivalent circuit at each bias to a whole model: each part by itself, then together.
 
-use super::current::{self, CurrentFit, inner_voltages};
+use super::current::{CurrentFit, Sloped};
+use super::joint::Sweeps;
 use super::shape::Shape;
-use super::{Options, charges, diodes, joint};
-use crate::dc_iv::DcPoint;
+use super::surface::{Trial, Unknowns};
+use super::{IvPoint, Options, charges, diodes, heat, networks};
 use crate::fitting::search::{Found, Guess, Search, Sum};
 use crate::fitting::uncertainty::Estimates;
-use crate::large_signal::{Model, Part};
-use crate::small_signal::{BiasPoint, Fit, Intrinsic};
+use crate::large_signal::{Kind, Model, Part};
+use crate::small_signal::{BiasPoint, Extrinsic, Fit, Intrinsic};
 use crate::statistics::{median, scattered};
 use std::f64::consts::TAU;
 
-/// An error of the current, as a share of its peak, counts as this much `s_error`.
-const CURRENT_WEIGHT: f64 = 2.0;
 /// Cold states are all that most sweeps have of the knee and of deep pinch-off. They steer the
 /// model there, and weigh too little to spoil it where amplifiers are biased.
-const COLD_WEIGHT: f64 = 0.2;
-
+const COLD_WEIGHT: f64 = 0.3;
 /// More would only take longer.
 const MOST_BIASES: usize = 400;
-
-pub(super) fn dc_of(bias: &BiasPoint) -> DcPoint {
-    let [ig, id] = [bias.ig, bias.id].map(|current| current.unwrap_or(f64::NAN));
-    DcPoint { vgs: bias.vgs, vds: bias.vds, ig, id }
-}
+/// A model has heat if its current's misfit is this much larger without.
+const WORTH_OF_HEAT: f64 = 1.15;
+/// Likewise for a network's drain lag, if the mean squared residual is above `NOTABLE_MISFIT`.
+/// Below that, the lag would only take up what the laws of the heat leave.
+const WORTH_OF_LAG: f64 = 1.2;
+const NOTABLE_MISFIT: f64 = 4e-6;
+/// The `s_error` that an equivalent circuit leaves in measured data.
+const USUAL_FLOOR: f64 = 0.02;
+const MOST_CLARITY: f64 = 5.0;
+/// The residuals of the current against `s_error`: of all points together, and for a network, of each.
+const CURRENT_WEIGHT: f64 = 0.9;
+const NETWORK_CURRENT_WEIGHT: f64 = 1.2;
+const NETWORK_STEPS: usize = 100;
 
 pub(super) struct Staged<'a> {
     pub(super) model: Model,
@@ -33,114 +39,170 @@ pub(super) struct Staged<'a> {
     pub(super) diodes: Option<Estimates>,
 }
 
-/// `curves` are DC points besides those of the biases. A hot bias without a current is passed over.
+/// `curves` are DC points besides those of the biases. A hot bias without a current is passed
+/// over. `given` are the extrinsic elements that the user holds.
 pub(super) fn fit<'a>(
     circuits: &Fit,
-    curves: &[DcPoint],
+    curves: &[IvPoint],
+    given: &[Option<f64>; 8],
     shape: &'a Shape,
     options: &Options,
 ) -> Staged<'a> {
     let kind = options.kind;
     let hot = circuits.biases.iter().filter_map(|bias| Some((&bias.measured, bias.intrinsic()?)));
     let hot: Vec<(&BiasPoint, Intrinsic)> =
-        hot.filter(|(bias, _)| dc_of(bias).id.is_finite()).collect();
+        hot.filter(|(bias, _)| IvPoint::of(bias).id.is_finite()).collect();
     let hot: Vec<_> = scattered(hot.len(), MOST_BIASES).map(|k| hot[k]).collect();
+    // The equivalent circuit has no diodes, so its elements are wrong where the gate conducts.
+    let mut sound = hot.clone();
+    sound.retain(|(bias, elements)| !diodes::hides_the_gate(bias, elements));
+    if sound.len() < hot.len() / 4 {
+        sound.clone_from(&hot);
+    }
     let mut model = Model::neutral(kind);
     model.set_part(Part::Parasitics, &circuits.extrinsic.values());
-    let delays = Search::new(kind, Part::Delays, &delay_guesses(&hot), &options.limits);
+    let delays = Search::new(kind, Part::Delays, &delay_guesses(&sound), &options.limits);
     model.set_part(Part::Delays, &delays.guesses());
-    let dispersion = Search::new(kind, Part::Dispersion, &dispersion_guesses(), &options.limits);
-    model.set_part(Part::Dispersion, &dispersion.guesses());
-    let inner: Vec<[f64; 3]> =
-        hot.iter().map(|(bias, _)| inner_voltages(&dc_of(bias), &model)).collect();
 
-    let with_slopes = hot.iter().map(|(bias, elements)| current::Target {
-        slopes: Some([elements.gm, elements.gds]),
-        ..current::Target::new(&dc_of(bias), &model)
-    });
-    let flowing = curves.iter().filter(|point| point.id.is_finite() && point.vds > 0.0);
-    let targets = with_slopes.chain(flowing.map(|point| current::Target::new(point, &model)));
-    let current = CurrentFit::new(options, shape, targets.collect());
-    model.set_part(Part::Current, &current.solve().values);
+    let flowing = curves.iter().copied().filter(|point| point.id.is_finite() && point.vds > 0.0);
+    let points: Vec<IvPoint> =
+        hot.iter().map(|(bias, _)| IvPoint::of(bias)).chain(flowing).collect();
+    let sloped: Vec<Sloped> =
+        sound.iter().map(|(bias, own)| (IvPoint::of(bias), [own.gm, own.gds])).collect();
+    let mut current = fit_current(&mut model, &points, &sloped, shape, options);
+    if kind == Kind::Neural && options.has_drain_lag() {
+        try_drain_lag(&mut current, &mut model, shape, options);
+    }
 
-    let capacitances = hot.iter().map(|(_, elements)| [elements.cgs, elements.cgd, elements.cds]);
-    let (charges, found) =
-        charges::fit(options, shape, &inner.iter().copied().zip(capacitances).collect::<Vec<_>>());
-    model.set_part(Part::Charges, &found.values);
+    let capacitances =
+        sound.iter().map(|(bias, own)| (IvPoint::of(bias), [own.cgs, own.cgd, own.cds]));
+    let charges = charges::start(&mut model, &Vec::from_iter(capacitances), shape, options);
 
-    let gate_points: Vec<DcPoint> = circuits
-        .biases
-        .iter()
-        .map(|bias| dc_of(&bias.measured))
-        .chain(curves.iter().copied())
-        .collect();
-    let search = Search([&current.search.0[..], &charges.0, &delays.0, &dispersion.0].concat());
-    let hot: Vec<_> = hot.iter().map(|(bias, _)| *bias).zip(inner).collect();
-    let cold: Vec<_> =
-        circuits.biases.iter().map(|bias| &bias.measured).filter(|bias| bias.is_cold()).collect();
-    let together = Together { search, hot, cold, current: &current, peak: shape.peak, options };
+    let all = circuits.biases.iter().map(|bias| &bias.measured);
+    let gate_points: Vec<_> = all.clone().map(IvPoint::of).chain(curves.iter().copied()).collect();
+    let cold = all.filter(|bias| bias.is_cold()).map(|bias| (bias, COLD_WEIGHT));
+    let biases = hot.iter().map(|(bias, _)| (*bias, 1.0)).chain(cold).collect();
+    let floor = circuits.result.metrics["s_error_median"];
+    let clarity = (USUAL_FLOOR / floor).clamp(1.0, MOST_CLARITY);
+    let together = Together { biases, hot: hot.len(), clarity, current: &current, options };
+    let mut inside = Search::joined([&current.unknowns.search, &charges, &delays]);
+    networks::tighten_current(&mut inside, clarity);
+    let outside = match kind {
+        Kind::Neural => extrinsic_search(&circuits.extrinsic, given, &sound, options),
+        _ => Search(Vec::new()),
+    };
     // The diodes depend on the resistors behind them, and the cold states on the diodes.
-    diodes::fit(&mut model, &gate_points, &options.limits);
-    together.refine(&mut model, 15);
-    diodes::fit(&mut model, &gate_points, &options.limits);
-    let (found, estimates) = together.refine(&mut model, 200);
-    let diodes = diodes::fit(&mut model, &gate_points, &options.limits);
+    diodes::fit(&mut model, &gate_points, shape, &options.limits);
+    let (first, most) = match kind {
+        Kind::Neural => (Search::joined([&charges, &delays]), NETWORK_STEPS),
+        _ => (inside.clone(), 200),
+    };
+    together.refine(&Unknowns::new(kind, first), &mut model, 15);
+    diodes::fit(&mut model, &gate_points, shape, &options.limits);
+    let unknowns = Unknowns::new(kind, Search::joined([&inside, &outside]));
+    let (found, estimates) = together.refine(&unknowns, &mut model, most);
+    let diodes = diodes::fit(&mut model, &gate_points, shape, &options.limits);
     Staged { model, current, found, estimates, diodes }
 }
 
-/// What the last stage fits: everything but the diodes and the extrinsic elements.
+/// Sets the current and the dispersion, and the heat if the data shows any.
+fn fit_current<'a>(
+    model: &mut Model,
+    points: &[IvPoint],
+    sloped: &[Sloped],
+    shape: &'a Shape,
+    options: &Options,
+) -> CurrentFit<'a> {
+    let dispersion =
+        Search::new(options.kind, Part::Dispersion, &dispersion_guesses(), &options.limits);
+    let mut heated = model.clone();
+    let heat = heat::start(&mut heated, points, shape, options);
+    let others = Search::joined([&dispersion, &heat]);
+    let warm = CurrentFit::new(&heated, shape, points, sloped, &others, options);
+    let (heated, found) = warm.solve();
+    if !heat.0.is_empty() && !heat::is_wanted(&heated, options) {
+        let cool = CurrentFit::new(model, shape, points, sloped, &dispersion, options);
+        let without = cool.descend(&cool.unknowns.values_in(&heated), 25);
+        if without.cost < WORTH_OF_HEAT * found.cost {
+            *model = cool.unknowns.trial(model, &without.values).model;
+            return cool;
+        }
+    }
+    *model = heated;
+    warm
+}
+
+/// Lets a network's dispersion change with bias, if the data needs that.
+fn try_drain_lag(current: &mut CurrentFit, model: &mut Model, shape: &Shape, options: &Options) {
+    let mut search = current.unknowns.search.clone();
+    networks::free_drain_lag(&mut search, shape, &options.limits);
+    let without = current.descend(&current.unknowns.values_in(model), 0);
+    if without.cost
+        < NOTABLE_MISFIT * (current.currents.points.len() + 2 * current.sloped.len()) as f64
+    {
+        return;
+    }
+    let plain = std::mem::replace(&mut current.unknowns, Unknowns::new(model.kind(), search));
+    let with = current.descend(&without.values, 25);
+    if without.cost < WORTH_OF_LAG * with.cost {
+        current.unknowns = plain;
+        return;
+    }
+    *model = current.unknowns.trial(model, &with.values).model;
+    // The trap state is then the mean of vds, in the time in which the dispersion fades.
+    let (fading, cell) =
+        (model.part(Part::Dispersion)[2], model.kind().range_of(Part::Traps).start + 7);
+    model.values_mut()[cell..cell + 2].fill(fading);
+}
+
+/// What the last stage fits: everything but the diodes.
 struct Together<'a> {
-    search: Search,
-    /// With their inner voltages.
-    hot: Vec<(&'a BiasPoint, [f64; 3])>,
-    cold: Vec<&'a BiasPoint>,
+    /// With their weights.
+    biases: Vec<(&'a BiasPoint, f64)>,
+    hot: usize,
+    /// How many times better than usual each bias's own circuit fits it.
+    clarity: f64,
     current: &'a CurrentFit<'a>,
-    peak: f64,
     options: &'a Options,
 }
 
 impl Together<'_> {
-    fn refine(&self, model: &mut Model, most: usize) -> (Found, Estimates) {
-        let Self { search, current, .. } = self;
-        let hot = self.hot.iter().map(|(bias, inner)| joint::Target::new(bias, *inner, 1.0, model));
-        let cold = self.cold.iter().filter_map(|bias| {
-            Some(joint::Target::new(
-                bias,
-                model.operating_point(bias.vgs, 0.0)?.inner,
-                COLD_WEIGHT,
-                model,
-            ))
-        });
-        let sweeps: Vec<joint::Target> = hot.chain(cold).collect();
-        let (kind, of_current) = (model.kind(), model.kind().range_of(Part::Current));
-        let weight = CURRENT_WEIGHT / self.peak
-            * (self.hot.len() as f64 / current.targets.len() as f64).sqrt();
-        let is_tame = current.stray_gate_voltage(model.part(Part::Current)).is_none();
-        let residuals = |values: &[f64], sum: &mut Sum| {
-            sweeps.iter().for_each(|sweep| sweep.add(model, values, sum));
-            let parameters = current::Seeded::new(&values[of_current.clone()]);
-            for &current::Target { vgs, vds, id, .. } in &current.targets {
-                sum.add_gradient(
-                    (current::with_gradient(kind, &parameters, vgs, vds) + -id) * weight,
-                );
-                sum.end_group();
-            }
-            self.options.add_taylor(model, values, search.steps(values), 4 * self.hot.len(), sum);
-            if is_tame {
-                current.add_anchors(&values[of_current.clone()], sum);
+    fn refine(&self, unknowns: &Unknowns, model: &mut Model, most: usize) -> (Found, Estimates) {
+        let CurrentFit { currents, surface, fences, .. } = self.current;
+        // Clear data also holds what `s_error` hardly sees, and what a load line needs: for a
+        // network, the capacitances in the reflections; for a rigid family, the exact currents.
+        let (reflections, weight) = match model.kind() {
+            Kind::Neural => (self.clarity, NETWORK_CURRENT_WEIGHT * self.clarity),
+            _ => {
+                let share = self.hot as f64 / currents.points.len() as f64;
+                (1.0, CURRENT_WEIGHT * self.clarity.powi(2) * share.sqrt())
             }
         };
-        let found = search.descend(&model.values()[..search.0.len()], most, &residuals);
-        let estimates = Estimates::new(search, &found.values, &residuals);
-        model.values_mut()[..search.0.len()].copy_from_slice(&found.values);
-        (found, estimates)
+        let sweeps = Sweeps::new(&self.biases, reflections, model);
+        let is_tame = model.kind() != Kind::Neural && fences.stray_gate_voltage(model).is_none();
+        let add = |trial: &Trial, sum: &mut Sum| {
+            sweeps.add(trial, sum);
+            currents.add(&surface.values(trial, &currents.sites), weight, sum);
+            self.options.add_taylor(trial, 4 * self.hot, sum);
+            fences.add_for_current(trial, weight, sum);
+            fences.add_for_charges(trial, sum);
+            if is_tame {
+                fences.add_against_turns(trial, sum);
+            }
+        };
+        let found = unknowns.descend(model, most, &add);
+        (found, unknowns.estimates(model, &add))
     }
+}
+
+fn top_omega(hot: &[(&BiasPoint, Intrinsic)]) -> f64 {
+    TAU * median(hot.iter().map(|(bias, _)| bias.band().1))
 }
 
 fn delay_guesses(hot: &[(&BiasPoint, Intrinsic)]) -> [Guess; 3] {
     let usual =
         |element: fn(&Intrinsic) -> f64| median(hot.iter().map(|(_, elements)| element(elements)));
-    let omega = TAU * median(hot.iter().map(|(bias, _)| bias.band().1));
+    let omega = top_omega(hot);
     // A resistor starts to matter when it is a tenth of its capacitor's reactance.
     let ohms = |value: f64, farads: f64| {
         let reactance = (omega * farads.max(1e-18)).recip();
@@ -161,4 +223,22 @@ fn dispersion_guesses() -> [Guess; 3] {
         Guess::linear(0.0, 0.02, -0.2, 0.2),
         Guess::positive(1e-5, 1e-5, 1e-5),
     ]
+}
+
+/// A network can take up what the cold states' simple circuit has left in the extrinsic
+/// elements, so its fit may move them. A rigid family would only hide its own misfit in them.
+fn extrinsic_search(
+    found: &Extrinsic,
+    given: &[Option<f64>; 8],
+    hot: &[(&BiasPoint, Intrinsic)],
+    options: &Options,
+) -> Search {
+    let (omega, farads) = (top_omega(hot), median(hot.iter().map(|(_, elements)| elements.cgs)));
+    let ohms = (omega * farads.max(1e-18)).recip();
+    let sizes = [ohms, ohms, ohms, ohms / omega, ohms / omega, ohms / omega, farads, farads];
+    let guess = |k: usize| match found.values()[k] {
+        value if given[k].is_some() => Guess::held(value),
+        value => Guess::linear(value, 0.2 * (value + 0.1 * sizes[k]), 0.0, f64::INFINITY),
+    };
+    Search::new(options.kind, Part::Parasitics, &Vec::from_iter((0..8).map(guess)), &options.limits)
 }

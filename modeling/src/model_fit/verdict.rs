@@ -1,13 +1,14 @@
 //! What both fits say of their data before they start, and of their current when they end.
 
-use super::FitError;
-use super::current::{CurrentFit, Target, inner_voltages};
+use super::current::CurrentFit;
+use super::regions::CONDUCTING;
 use super::shape::{SAME_VOLTAGE, Shape, levels};
-use crate::dc_iv::DcPoint;
+use super::surface::inner_voltages;
+use super::{FitError, IvPoint};
 use crate::extraction::{Extraction, TableBuilder};
 use crate::fitting::search::Found;
 use crate::fitting::uncertainty::Estimates;
-use crate::large_signal::{Coverage, Model, Parameter, Part};
+use crate::large_signal::{Coverage, Kind, Model, Parameter, Part};
 use crate::signal::{CurrentSignal, NO_CURRENT, NoSignal, Signal};
 use crate::small_signal::BiasPoint;
 use crate::statistics::{extent, largest, median, rms};
@@ -24,11 +25,12 @@ pub(crate) fn bias_name(vgs: f64, vds: f64) -> String {
 
 /// Refuses a current that is only noise, on behalf of a `method` that would fit `parameters`.
 pub(crate) fn require_signal(
-    points: &[DcPoint],
+    points: &[IvPoint],
     method: &'static str,
     parameters: impl IntoIterator<Item = &'static Parameter>,
 ) -> Result<(), FitError> {
-    if CurrentSignal::of(points).any == Signal::Absent {
+    if CurrentSignal::of(&Vec::from_iter(points.iter().map(|point| point.dc))).any == Signal::Absent
+    {
         return Err(NoSignal::error(method, parameters, NO_CURRENT));
     }
     Ok(())
@@ -36,14 +38,18 @@ pub(crate) fn require_signal(
 
 /// The points that say something of the current. At vds = 0 it is zero in any case.
 pub(crate) fn usable(
-    points: &[DcPoint],
+    points: &[IvPoint],
     warnings: &mut Vec<String>,
-) -> Result<Vec<DcPoint>, FitError> {
+) -> Result<Vec<IvPoint>, FitError> {
     if let Some(index) = points.iter().position(|point| !(point.vgs + point.vds).is_finite()) {
-        return Err(FitError::Implausible(format!("a voltage of point {} is NaN", index + 1)));
+        let need = "a large-signal model needs vgs and vds at every point";
+        return Err(FitError::Implausible(format!(
+            "a voltage of point {} is NaN or missing: {need}",
+            index + 1
+        )));
     }
     check_signs(points)?;
-    let mut leave_out = |test: fn(&DcPoint) -> bool, why: &str| {
+    let mut leave_out = |test: fn(&IvPoint) -> bool, why: &str| {
         let names: Vec<_> =
             points.iter().filter(|p| test(p)).map(|p| bias_name(p.vgs, p.vds)).collect();
         if !names.is_empty() {
@@ -56,14 +62,14 @@ pub(crate) fn usable(
     };
     leave_out(|point| !point.id.is_finite(), "their drain current is NaN or missing");
     leave_out(|point| point.vds < -SAME_VOLTAGE, "the equations do not hold for a negative vds");
-    Ok(points
-        .iter()
-        .filter(|point| point.id.is_finite() && point.vds > SAME_VOLTAGE)
-        .copied()
-        .collect())
+    Ok(points.iter().copied().filter(is_usable).collect())
 }
 
-fn check_signs(points: &[DcPoint]) -> Result<(), FitError> {
+pub(super) fn is_usable(point: &IvPoint) -> bool {
+    point.id.is_finite() && point.vds > SAME_VOLTAGE
+}
+
+fn check_signs(points: &[IvPoint]) -> Result<(), FitError> {
     let peak = largest(points.iter().map(|point| point.id.abs()));
     // With its sign, so that noise does not count.
     let at_zero =
@@ -87,16 +93,16 @@ fn check_signs(points: &[DcPoint]) -> Result<(), FitError> {
 }
 
 /// How many different biases there are.
-pub(crate) fn distinct(points: &[DcPoint]) -> usize {
+pub(crate) fn distinct(points: &[IvPoint]) -> usize {
     let place =
-        |point: &DcPoint| [point.vgs, point.vds].map(|volts| (volts / SAME_VOLTAGE).round() as i64);
+        |point: &IvPoint| [point.vgs, point.vds].map(|volts| (volts / SAME_VOLTAGE).round() as i64);
     points.iter().map(place).collect::<std::collections::HashSet<_>>().len()
 }
 
 /// The access resistors cannot drop more than the whole drain voltage.
-pub(crate) fn check_drops(points: &[DcPoint], model: &Model) -> Result<(), FitError> {
+pub(crate) fn check_drops(points: &[IvPoint], model: &Model) -> Result<(), FitError> {
     let is_impossible =
-        |point: &&DcPoint| inner_voltages(point, model)[2] < -0.5 * point.vds - 0.05;
+        |point: &&IvPoint| inner_voltages(point, model)[2] < -0.5 * point.vds - 0.05;
     points.iter().find(is_impossible).map_or(Ok(()), |point| {
         let (id, bias) = (format(point.id, "A"), bias_name(point.vgs, point.vds));
         Err(FitError::Implausible(format!(
@@ -105,7 +111,7 @@ pub(crate) fn check_drops(points: &[DcPoint], model: &Model) -> Result<(), FitEr
     })
 }
 
-pub(crate) fn coverage(points: &[DcPoint], biases: &[&BiasPoint]) -> Coverage {
+pub(crate) fn coverage(points: &[IvPoint], biases: &[&BiasPoint]) -> Coverage {
     let measured =
         || points.iter().filter(|point| point.id.is_finite() && point.vds >= -SAME_VOLTAGE);
     // Cold states alone say nothing of the current at their gate voltages, nor of the knee.
@@ -118,24 +124,32 @@ pub(crate) fn coverage(points: &[DcPoint], biases: &[&BiasPoint]) -> Coverage {
                 .map(|point| point.vds),
         ),
         frequency: extent(biases.iter().flat_map(|bias| <[f64; 2]>::from(bias.band()))),
+        celsius: None,
     }
 }
 
 /// Adds the table `fit`, and the current's errors.
 pub(crate) fn compare_currents(
-    points: &[DcPoint],
+    points: &[IvPoint],
     model: &Model,
     shape: &Shape,
+    remedy: &str,
     result: &mut Extraction,
 ) {
-    let solve = |point: &DcPoint| {
-        let at = model.operating_point(point.vgs, point.vds).filter(|_| point.vds >= -SAME_VOLTAGE);
+    let solve = |point: &IvPoint| {
+        let at = model
+            .at_ambient(point.celsius)
+            .operating_point(point.vgs, point.vds)
+            .filter(|_| point.vds >= -SAME_VOLTAGE);
         (*point, at.map_or((f64::NAN, f64::NAN), |at| (at.id, at.ig)))
     };
     let rows: Vec<_> = points.par_iter().map(solve).collect();
     let mut table = TableBuilder::new(&rows);
     table.column("vgs", "V", |(point, _)| point.vgs);
     table.column("vds", "V", |(point, _)| point.vds);
+    if model.coverage.celsius.is_some() {
+        table.column("temperature", "degC", |(point, _)| point.celsius.unwrap_or(model.ambient()));
+    }
     table.column("id", "A", |(point, _)| point.id);
     table.column("id_model", "A", |(_, (id, _))| *id);
     table.column("ig", "A", |(point, _)| point.ig);
@@ -164,7 +178,7 @@ pub(crate) fn compare_currents(
     let is_outlier = worst > 10.0 * error.max(0.005);
     if error > POOR_FIT && !is_outlier {
         result.warnings.insert(0, format!(
-            "poor fit: the current is off by {:.1} % of its peak, RMS, and most at (vgs, vds) = {place}; try the other model",
+            "poor fit: the current is off by {:.1} % of its peak, RMS, and most at (vgs, vds) = {place}; {remedy}",
             100.0 * error
         ));
     } else if is_outlier {
@@ -177,7 +191,7 @@ pub(crate) fn compare_currents(
 
 /// Says where the model has no data to stand on.
 pub(crate) fn warn_of_reach(
-    points: &[DcPoint],
+    points: &[IvPoint],
     shape: &Shape,
     fit: &CurrentFit,
     model: &Model,
@@ -190,10 +204,11 @@ pub(crate) fn warn_of_reach(
         warnings.insert(0, format!("{count} points have the same current of {peak}: if that is a source's limit, remove them"));
     }
     let value = |name| model.get(name).unwrap_or(f64::NAN);
-    let drive = |target: &Target| {
-        target.vgs - value("VT0") - value("gamma") * (value("alphaT") * target.vds).tanh()
+    let drive = |point: &IvPoint| {
+        let [vgs, _, vds] = inner_voltages(point, model);
+        vgs - value("VT0") - value("gamma") * (value("alphaT") * vds).tanh()
     };
-    if value("VK") > 0.95 * largest(fit.targets.iter().map(drive)) {
+    if value("VK") > 0.95 * largest(fit.currents.points.iter().map(drive)) {
         estimates.declare_open("VK");
     }
     let reversal = -model.get("lambda").or(model.get("Lambda")).map_or(f64::NAN, f64::recip);
@@ -209,6 +224,13 @@ pub(crate) fn warn_of_reach(
             "the data has no knee region (its lowest vds above zero is {lowest}), so saturated power and efficiency are guesses; add I/V curves from vds = 0 up"
         ));
     }
+    let conducts = points.iter().any(|point| point.vgs > 0.0 && point.ig > CONDUCTING * shape.peak);
+    if shape.ends_steeply() && !conducts {
+        warnings.push(format!(
+            "the data does not reach the open channel (the current still rises steeply at vgs = {}), so saturated power is a guess; add I/V curves and biases through the knee at higher vgs, until the current levels off or the gate conducts",
+            format(shape.vgs.1, "V")
+        ));
+    }
     if !shape.reaches_pinch_off() {
         warnings
             .push("the data does not reach pinch-off, so the threshold is an extrapolation".into());
@@ -218,7 +240,7 @@ pub(crate) fn warn_of_reach(
             "the data has fewer than 3 drain voltages, so the model holds at those only".into(),
         );
     }
-    if let Some(vgs) = fit.stray_gate_voltage(model.part(Part::Current)) {
+    if let Some(vgs) = fit.fences.stray_gate_voltage(model) {
         warnings.push(format!(
             "beyond the data the modelled current turns round, by vgs = {}: do not drive the gate so far",
             format(vgs, "V")
@@ -226,8 +248,9 @@ pub(crate) fn warn_of_reach(
     }
 }
 
-pub(crate) fn warn_of_convergence(found: &Found, warnings: &mut Vec<String>) {
-    if !found.converged {
+/// A network's fit is cut off on purpose: the held-out points say how good it is.
+pub(crate) fn warn_of_convergence(kind: Kind, found: &Found, warnings: &mut Vec<String>) {
+    if !found.converged && kind != Kind::Neural {
         warnings.push("the fit did not converge, so a slightly better one may exist".into());
     }
 }

@@ -28,12 +28,13 @@ impl Lanes {
         self.0.iter().sum()
     }
 
+    /// Written out: as a loop, thousands of inlined copies take the compiler minutes to unroll.
     #[inline(always)]
-    fn zip(mut self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
-        for lane in 0..WIDTH {
-            self.0[lane] = combine(self.0[lane], other.0[lane]);
+    fn zip(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+        macro_rules! lanes {
+            ($($lane:literal)*) => { Self([$(combine(self.0[$lane], other.0[$lane])),*]) };
         }
-        self
+        lanes!(0 1 2 3 4 5 6 7)
     }
 
     #[inline(always)]

@@ -4,11 +4,13 @@
 mod dual;
 mod gradient;
 mod lanes;
+mod tape;
 
 pub(crate) use dual::Dual;
 pub(crate) use gradient::Gradient;
 pub(crate) use lanes::{Lanes, WIDTH};
 use std::ops::{Add, Div, Mul, Neg, Sub};
+pub(crate) use tape::{Program, Tape, Traced};
 
 /// The arithmetic of device equations. It has no comparison, so an equation cannot branch.
 pub(crate) trait Real:
@@ -35,6 +37,16 @@ pub(crate) trait Real:
     fn named(self, _name: &'static str) -> Self {
         self
     }
+
+    /// As [`Self::named`], for a costly value that many others use.
+    #[inline(always)]
+    fn shared(self, name: &'static str) -> Self {
+        self.named(name)
+    }
+
+    /// Puts `prefix` before all later names, for an equation that is evaluated more than once.
+    #[inline(always)]
+    fn prefix_names(self, _prefix: &'static str) {}
 }
 
 /// A [`Real`] that has a value, and so can carry derivatives.

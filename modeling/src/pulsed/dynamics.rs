@@ -10,7 +10,7 @@ use crate::fitting::uncertainty::Estimates;
 use crate::large_signal::equations::{apply_memory, current, slow_places};
 use crate::large_signal::{Model, Part};
 use crate::model_fit::FitError;
-use crate::model_fit::current::inner_voltages;
+use crate::model_fit::surface::inner_voltages;
 use crate::signal::NoSignal;
 use crate::statistics::{rms, straight_line};
 
@@ -107,6 +107,8 @@ pub fn fit_dynamics(
     result: &mut Extraction,
 ) -> Result<Model, FitError> {
     let mut model = model.clone();
+    let cut = heat.map(|_| super::thermal::without_gate_lag(records).0);
+    let records = cut.as_deref().unwrap_or(records);
     let has = |step| records.iter().any(|record| record.step() == Some(step));
     let with_traps = has(Step::Drain(true)) && has(Step::Drain(false));
     if !with_traps && heat.is_none() {
@@ -187,7 +189,7 @@ pub fn fit_dynamics(
     Ok(model)
 }
 
-/// Sets `betaTh`, and returns guesses of `Rth` and `Cth` from the plain fit in `result`.
+/// Sets what a kelvin does, and returns guesses of `Rth` and `Cth` from the plain fit in `result`.
 fn start_heat(
     model: &mut Model,
     by_kelvin: Option<f64>,
@@ -205,7 +207,8 @@ fn start_heat(
     let (scale, own) = (model.values()[slow_places(model.kind())[2]], model.part(Part::Heat)[2]);
     let known = by_kelvin.or((own != 0.0).then(|| own / scale));
     result.warnings.retain(|warning| !warning.starts_with("Rth and Cth are undetermined"));
-    if known.is_none() {
+    let knows_rth = model.coverage.celsius.is_some() && model.has(Part::Heat);
+    if known.is_none() && !knows_rth {
         result.warnings.push(format!(
             "Rth and Cth take the current to change by {:.2} % for each kelvin, as in a GaN HEMT; the model's currents hold whatever that is",
             100.0 * USUAL_COEFFICIENT
@@ -213,8 +216,19 @@ fn start_heat(
     }
     let coefficient = known.unwrap_or(USUAL_COEFFICIENT);
     let rth = (per_watt / coefficient).abs();
-    model.set_part(Part::Heat, &[rth, tau / rth, coefficient * scale]);
-    Ok([rth, tau / rth].map(|value| Guess::positive(value, value / 100.0, value * 100.0)))
+    let free = |value: f64| Guess::positive(value, value / 100.0, value * 100.0);
+    let ([assumed, ..], mut laws) =
+        (model.array::<3>(Part::Heat), model.array::<5>(Part::Temperature));
+    if laws[..3] == [0.0; 3] || assumed == 0.0 {
+        model.set_part(Part::Heat, &[rth, tau / rth, coefficient * scale]);
+        return Ok([rth, tau / rth].map(free));
+    }
+    // The model's DC curves say what a watt does, and must stay. Only the kelvin is new.
+    let rth = if knows_rth { assumed } else { rth };
+    laws[..3].iter_mut().for_each(|per_kelvin| *per_kelvin *= assumed / rth);
+    model.set_part(Part::Temperature, &laws);
+    model.set_part(Part::Heat, &[rth, tau / rth, own * assumed / rth]);
+    Ok([Guess::positive(rth, rth, rth), free(tau / rth)])
 }
 
 fn fit_with(

@@ -1,7 +1,7 @@
 //! i(t) = i∞ + Σ aₖ exp(−t/τₖ), with as many terms as the data bears out.
 
 use super::significance::are_terms_significant;
-use crate::least_squares::{Bounds, Quadratic, inverse_curvature, minimize_within};
+use crate::least_squares::{Bounds, Pace, Quadratic, inverse_curvature, minimize_within};
 use crate::statistics::{extent, largest, rms, spread};
 use nalgebra::{DMatrix, DVector};
 
@@ -83,9 +83,9 @@ fn refine(samples: &[(f64, f64)], start: &[f64], most: usize, is_bent: bool) -> 
     let is_constant = |k: usize| k > 0 && k.is_multiple_of(2) && !(is_bent && k + 1 == start.len());
     let bounds: Vec<_> =
         (0..start.len()).map(|k| if is_constant(k) { constant } else { free }).collect();
+    let pace = Pace { evaluations: most, tolerance: 1e-7, even_damping: 0.0 };
     let values =
-        minimize_within(most, start, &bounds, 1e-7, |values| linearize(samples, values, is_bent))
-            .values;
+        minimize_within(pace, start, &bounds, |values| linearize(samples, values, is_bent)).values;
     (linearize(samples, &values, is_bent), values)
 }
 

@@ -1,21 +1,20 @@
 //! `iso-dynamic`: one current for all presets, of which only the threshold and the knee differ.
 
 use super::{PulsedPoint, circuits_of, proof, trap_laws};
-use crate::dc_iv::DcPoint;
 use crate::extraction::{Extraction, TableBuilder};
 use crate::fitting::search::{Guess, Search, Sum};
 use crate::fitting::uncertainty::Estimates;
 use crate::large_signal::equations::slow_places;
-use crate::large_signal::{Kind, Memory, Model, Parameter, Part, parameters};
-use crate::model_fit::current::{CurrentFit, Seeded, Target, with_gradient};
+use crate::large_signal::{Memory, Model, Parameter, Part, parameters};
+use crate::model_fit::current::{CurrentFit, Currents};
 use crate::model_fit::shape::Shape;
-use crate::model_fit::{self, FitError, Limit, ModelFit, Options, verdict};
+use crate::model_fit::{self, FitError, IvPoint, Limit, ModelFit, Options, verdict};
 use crate::signal::Signal;
 use crate::small_signal::{self, BiasPoint, Extrinsic, Fit};
 use crate::statistics::{largest, rms};
 use rayon::prelude::*;
 
-const KIND: Kind = Kind::FagerPedro;
+/// A fit needs twice as many points as this, and as the presets have unknowns of their own.
 const SHARED: usize = 12;
 /// Of each preset after the lowest.
 const OWN: &[Parameter] = parameters! {
@@ -45,17 +44,36 @@ pub fn iso_dynamic(
     band: &small_signal::Options,
     limits: &[Limit],
 ) -> Result<ModelFit, FitError> {
-    let options = Options { kind: KIND, limits: limits.into(), ..Options::default() };
+    iso_dynamic_with(points, cold, band, &Options { limits: limits.into(), ..Options::default() })
+}
+
+/// As [`iso_dynamic`], for the family and within the limits of `options`.
+pub fn iso_dynamic_with(
+    points: &[PulsedPoint],
+    cold: &[BiasPoint],
+    band: &small_signal::Options,
+    options: &Options,
+) -> Result<ModelFit, FitError> {
+    let kind = options.kind;
     options.check()?;
+    let heat = [Part::Heat, Part::Temperature].map(|part| kind.parameters_of(part)).concat();
+    if let Some(limit) =
+        options.limits.iter().find(|limit| heat.iter().any(|own| own.name == limit.name))
+    {
+        return Err(FitError::Invalid(format!(
+            "{} belongs to the heat, and cannot be set in this fit",
+            limit.name
+        )));
+    }
     let mut result = Extraction::new("iso-dynamic");
     let preset: Vec<&PulsedPoint> = points.iter().filter(|point| point.preset.is_some()).collect();
     verdict::require_signal(
-        &Vec::from_iter(preset.iter().map(|point| point.on_grid())),
+        &Vec::from_iter(preset.iter().map(|point| point.on_grid().into())),
         "iso-dynamic",
-        KIND.parameters_of(Part::Current),
+        kind.parameters_of(Part::Current),
     )?;
     verdict::usable(
-        &preset.iter().map(|point| point.measured).collect::<Vec<_>>(),
+        &preset.iter().map(|point| point.measured.into()).collect::<Vec<_>>(),
         &mut result.warnings,
     )?;
     let sets = sets_of(&preset)?;
@@ -67,13 +85,12 @@ pub fn iso_dynamic(
     for (preset, _) in circuits.extract_if(.., |(_, fit)| fit.result.signal == Signal::Absent) {
         result.warnings.push(format!("preset {preset} V: {}", small_signal::NO_TRANSMISSION));
     }
-    let mut model =
-        shell(circuits.last().map(|(_, fit)| fit), band, &options, &mut result.warnings);
+    let mut model = shell(circuits.last().map(|(_, fit)| fit), band, options, &mut result.warnings);
 
-    let states = fit_states(&sets, &options, &mut model, &mut result)?;
-    let [threshold, knee, _] = slow_places(KIND);
-    let all: Vec<_> = KIND.parameters().collect();
-    let first_law = KIND.range_of(Part::Traps).start;
+    let states = fit_states(&sets, options, &mut model, &mut result)?;
+    let [threshold, knee, _] = slow_places(kind);
+    let all: Vec<_> = kind.parameters().collect();
+    let first_law = kind.range_of(Part::Traps).start;
     for (place, law, size) in
         [(threshold, first_law, 0.3), (knee, first_law + 3, states[0].1[knee])]
     {
@@ -97,7 +114,11 @@ pub fn iso_dynamic(
     model.values_mut()[first_law + 7..first_law + 9].copy_from_slice(&[1e-4, 1e-2]);
     result.warnings.push(super::PLACEHOLDERS.into());
     model.coverage = verdict::coverage(
-        &sets.iter().flat_map(|set| &set.points).map(|point| point.measured).collect::<Vec<_>>(),
+        &sets
+            .iter()
+            .flat_map(|set| &set.points)
+            .map(|point| point.measured.into())
+            .collect::<Vec<_>>(),
         &[],
     );
     model.coverage.frequency = circuits.last().and_then(|(_, fit)| fit.table_model()?.band);
@@ -146,7 +167,7 @@ fn shell(
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Model {
-    let mut model = Model::neutral(KIND);
+    let mut model = Model::neutral(options.kind);
     let fixed = |name| options.limits.iter().find(|limit| limit.name == name)?.fixed_value();
     let given = Extrinsic::ELEMENTS
         .iter()
@@ -155,12 +176,12 @@ fn shell(
     model.set_part(Part::Parasitics, &given.collect::<Vec<_>>());
     let Some(circuits) = circuits else { return model };
     model.set_part(Part::Parasitics, &circuits.extrinsic.values());
-    // In one state of the traps there is no dispersion left.
+    // In one state of the traps there is no dispersion left, and short pulses make no heat.
     let mut options = options.clone();
     options.limits.retain(|limit| !limit.name.starts_with("disp_"));
-    options.limits.extend(["disp_gg", "disp_gd"].map(|name| Limit::fixed(name, 0.0)));
+    options.limits.extend(["disp_gg", "disp_gd", "Rth"].map(|name| Limit::fixed(name, 0.0)));
     match model_fit::fit_model(circuits, &[], band, &options) {
-        Ok(fit) => [Part::Charges, Part::Delays, Part::Diodes]
+        Ok(fit) => [Part::Charges, Part::Delays, Part::Diodes, Part::Gate, Part::Parasitics]
             .into_iter()
             .for_each(|part| model.set_part(part, fit.model.part(part))),
         Err(cause) => warnings.push(format!("the model has no charges: {cause}")),
@@ -176,59 +197,60 @@ fn fit_states(
     result: &mut Extraction,
 ) -> Result<Vec<(f64, Vec<f64>)>, FitError> {
     let measured =
-        |set: &Set| set.points.iter().map(|point| point.measured).collect::<Vec<DcPoint>>();
-    let targets: Vec<Vec<Target>> = sets
-        .iter()
-        .map(|set| measured(set).iter().map(|point| Target::new(point, model)).collect())
-        .collect();
+        |set: &Set| Vec::from_iter(set.points.iter().map(|point| IvPoint::from(point.measured)));
     // The highest preset has the widest range of vds.
-    let shape = Shape::of(&measured(&sets[sets.len() - 1]))?;
-    let alone = CurrentFit::new(options, &shape, targets[sets.len() - 1].clone());
+    let widest = measured(&sets[sets.len() - 1]);
+    let (kind, shape) = (options.kind, Shape::of(&widest)?);
+    let targets: Vec<Currents> =
+        sets.iter().map(|set| Currents::new(&measured(set), usize::MAX, model, &shape)).collect();
+    let alone = CurrentFit::new(model, &shape, &widest, &[], &Search(Vec::new()), options);
+    let shared = alone.unknowns.search.0.len();
     let span = shape.span();
     let own = [
         Guess::linear(0.0, 0.3 * span, -2.0 * span, 2.0 * span),
         Guess::positive(1.0, 0.01, 100.0),
     ];
-    let mut search = alone.search.clone();
+    let mut search = alone.unknowns.search.clone();
     (1..sets.len()).for_each(|_| search.0.extend(Search::of(OWN, &own, &[]).0));
 
-    let [threshold, knee, _] = slow_places(KIND);
+    let [threshold, knee, _] = slow_places(kind);
     let own_of = |values: &[f64], set: usize| {
         if set == 0 {
             (0.0, 1.0)
         } else {
-            (values[SHARED + 2 * set - 2], values[SHARED + 2 * set - 1])
+            (values[shared + 2 * set - 2], values[shared + 2 * set - 1])
         }
     };
     let state = |values: &[f64], set: usize| {
-        let (mut state, (shift, ratio)) = (values[..SHARED].to_vec(), own_of(values, set));
+        let (mut state, (shift, ratio)) = (values[..shared].to_vec(), own_of(values, set));
         (state[threshold], state[knee]) = (state[threshold] + shift, state[knee] * ratio);
         state
     };
+    // A preset moves the threshold and the knee even where the user holds those of the lowest.
+    let moved = alone.unknowns.with_slopes_by(&[threshold, knee]);
     let residuals = |values: &[f64], sum: &mut Sum| {
         sum.add_apart(&targets, |set, targets, sum| {
-            let (parameters, mut row) =
-                (Seeded::new(&state(values, set)), vec![0.0; SHARED + 2 * set]);
-            for at in targets {
-                let miss = (with_gradient(KIND, &parameters, at.vgs, at.vds) + -at.id)
-                    * shape.peak.recip();
-                row[..SHARED].copy_from_slice(&miss.slopes[..SHARED]);
-                if let [.., shift, ratio] = &mut row[SHARED..] {
-                    (*shift, *ratio) = (miss.slopes[threshold], miss.slopes[knee] * values[knee]);
-                }
-                row[knee] *= own_of(values, set).1;
-                sum.add(miss.value, &row);
-                sum.end_group();
+            let trial = moved.trial(model, &state(values, set));
+            let mut currents = alone.surface.values(&trial, &targets.sites);
+            if set > 0 {
+                currents.follow(shared + 2 * set - 2, threshold, 1.0);
+                currents.follow(shared + 2 * set - 1, knee, values[knee]);
+                currents.follow(knee, knee, own_of(values, set).1);
+            }
+            targets.add(&currents, 1.0, sum);
+            if set == 0 {
+                alone.add_fences(&trial, sum);
             }
         });
     };
-    let start = [alone.solve_from(4).values, search.guesses()[SHARED..].to_vec()].concat();
+    let (_, lowest) = alone.solve_from(4);
+    let start = [lowest.values, search.guesses()[shared..].to_vec()].concat();
     let found = search.descend(&start, 200, &residuals);
     let estimates = Estimates::new(&search, &found.values, &residuals);
 
     let rows: Vec<usize> = (0..sets.len()).collect();
     let stderr = |set: usize, k: usize| {
-        if set == 0 { f64::NAN } else { estimates.stderr(SHARED + 2 * set - 2 + k) }
+        if set == 0 { f64::NAN } else { estimates.stderr(shared + 2 * set - 2 + k) }
     };
     let mut table = TableBuilder::new(&rows);
     table.column("preset", "V", |set| sets[*set].preset);
@@ -240,17 +262,11 @@ fn fit_states(
     table.column("alpha_ratio_stderr", "", |set| stderr(*set, 1));
     result.tables.insert("trap_states".into(), table.table);
 
-    let mut estimates = estimates.first(SHARED);
+    let mut estimates =
+        estimates.only(|parameter| !OWN.contains(parameter) && !kind.is_of_network(parameter));
     model.set_part(Part::Current, &state(&found.values, sets.len() - 1));
-    verdict::warn_of_reach(
-        &measured(&sets[sets.len() - 1]),
-        &shape,
-        &alone,
-        model,
-        &mut estimates,
-        &mut result.warnings,
-    );
-    verdict::warn_of_convergence(&found, &mut result.warnings);
+    verdict::warn_of_reach(&widest, &shape, &alone, model, &mut estimates, &mut result.warnings);
+    verdict::warn_of_convergence(kind, &found, &mut result.warnings);
     estimates.report(result);
     Ok(rows.iter().map(|set| (sets[*set].preset, state(&found.values, *set))).collect())
 }

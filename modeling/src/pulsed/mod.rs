@@ -15,7 +15,7 @@ use crate::model_fit::FitError;
 use crate::small_signal::{self, BiasPoint};
 use crate::statistics::median;
 pub use dynamics::fit_dynamics;
-pub use iso_dynamic::iso_dynamic;
+pub use iso_dynamic::{iso_dynamic, iso_dynamic_with};
 pub use lag::pulsed_iv;
 pub use thermal::thermal;
 pub use trap_step::trap_step;

@@ -39,6 +39,7 @@ impl<'a> Droop<'a> {
 /// the chuck, or else `by_kelvin`: the share by which the current changes for each kelvin.
 pub fn thermal(records: &[Record], by_kelvin: Option<f64>) -> Result<Extraction, FitError> {
     let heats = |record: &&Record| matches!(record.step(), Some(Step::Gate(true)) | None);
+    let (records, lags) = without_gate_lag(records);
     let all = Fitted::all(&records.iter().filter(heats).collect::<Vec<_>>(), 1)?;
     let droops: Vec<Droop> = all.iter().filter_map(Droop::of).collect();
     let mut result = Extraction::new("thermal");
@@ -52,6 +53,7 @@ pub fn thermal(records: &[Record], by_kelvin: Option<f64>) -> Result<Extraction,
     table.column("tau_stderr", "s", |droop| droop.tau_stderr);
     result.tables.insert("steps".into(), table.table);
     Fitted::report(&all, &mut result);
+    result.warnings.extend(lags);
 
     let usual = |figure: fn(&Droop) -> f64| median(droops.iter().map(figure));
     let (tau, per_watt) = (usual(|droop| droop.tau), usual(|droop| droop.per_watt));
@@ -70,6 +72,38 @@ pub fn thermal(records: &[Record], by_kelvin: Option<f64>) -> Result<Extraction,
     }
     Fitted::judge(&all, &mut result);
     Ok(result)
+}
+
+/// The records, each step up of the gate from its largest current on: gate lag makes the current
+/// rise before the heat lowers it. With a warning for each that was cut.
+pub(super) fn without_gate_lag(records: &[Record]) -> (Vec<Record>, Vec<String>) {
+    let (mut records, mut warnings) = (records.to_vec(), Vec::new());
+    for record in records.iter_mut().filter(|record| record.step() == Some(Step::Gate(true))) {
+        let Some(end) = record.response().ok().and_then(|response| end_of_lag(&response)) else {
+            continue;
+        };
+        record.samples.retain(|(time, _)| *time < 0.0 || *time >= end);
+        warnings.push(format!(
+            "the current of record {} rises until {}, as with gate lag, so its droop is fitted from there",
+            record.number,
+            rf::units::format(end, "s")
+        ));
+    }
+    (records, warnings)
+}
+
+/// When a current that clearly rises and then clearly falls is at its largest.
+fn end_of_lag(response: &[(f64, f64)]) -> Option<f64> {
+    const WINDOW: usize = 5;
+    const FEWEST_LEFT: usize = 12;
+    let levels = response.windows(WINDOW).map(|near| median(near.iter().map(|(_, id)| *id)));
+    let levels: Vec<f64> = levels.collect();
+    let bends = response.windows(3).map(|near| (near[0].1 - 2.0 * near[1].1 + near[2].1).abs());
+    let (top, peak) = levels.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1))?;
+    let clear = (5.0 * median(bends)).max(0.005 * peak);
+    let turns = peak - levels[0] > clear && peak - levels[levels.len() - 1] > clear;
+    let first = top + WINDOW / 2;
+    (turns && response.len() - first >= FEWEST_LEFT).then_some(response[first].0)
 }
 
 /// From the cold currents of the records that repeat the first one's step at other temperatures.

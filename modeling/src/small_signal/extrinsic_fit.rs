@@ -28,6 +28,8 @@ pub(super) struct ExtrinsicFit {
     /// The circuits of the used cold states, in their order.
     pub(super) cold: Vec<Circuit>,
     pub(super) converged: bool,
+    /// From hot biases alone: each fitted element that another can stand in for, with that one.
+    pub(super) stand_ins: Option<Vec<[Element; 2]>>,
 }
 
 impl ExtrinsicFit {
@@ -193,6 +195,7 @@ impl Search<'_> {
                 form: Core::Lumped,
                 cold: Vec::new(),
                 converged: true,
+                stand_ins: None,
             };
         };
         let shared = fit.shared_covariance();
@@ -214,12 +217,13 @@ impl Search<'_> {
             form: *form,
             cold: fit.members[..self.cold.len()].iter().map(|member| member.circuit).collect(),
             converged: fit.converged,
+            stand_ins: None,
         }
     }
 }
 
 /// A few hot biases that span the range of gain, whatever the order of the input.
-fn representatives(hot: &[BiasPoint]) -> Vec<&BiasPoint> {
+pub(super) fn representatives(hot: &[BiasPoint]) -> Vec<&BiasPoint> {
     let mut sorted: Vec<&BiasPoint> = hot.iter().collect();
     sorted.sort_by(|a, b| a.s[0].m21.norm_sqr().total_cmp(&b.s[0].m21.norm_sqr()));
     spread(sorted.len(), MOST_HOT).map(|index| sorted[index]).collect()

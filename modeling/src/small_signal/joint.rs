@@ -119,6 +119,25 @@ impl<'a> JointFit<'a> {
         covariance.view((0, 0), (self.shared.len(), self.shared.len())).into()
     }
 
+    /// Each shared element whose effect another element can nearly undo, with the one that does
+    /// so best.
+    pub(super) fn stand_ins(&self) -> Vec<[Element; 2]> {
+        /// The correlation of their errors.
+        const ENTANGLED: f64 = 0.9;
+        let places = self.places();
+        let inverse = inverse_curvature(&self.linearize(&self.start(&places).0, &places).curvature);
+        let others = || places.iter().flat_map(|own| own.elements.iter().zip(&own.indices));
+        let partner = |(k, element): (usize, &Element)| {
+            let correlation =
+                |l: usize| inverse[(k, l)].abs() / (inverse[(k, k)] * inverse[(l, l)]).sqrt();
+            let close = others().filter(|(_, l)| **l != k && correlation(**l) > ENTANGLED);
+            let (other, _) =
+                close.max_by(|a, b| correlation(*a.1).total_cmp(&correlation(*b.1)))?;
+            Some([*element, *other])
+        };
+        self.shared.iter().enumerate().filter_map(partner).collect()
+    }
+
     fn places(&self) -> Vec<Places> {
         let mut next = self.shared.len()..;
         let of_member = |member: &Member| {

@@ -9,15 +9,17 @@ mod closed_form;
 mod cold_state;
 mod extrinsic_fit;
 mod figures;
+mod hot_only;
 mod joint;
 mod rival;
 mod screening;
 mod sensitivity;
+pub(crate) mod shell;
 mod summary;
 mod table;
 mod target;
 mod transmission;
-mod wide;
+pub(crate) mod wide;
 
 use crate::Extraction;
 pub use circuit::{Extrinsic, Intrinsic, Z0};
@@ -41,7 +43,7 @@ const COLD_VDS: f64 = 0.01;
 pub struct BiasPoint {
     /// What messages call this bias, such as its file's name.
     pub label: String,
-    /// Gate voltage.
+    /// Gate voltage. It may be NaN if the drain current is known.
     pub vgs: f64,
     /// Drain voltage.
     pub vds: f64,
@@ -49,6 +51,8 @@ pub struct BiasPoint {
     pub ig: Option<f64>,
     /// Drain current, if known.
     pub id: Option<f64>,
+    /// The ambient temperature in degrees Celsius, if known.
+    pub celsius: Option<f64>,
     /// Rising frequencies, in Hz.
     pub frequencies: Vec<f64>,
     /// An S matrix for each frequency, referred to [`Z0`].
@@ -58,7 +62,7 @@ pub struct BiasPoint {
 impl BiasPoint {
     /// A bias whose currents are not known.
     pub fn new(label: String, vgs: f64, vds: f64, frequencies: Vec<f64>, s: Vec<Matrix2>) -> Self {
-        Self { label, vgs, vds, ig: None, id: None, frequencies, s }
+        Self { label, vgs, vds, ig: None, id: None, celsius: None, frequencies, s }
     }
 
     /// Whether the drain is at zero volts.
@@ -124,6 +128,8 @@ pub struct Options {
     pub swap_ports: bool,
     /// Where to report K, in Hz; by default the middle of the band.
     pub k_frequency: Option<f64>,
+    /// Fit the extrinsic elements to the hot biases alone. Any cold states only check them.
+    pub hot_only: bool,
 }
 
 /// Why there is no result.
@@ -179,11 +185,11 @@ pub struct FittedBias {
 }
 
 impl Fit {
-    /// The hot biases as a model; `None` if there is none.
+    /// The hot biases whose gate voltage is known, as a model; `None` if there is none.
     pub fn table_model(&self) -> Option<TableModel> {
         let row = |bias: &FittedBias| {
             let BiasPoint { vgs, vds, .. } = bias.measured;
-            Some(TableRow { vgs, vds, intrinsic: bias.intrinsic()? })
+            vgs.is_finite().then_some(TableRow { vgs, vds, intrinsic: bias.intrinsic()? })
         };
         let mut model =
             TableModel::new(self.extrinsic, self.biases.iter().filter_map(row).collect());
@@ -223,10 +229,20 @@ pub fn extract(points: Vec<BiasPoint>, options: &Options) -> Result<Fit, Extract
     let (mut cold_points, hot_points): (Vec<_>, Vec<_>) =
         points.into_iter().partition(BiasPoint::is_cold);
     cold_points.sort_by(|a, b| a.vgs.total_cmp(&b.vgs));
-    check_given(&options.given, !cold_points.is_empty())?;
+    check_given(&options.given, options.hot_only || !cold_points.is_empty())?;
+    if options.hot_only && hot_points.is_empty() {
+        return Err(ExtractionError::Invalid(
+            "every bias has vds = 0, so there is no hot one to fit".into(),
+        ));
+    }
 
-    let states = cold_state::classify(&cold_points);
-    let outer = extrinsic_fit::fit(&states, &hot_points, &options.given);
+    let mut states = cold_state::classify(&cold_points);
+    let outer = if options.hot_only {
+        states.iter_mut().for_each(|state| state.used = false);
+        hot_only::fit(&hot_points, &options.given)
+    } else {
+        extrinsic_fit::fit(&states, &hot_points, &options.given)
+    };
     let cold = cold_rows(&states, &outer);
     let hot_row = |point| {
         let fit = bias_fit::fit(point, &outer);

@@ -1,6 +1,6 @@
 //! Checks the input before it is fitted, and leaves out what cannot be right.
 
-use super::{BiasPoint, ExtractionError, Options, Z0, transmission};
+use super::{BiasPoint, ExtractionError, Options, Z0, closed_form, transmission};
 use crate::statistics::median;
 use crate::wording::list;
 use rf::units::format;
@@ -29,7 +29,8 @@ pub(super) fn screen(
         if point.frequencies.len() != point.s.len() {
             return Err(invalid(point, "it has not one S matrix for each frequency"));
         }
-        if !(point.vgs.is_finite() && point.vds.is_finite()) {
+        let has_current = point.vgs.is_nan() && point.id.is_some_and(f64::is_finite);
+        if !((point.vgs.is_finite() || has_current) && point.vds.is_finite()) {
             return Err(invalid(point, "its bias is not a number"));
         }
         if !point.frequencies.is_sorted() {
@@ -87,6 +88,7 @@ pub(super) fn screen(
         "S21 and S12 are only noise, as if the contact was lost",
         transmission::is_open_circuit,
     );
+    ground_floating_drains(&mut points, warnings);
     check_direction(&mut points, warnings)?;
     warn_of_oddities(&points, warnings);
     Ok(points)
@@ -98,6 +100,28 @@ pub(super) fn usual_band(points: &[BiasPoint]) -> (f64, f64) {
         median(points.iter().map(|point| point.band().0)),
         median(points.iter().map(|point| point.band().1)),
     )
+}
+
+/// An open channel that carries no current has no voltage across it, whatever a meter has read
+/// on a drain that was left floating. Its S-parameters are then reciprocal too.
+fn ground_floating_drains(points: &mut [BiasPoint], warnings: &mut Vec<String>) {
+    let is_floating = |point: &&mut BiasPoint| {
+        let (Some(id), false) = (point.id, point.is_cold()) else { return false };
+        let imbalance = median(point.s.iter().map(|s| (s.m21 / s.m12 - 1.0).norm_sqr())).sqrt();
+        let ohmic = |siemens: f64| siemens > 0.1 / Z0 && id.abs() < 0.01 * siemens * point.vds;
+        imbalance < 0.25 && closed_form::channel_conductance(point).is_some_and(ohmic)
+    };
+    let mut labels = Vec::new();
+    for point in points.iter_mut().filter(is_floating) {
+        point.vds = 0.0;
+        labels.push(point.label.clone());
+    }
+    if !labels.is_empty() {
+        warnings.push(format!(
+            "taken as cold states with a floating drain, because the channel is open and carries no current: {}",
+            list(&labels)
+        ));
+    }
 }
 
 /// Signs of a wrong unit, a file cut short, or ports mixed up.

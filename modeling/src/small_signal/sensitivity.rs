@@ -4,7 +4,8 @@
 //! from each port and what each port sees from the branch. One 2×2 inversion therefore gives
 //! every derivative.
 
-use super::circuit::{Extrinsic, Intrinsic, Z0};
+use super::circuit::{Extrinsic, Intrinsic};
+use super::shell::Shell;
 use super::wide::{Wide, WideMatrix};
 use crate::numbers::Lanes;
 use multiversion::multiversion;
@@ -87,6 +88,7 @@ impl Circuit {
         circuit
     }
 
+    #[inline(always)]
     pub(super) fn extrinsic(&self) -> Extrinsic {
         Extrinsic::from_values(EXTRINSIC.map(|element| self[element]))
     }
@@ -106,7 +108,7 @@ impl Circuit {
         let ym = per_gm * self[Gm];
         let yds = Wide::immittance(self[Gds], self[Cds], omega);
         let y = WideMatrix([ygs + ygd, Wide::ZERO - ygd, ym - ygd, yds + ygd]);
-        let shell = Shell::around(y, self, omega);
+        let shell = Shell::around(y, &self.extrinsic(), omega);
         if by == By::Nothing {
             return shell;
         }
@@ -139,7 +141,7 @@ impl Circuit {
             WideMatrix([Wide::ONE * (1.0 / 3.0), Wide::ONE * 0.5, Wide::ONE * 0.5, Wide::ONE]);
         let mut z = per_ohm * self[Rc];
         z.0[0] = z.0[0] + gate;
-        let shell = Shell::around(z.inverse(), self, omega);
+        let shell = Shell::around(z.inverse(), &self.extrinsic(), omega);
 
         let (response, currents) = (shell.voltage_response(), shell.core_currents);
         let gate_lead =
@@ -174,71 +176,7 @@ pub(super) fn evaluate(
     if by == By::All {
         shell.extrinsic_derivatives(*omega, d);
     }
-    shell.port_voltages * 2.0 - WideMatrix::IDENTITY
-}
-
-/// The solved circuit. Column k of each state is for a unit source behind Z0 at port k.
-struct Shell {
-    series: WideMatrix,
-    /// 1 + Z0 × each pad's admittance.
-    pads: [Wide; 2],
-    port_voltages: WideMatrix,
-    core_voltages: WideMatrix,
-    core_currents: WideMatrix,
-}
-
-impl Shell {
-    #[inline(always)]
-    fn around(y: WideMatrix, circuit: &Circuit, omega: Lanes) -> Self {
-        let source = Wide::immittance(circuit[Rs], circuit[Ls], omega);
-        let gate = Wide::immittance(circuit[Rg], circuit[Lg], omega);
-        let drain = Wide::immittance(circuit[Rd], circuit[Ld], omega);
-        let series = WideMatrix([gate + source, source, source, drain + source]);
-        let gate_pad = Wide::immittance(1.0, Z0 * circuit[Cpg], omega);
-        let drain_pad = Wide::immittance(1.0, Z0 * circuit[Cpd], omega);
-
-        let outward = WideMatrix::IDENTITY + series * y;
-        let [a, b, c, d] = outward.0;
-        let sources =
-            WideMatrix([gate_pad * a, gate_pad * b, drain_pad * c, drain_pad * d]) + y * Z0;
-        let core_voltages = sources.inverse();
-        Self {
-            series,
-            pads: [gate_pad, drain_pad],
-            port_voltages: outward * core_voltages,
-            core_voltages,
-            core_currents: y * core_voltages,
-        }
-    }
-
-    /// dS for a voltage dropped in the gate or the drain lead.
-    #[inline(always)]
-    fn voltage_response(&self) -> WideMatrix {
-        let ([a, b, c, d], [gate, drain]) = (self.port_voltages.0, self.pads);
-        (WideMatrix::IDENTITY - WideMatrix([a * gate, b * drain, c * gate, d * drain])) * 2.0
-    }
-
-    /// dS for a current drawn from the core's gate or drain.
-    #[inline(always)]
-    fn current_response(&self) -> WideMatrix {
-        self.voltage_response() * self.series - self.port_voltages * (2.0 * Z0)
-    }
-
-    #[inline(always)]
-    fn extrinsic_derivatives(&self, omega: Lanes, d: &mut Derivatives) {
-        let [from_g1, from_d1, from_g2, from_d2] = self.voltage_response().0;
-        let [g1, g2, d1, d2] = self.core_currents.0;
-        d[Rg as usize] = WideMatrix::outer([from_g1, from_g2], [g1, g2]);
-        d[Rd as usize] = WideMatrix::outer([from_d1, from_d2], [d1, d2]);
-        d[Rs as usize] =
-            WideMatrix::outer([from_g1 + from_d1, from_g2 + from_d2], [g1 + d1, g2 + d2]);
-        for (inductor, resistor) in [(Lg, Rg), (Ld, Rd), (Ls, Rs)] {
-            d[inductor as usize] = d[resistor as usize].times_j(omega);
-        }
-        let [v11, v12, v21, v22] = self.port_voltages.0;
-        d[Cpg as usize] = WideMatrix::outer([v11, v21], [v11, v12]).times_j(omega * (-2.0 * Z0));
-        d[Cpd as usize] = WideMatrix::outer([v12, v22], [v21, v22]).times_j(omega * (-2.0 * Z0));
-    }
+    shell.s()
 }
 
 #[cfg(test)]

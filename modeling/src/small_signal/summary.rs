@@ -6,7 +6,7 @@ use super::circuit::{Extrinsic, Intrinsic, Z0};
 use super::cold_state::{Channel, ColdState};
 use super::extrinsic_fit::ExtrinsicFit;
 use super::figures::Figures;
-use super::sensitivity::{Circuit, Core, EXTRINSIC};
+use super::sensitivity::{Circuit, Core, EXTRINSIC, Element};
 use super::target::Misfit;
 use crate::extraction::{Extraction, TableBuilder};
 use crate::statistics::{largest, median};
@@ -18,6 +18,9 @@ use std::f64::consts::TAU;
 const POOR_FIT: f64 = 0.05;
 /// Above this total error, noise alone deserves a warning.
 const NOISY: f64 = 0.10;
+
+/// An element whose standard error is above this share of it is only loosely known.
+const LOOSE: f64 = 0.1;
 
 pub(super) struct HotRow<'a> {
     pub(super) point: &'a BiasPoint,
@@ -45,7 +48,10 @@ impl Summary<'_> {
         let mut result = Extraction::new("small-signal");
         self.warn_of_fit(&mut result.warnings);
         result.warnings.extend(screening_warnings);
-        self.warn_of_cold_states(&mut result.warnings);
+        match &self.outer.stand_ins {
+            Some(pairs) => result.warnings.push(self.doubt_of_hot_biases(pairs)),
+            None => self.warn_of_cold_states(&mut result.warnings),
+        }
         self.add_extrinsic(&mut result);
         self.add_intrinsic(&mut result);
         self.add_cold(&mut result);
@@ -196,6 +202,36 @@ impl Summary<'_> {
             .collect();
         if !stuck.is_empty() {
             warnings.push(format!("the fit did not converge at {}", list(&stuck)));
+        }
+    }
+
+    fn doubt_of_hot_biases(&self, stand_ins: &[[Element; 2]]) -> String {
+        let is_loose = |element: Element| {
+            let k = element as usize;
+            self.outer.covariance[(k, k)].sqrt() > LOOSE * self.outer.extrinsic.values()[k]
+        };
+        let mut pairs: Vec<[Element; 2]> = Vec::new();
+        for &[own, other] in stand_ins.iter().filter(|[own, _]| is_loose(*own)) {
+            if !pairs.contains(&[other, own]) {
+                pairs.push([own, other]);
+            }
+        }
+        let names: Vec<&str> = Extrinsic::ELEMENTS
+            .map(|(name, _)| name)
+            .into_iter()
+            .chain(Intrinsic::ELEMENTS.map(|(name, _)| name))
+            .collect();
+        let pair = |[own, other]: &[Element; 2]| {
+            format!("{} from {}", names[*own as usize], names[*other as usize])
+        };
+        let opening = "the extrinsic elements are from hot biases alone";
+        match &Vec::from_iter(pairs.iter().map(pair)).join(", ")[..] {
+            "" => format!(
+                "{opening}, so they take up whatever the circuit lacks; cold states would check them"
+            ),
+            pairs => format!(
+                "{opening}, which cannot separate {pairs}: each pair holds only together; fix one of it, or add cold states"
+            ),
         }
     }
 

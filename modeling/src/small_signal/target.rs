@@ -144,17 +144,7 @@ impl Target {
     }
 
     fn unpack(products: Vec<f64>, free: &[Element]) -> Quadratic {
-        let mut sums = products.into_iter();
-        let mut quadratic = Quadratic::zero(free.len());
-        quadratic.cost = sums.next().unwrap_or_default();
-        for row in 0..free.len() {
-            quadratic.gradient[row] = sums.next().unwrap_or_default();
-            for (column, sum) in (0..=row).zip(&mut sums) {
-                quadratic.curvature[(row, column)] = sum;
-                quadratic.curvature[(column, row)] = sum;
-            }
-        }
-        quadratic
+        Quadratic::of_triangle(products.into_iter(), free.len())
     }
 
     /// The circuit's S-parameters at these frequencies.

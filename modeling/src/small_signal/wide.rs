@@ -5,33 +5,33 @@ use std::ops::{Add, Mul, Sub};
 
 /// One complex number for each of `WIDTH` frequencies.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Wide {
-    pub(super) re: Lanes,
-    pub(super) im: Lanes,
+pub(crate) struct Wide {
+    pub(crate) re: Lanes,
+    pub(crate) im: Lanes,
 }
 
 impl Wide {
-    pub(super) const ZERO: Self = Self { re: Lanes::ZERO, im: Lanes::ZERO };
-    pub(super) const ONE: Self = Self { re: Lanes([1.0; WIDTH]), im: Lanes::ZERO };
+    pub(crate) const ZERO: Self = Self { re: Lanes::ZERO, im: Lanes::ZERO };
+    pub(crate) const ONE: Self = Self { re: Lanes([1.0; WIDTH]), im: Lanes::ZERO };
 
-    pub(super) fn set_lane(&mut self, lane: usize, value: rf::Complex) {
+    pub(crate) fn set_lane(&mut self, lane: usize, value: rf::Complex) {
         (self.re.0[lane], self.im.0[lane]) = (value.re, value.im);
     }
 
-    pub(super) fn lane(&self, lane: usize) -> rf::Complex {
+    pub(crate) fn lane(&self, lane: usize) -> rf::Complex {
         rf::Complex::new(self.re.0[lane], self.im.0[lane])
     }
 
     /// `real` + jω `reactive`: the impedance of R and L, or the admittance of G and C.
     #[inline(always)]
-    pub(super) fn immittance(real: f64, reactive: f64, omega: Lanes) -> Self {
+    pub(crate) fn immittance(real: f64, reactive: f64, omega: Lanes) -> Self {
         Self { re: Lanes::splat(real), im: omega * reactive }
     }
 
     /// exp(j `angle`), to rounding for angles within ±π. The library's sine takes one number
     /// at a time, so this sums the series for an eighth of the angle and squares three times.
     #[inline(always)]
-    pub(super) fn rotation(angle: Lanes) -> Self {
+    pub(crate) fn rotation(angle: Lanes) -> Self {
         let (eighth, one) = (angle * 0.125, Lanes::splat(1.0));
         let (square, mut cos, mut sin) = (eighth * eighth, one, one);
         for term in [12.0, 10.0, 8.0, 6.0, 4.0, 2.0] {
@@ -46,19 +46,19 @@ impl Wide {
     }
 
     #[inline(always)]
-    pub(super) fn times_j(self, factor: Lanes) -> Self {
+    pub(crate) fn times_j(self, factor: Lanes) -> Self {
         Self { re: -(self.im * factor), im: self.re * factor }
     }
 
     #[inline(always)]
-    pub(super) fn inverse(self) -> Self {
+    pub(crate) fn inverse(self) -> Self {
         let scale = Lanes::splat(1.0) / self.dot(self);
         Self { re: self.re * scale, im: -(self.im * scale) }
     }
 
     /// The scalar product, of the two as pairs of real numbers.
     #[inline(always)]
-    pub(super) fn dot(self, other: Self) -> Lanes {
+    pub(crate) fn dot(self, other: Self) -> Lanes {
         self.re * other.re + self.im * other.im
     }
 }
@@ -74,26 +74,26 @@ operator!(Mul::mul(a: Wide, b: Wide) => Wide {
 
 /// A 2×2 matrix, row by row, for each of `WIDTH` frequencies.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct WideMatrix(pub(super) [Wide; 4]);
+pub(crate) struct WideMatrix(pub(crate) [Wide; 4]);
 
 impl WideMatrix {
-    pub(super) const ZERO: Self = Self([Wide::ZERO; 4]);
-    pub(super) const IDENTITY: Self = Self([Wide::ONE, Wide::ZERO, Wide::ZERO, Wide::ONE]);
+    pub(crate) const ZERO: Self = Self([Wide::ZERO; 4]);
+    pub(crate) const IDENTITY: Self = Self([Wide::ONE, Wide::ZERO, Wide::ZERO, Wide::ONE]);
 
     /// A column times a row.
     #[inline(always)]
-    pub(super) fn outer([top, bottom]: [Wide; 2], [left, right]: [Wide; 2]) -> Self {
+    pub(crate) fn outer([top, bottom]: [Wide; 2], [left, right]: [Wide; 2]) -> Self {
         Self([top * left, top * right, bottom * left, bottom * right])
     }
 
     #[inline(always)]
-    pub(super) fn inverse(self) -> Self {
+    pub(crate) fn inverse(self) -> Self {
         let [a, b, c, d] = self.0;
         Self([d, Wide::ZERO - b, Wide::ZERO - c, a]) * (a * d - b * c).inverse()
     }
 
     #[inline(always)]
-    pub(super) fn times_j(self, factor: Lanes) -> Self {
+    pub(crate) fn times_j(self, factor: Lanes) -> Self {
         self.zip(
             self,
             #[inline(always)]
@@ -102,7 +102,7 @@ impl WideMatrix {
     }
 
     #[inline(always)]
-    pub(super) fn zip(self, other: Self, combine: impl Fn(Wide, Wide) -> Wide) -> Self {
+    pub(crate) fn zip(self, other: Self, combine: impl Fn(Wide, Wide) -> Wide) -> Self {
         let ([a, b, c, d], [e, f, g, h]) = (self.0, other.0);
         Self([combine(a, e), combine(b, f), combine(c, g), combine(d, h)])
     }

@@ -29,7 +29,7 @@ fn swept(circuit: &Circuit, harmonics: usize, powers: &[f64]) -> Extraction {
 
 #[test]
 fn nodal_analysis_gives_the_closed_form_and_a_weak_drive_the_transducer_gain() {
-    for &kind in Kind::ALL {
+    for kind in PUBLISHED {
         let mut circuit = amplifier(whole(kind));
         let (source, load) = (ohms(6.0, 9.0), ohms(20.0, 15.0));
         (circuit.ports[0].reflections, circuit.ports[1].reflections) = (vec![source], vec![load]);
@@ -217,7 +217,7 @@ fn a_line_delays_a_ramp_and_a_capacitor_charges_as_theory_says() {
 
 #[test]
 fn every_passive_load_converges_far_into_compression_whatever_the_steps() {
-    for &kind in Kind::ALL {
+    for kind in PUBLISHED {
         let (mut circuit, mut plan) = (
             amplifier(whole(kind)),
             PowerSweep::new(2e9, (0..19).map(|k| f64::from(k) * 2.0).collect()),

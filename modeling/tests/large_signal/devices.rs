@@ -4,6 +4,9 @@ use fastrand::Rng;
 use modeling::Extraction;
 use modeling::large_signal::{Kind, Model};
 
+/// The families with published equations.
+pub const PUBLISHED: [Kind; 2] = [Kind::FagerPedro, Kind::Angelov];
+
 pub type Values = Vec<(&'static str, f64)>;
 
 #[rustfmt::skip]

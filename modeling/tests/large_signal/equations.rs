@@ -5,7 +5,7 @@ use modeling::large_signal::{Kind, Model};
 
 #[test]
 fn currents_and_capacitances_are_the_published_ones() {
-    for &kind in Kind::ALL {
+    for kind in PUBLISHED {
         let model = Model::new(kind, &inside(kind)).unwrap();
         let p = |name: &str| model.get(name).unwrap();
         let step = |name: &str, v: f64| {
@@ -42,7 +42,7 @@ fn currents_and_capacitances_are_the_published_ones() {
 
 #[test]
 fn everything_stays_finite_far_from_any_data() {
-    for &kind in Kind::ALL {
+    for kind in PUBLISHED {
         let model = whole(kind);
         for (vgs, vds) in [(-8.0, 0.0), (-1000.0, 0.0), (-100.0, 500.0), (50.0, 0.0), (0.0, -30.0)]
         {

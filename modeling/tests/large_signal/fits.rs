@@ -71,7 +71,7 @@ fn rms(values: &[f64]) -> f64 {
 
 #[test]
 fn the_currents_of_random_devices_come_back_below_the_noise_with_honest_errors() {
-    for &kind in Kind::ALL {
+    for kind in PUBLISHED {
         let mut deviations = Vec::new();
         // The last two draw VST toward a false minimum at its bound.
         for seed in (0..60).chain([244, 335]) {
@@ -200,7 +200,7 @@ fn sweeps(truth: &Model, random: &mut Rng) -> Vec<BiasPoint> {
 
 #[test]
 fn a_whole_model_comes_back_with_its_transcapacitances_and_dispersion() {
-    for &kind in Kind::ALL {
+    for kind in PUBLISHED {
         let truth = whole(kind);
         let held = ["Rg", "Rd", "Rs", "Lg", "Ld", "Ls", "Cpg", "Cpd"]
             .map(|name| Limit::fixed(name, truth.get(name).unwrap()));

@@ -4,3 +4,4 @@ mod circuits;
 mod devices;
 mod equations;
 mod fits;
+mod foreign;

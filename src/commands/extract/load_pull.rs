@@ -169,7 +169,7 @@ impl Estimate {
                 ..Hints::default()
             },
         )?;
-        let mut curves = measured.all_dc();
+        let mut curves = Vec::from_iter(measured.all_dc().iter().map(|point| point.dc));
         curves.extend(measured.pulsed.iter().map(|point| point.measured));
         let needs_curves = self.ron.is_none() || self.imax.is_none();
         if needs_curves && let Some(result) = class_b_of_noise(&curves, self.vds) {

@@ -33,6 +33,9 @@ pub enum Arguments {
         /// Take every bias as one at vds = 0, whatever was recorded
         #[arg(long)]
         cold: bool,
+        /// Fit the extrinsic elements to the hot biases alone, as in a vendor's files
+        #[arg(long, conflicts_with = "cold")]
+        hot_only: bool,
         #[command(flatten)]
         labels: Labels,
     },
@@ -44,6 +47,9 @@ pub enum Arguments {
         fitting: Fitting,
         #[command(flatten)]
         band: Band,
+        /// Fit the extrinsic elements to the hot biases alone, as in a vendor's files
+        #[arg(long)]
+        hot_only: bool,
         #[command(flatten)]
         labels: Labels,
     },
@@ -126,12 +132,18 @@ pub struct Labels {
 }
 
 #[derive(clap::Args)]
-pub struct Fitting {
-    /// The equations to fit
+pub struct Family {
+    /// The equations to fit; neural follows a device most closely
     #[arg(long, default_value = Kind::default().name(), ignore_case = true, value_parser = kinds())]
     model: Kind,
     #[command(flatten)]
     constraints: Constraints,
+}
+
+#[derive(clap::Args)]
+pub struct Fitting {
+    #[command(flatten)]
+    family: Family,
     /// A two-tone run or table, whose Taylor coefficients the model is to have too; may be repeated
     #[arg(long, value_name = "INPUT")]
     taylor: Vec<PathBuf>,
@@ -147,9 +159,13 @@ pub struct Constraints {
     bound: Vec<String>,
 }
 
-impl Constraints {
-    fn of(&self, kind: Kind) -> Result<Vec<model_fit::Limit>> {
-        limits::parse(|name| limits::parameter(kind, name), &self.fix, &self.bound)
+impl Family {
+    fn options(&self) -> Result<model_fit::Options> {
+        let (kind, Constraints { fix, bound }) = (self.model, &self.constraints);
+        let mut options = model_fit::Options::default();
+        options.kind = kind;
+        options.limits = limits::parse(|name| limits::parameter(kind, name), fix, bound)?;
+        Ok(options)
     }
 }
 
@@ -190,8 +206,7 @@ impl Fitting {
         data: &Path,
         warnings: &mut Vec<String>,
     ) -> Result<(model_fit::Options, Hints)> {
-        let mut options = model_fit::Options::default();
-        (options.kind, options.limits) = (self.model, self.constraints.of(self.model)?);
+        let mut options = self.family.options()?;
         (options.taylor, *warnings) = driven::taylor_targets(&self.taylor, data)?;
         Ok((options, Hints { tables: Tables::Curves, ..labels.hints() }))
     }
@@ -220,18 +235,20 @@ pub fn execute(arguments: Arguments, data: &Path) -> Result<()> {
         Arguments::LoadPull(given) => return given.execute(data),
         Arguments::Layout(given) => return given.execute(data),
         Arguments::DcIv(common) => (common, Method::DcIv, Hints::default()),
-        Arguments::SmallSignal { common, band, fix, k_frequency, cold, labels } => {
+        Arguments::SmallSignal { common, band, fix, k_frequency, cold, hot_only, labels } => {
             let mut band = band.options(&fix)?;
-            band.k_frequency = k_frequency;
+            (band.k_frequency, band.hot_only) = (k_frequency, hot_only);
             (
                 common,
                 Method::SmallSignal { band, then: None },
-                Hints { are_all_cold: cold, ..labels.hints() },
+                Hints { are_all_cold: cold, may_lack_vgs: hot_only, ..labels.hints() },
             )
         }
-        Arguments::Model { common, fitting, band, labels } => {
+        Arguments::Model { common, fitting, band, hot_only, labels } => {
             let (fit, hints) = fitting.with(labels, data, &mut warnings)?;
-            (common, Method::Model { band: band.options(&[])?, fit }, hints)
+            let mut band = band.options(&[])?;
+            band.hot_only = hot_only;
+            (common, Method::Model { band, fit }, hints)
         }
         Arguments::Iv { common, fitting, labels } => {
             let (fit, hints) = fitting.with(labels, data, &mut warnings)?;

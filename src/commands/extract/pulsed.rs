@@ -1,11 +1,10 @@
 //! `fetbench extract`, for pulsed measurements.
 
-use super::{Band, Common, Constraints, current_unit};
+use super::{Band, Common, Constraints, Family, current_unit};
 use crate::analysis::{Method, Pulsed};
 use crate::error::Result;
 use crate::inputs::{self, Hints, Tables, limits};
 use crate::model_file;
-use modeling::large_signal::Kind;
 use modeling::resistor;
 use std::path::{Path, PathBuf};
 
@@ -23,7 +22,7 @@ pub enum Arguments {
         #[command(flatten)]
         input: Input,
         #[command(flatten)]
-        constraints: Constraints,
+        family: Family,
         #[command(flatten)]
         band: Band,
     },
@@ -97,11 +96,8 @@ impl Arguments {
             Self::PulsedIv { band, .. } => {
                 (Pulsed::Lag { band: *band.options(&[])? }, Tables::Quiescents)
             }
-            Self::IsoDynamic { constraints, band, .. } => (
-                Pulsed::IsoDynamic {
-                    band: *band.options(&[])?,
-                    limits: constraints.of(Kind::FagerPedro)?,
-                },
+            Self::IsoDynamic { family, band, .. } => (
+                Pulsed::IsoDynamic { band: *band.options(&[])?, fit: family.options()? },
                 Tables::Presets,
             ),
             Self::TrapStep { into, .. } => {

@@ -16,7 +16,7 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-pub const DEFAULT_DEVICE: &str = "gan-3mm";
+const DEFAULT_DEVICE: &str = "gan-3mm";
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -29,7 +29,7 @@ pub struct Arguments {
 
 #[derive(clap::Args, Default)]
 pub struct Simulation {
-    /// The simulated device: gan-3mm, gan-400um, ldmos, mesfet or gaas-6k [default: gan-3mm]
+    /// The simulated device: gan-3mm, gan-400um, gan-hemt, ldmos, mesfet or gaas-6k [default: gan-3mm]
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
     /// The simulated pulser
@@ -163,8 +163,8 @@ pub async fn execute(arguments: Arguments) -> Result<()> {
 
 impl Simulation {
     /// The usual bench, on the caller's thread: faster, but deaf while that is busy.
-    pub fn on_this_thread() -> Self {
-        Self { shares_thread: true, ..Self::default() }
+    pub fn on_this_thread(device: &str) -> Self {
+        Self { shares_thread: true, device: Some(device.into()), ..Self::default() }
     }
 
     fn device(&self) -> &str {
