@@ -82,12 +82,12 @@ pub(super) fn current<T: Real>(parameters: &[T], vgs: T, vds: T) -> T {
     };
     let ratio = vds / knee;
     let distance = (ratio * ratio + REVERSAL * REVERSAL).sqrt().named("distance");
-    let gate = ((vgs - threshold + (knee * distance - vds) * 0.5) / span).named("gate_input");
-    let drain = ((distance + 1.0).ln() * 0.5).named("drain_input");
+    let gate = ((vgs - threshold + (knee * distance - vds) * 0.5) / span).shared("gate_input");
+    let drain = ((distance + 1.0).ln() * 0.5).shared("drain_input");
 
     let mut drive = offset + gate - ((gate - open) * OPENING.recip()).softplus() * OPENING;
     // At DC the trap state is vds, so this shows at RF alone.
-    let lag = ((vds - trap_state) / knee).named("lag_input");
+    let lag = ((vds - trap_state) / knee).shared("lag_input");
     let mut sharpness = offset * 0.0;
     for (&[by_gate, by_drain, bias, to_drive, to_knee, to_lag], name) in
         units.as_chunks::<CURRENT_UNIT>().0.iter().zip(HIDDEN)
@@ -97,8 +97,8 @@ pub(super) fn current<T: Real>(parameters: &[T], vgs: T, vds: T) -> T {
         sharpness = sharpness + to_knee * hidden;
     }
     let saturated =
-        (scale * soft * (drive.named("gate_drive") / soft).softplus()).named("saturated");
-    let knees = (alpha * vds * sharpness.named("sharpness").exp()).named("knees");
+        (scale * soft * (drive.shared("gate_drive") / soft).softplus()).named("saturated");
+    let knees = (alpha * vds * sharpness.shared("sharpness").exp()).named("knees");
     // Access regions saturate slowly, so the knee has a longer tail than that of a tanh.
     saturated * knees / (knees * knees + 1.0).sqrt()
 }
@@ -115,7 +115,7 @@ pub(super) fn charges<T: Real>(of_current: &[T], parameters: &[T], at: Controls<
     let Controls { vgs, vgd, vds, .. } = at;
     let ratio = vds / knee;
     let high = (vds / top).named("high_input");
-    let low = (ratio + (ratio * ratio + 1.0).sqrt()).ln().named("low_input");
+    let low = (ratio + (ratio * ratio + 1.0).sqrt()).ln().shared("low_input");
     let mut charges = [cgs * vgs, cgd * vgd, cds * vds];
     // The last charge has no gate voltage, so those weights of its units do nothing.
     let gates = [Some((vgs, "gs_")), Some((vgd + vds, "gd_")), None];
@@ -123,7 +123,7 @@ pub(super) fn charges<T: Real>(of_current: &[T], parameters: &[T], at: Controls<
         let [gate, flow] = match gate {
             Some((volts, prefix)) => {
                 volts.prefix_names(prefix);
-                let gate = ((volts - threshold) / span).named("input");
+                let gate = ((volts - threshold) / span).shared("input");
                 let flow = (current(of_current, volts, vds) / amperes).shared("flow");
                 volts.prefix_names("");
                 [gate, flow]
