@@ -57,7 +57,7 @@ pub(super) fn start(
         |scale: f64, most: f64| Guess::linear(0.0, scale / kelvin, -most / kelvin, most / kelvin);
     let span = shape.span();
     let guesses =
-        [resistance, per_kelvin(0.1, 2.0), per_kelvin(0.02 * span, span), per_kelvin(0.15, 3.0)];
+        [resistance, per_kelvin(0.1, 0.8), per_kelvin(0.02 * span, span), per_kelvin(0.15, 0.8)];
     let parameters = options.kind.parameters_of(Part::Heat)[..1].iter();
     let parameters = parameters.chain(options.kind.parameters_of(Part::Temperature));
     // A bound on a resistance that is held only moves the assumption.
